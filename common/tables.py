@@ -1,0 +1,116 @@
+"""TOML tables that know where they came from, so that an error can name the file and line."""
+
+import re
+import tomllib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeVar
+
+from dlpemu.common.errors import DlpemuError, choose, quote
+from dlpemu.common.files import check_version, read_text
+from dlpemu.common.values import Value
+
+T = TypeVar("T")
+
+_KINDS = {dict: "a table", list: "a list", str: "text", bool: "true or false", int: "a whole number"}
+
+
+class Located(DlpemuError):
+    """An error that already names its file and line."""
+
+
+class Table:
+    """One table of a file. Keys match in any letter case."""
+
+    def __init__(self, data: dict[str, Any], origin: str, text: str = "", path: tuple[str, ...] = ()) -> None:
+        self.data, self.origin, self._text, self._path = data, origin, text, path
+        self._keys: dict[str, str] = {}
+        for key in data:
+            if self._keys.setdefault(_fold(key), key) != key:
+                with self.at(key):
+                    raise DlpemuError(f"{quote(key)} is given twice")
+
+    @classmethod
+    def load(cls, path: Path, what: str, version: int) -> "Table":
+        text = read_text(path)
+        try:
+            table = cls(tomllib.loads(text), str(path), text)
+        except (ValueError, RecursionError) as error:
+            found = re.search(r"\(at line (\d+), column \d+\)", str(error))
+            line = found[1] if found else text.count("\n") + 1
+            raise Located(f"{path}:{line}: not valid TOML: {str(error).partition(' (at ')[0]}") from None
+        with table.at("version"):
+            check_version(table.get("version", object, 1), version, what)
+        return table
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.data)
+
+    def __contains__(self, key: str) -> bool:
+        return _fold(key) in self._keys
+
+    @contextmanager
+    def at(self, key: str) -> Iterator[None]:
+        """Blame `key` for any error raised inside."""
+        try:
+            yield
+        except Located:
+            raise
+        except DlpemuError as error:
+            line = self._line(key)
+            raise Located(f"{self.origin}{f':{line}' if line else ''}: {error}") from None
+
+    def allow(self, keys: Iterable[str], what: str = "key") -> None:
+        known = list(keys)
+        for key in self.data:
+            with self.at(key):
+                choose(what, key, known)
+
+    def get(self, key: str, kind: type[T], default: T) -> T:
+        value = self.data.get(self._keys.get(_fold(key), key), default)
+        if not isinstance(value, kind) or (kind is int and isinstance(value, bool)):
+            with self.at(key):
+                raise DlpemuError(f"{quote(key)} must be {_KINDS[kind]}")
+        return value
+
+    def value(self, key: str) -> Value:
+        value = self.get(key, object, None)
+        if not isinstance(value, Value):
+            with self.at(key):
+                raise DlpemuError(f"{quote(key)} must be given as a number or text")
+        return value
+
+    def texts(self, key: str) -> list[str]:
+        """A list of names; a single name may stand alone."""
+        value = self.get(key, object, [])
+        items = [value] if isinstance(value, str) else value
+        if not isinstance(items, list) or not all(isinstance(item, str) for item in items):
+            with self.at(key):
+                raise DlpemuError(f"{quote(key)} must be text or a list of text")
+        return items
+
+    def table(self, key: str) -> "Table":
+        return Table(self.get(key, dict, {}), self.origin, self._text, (*self._path, key))
+
+    def dotted(self, key: str) -> "Table":
+        """A table keyed by CHIP.NAME, whether or not the user quoted the keys."""
+        flat: dict[str, Any] = {}
+        for name, value in self.get(key, dict, {}).items():
+            inner = {f"{name}.{k}": v for k, v in value.items()} if isinstance(value, dict) else {name: value}
+            flat |= inner
+        return Table(flat, self.origin, self._text, (*self._path, key))
+
+    def _line(self, key: str) -> int:
+        # tomllib keeps no positions, so follow the key's path through the text.
+        code = re.sub(r"(?m)^\s*?#.*$", lambda comment: "\n" * comment[0].count("\n"), self._text)
+        position = None
+        for part in (*self._path, key):
+            pattern = re.compile(rf"(?<![\w/-]){re.escape(part)}[\"']?\s*[=.\]]", re.IGNORECASE)
+            if found := pattern.search(code, position or 0):
+                position = found.start()
+        return 0 if position is None else code.count("\n", 0, position) + 1
+
+
+def _fold(key: str) -> str:
+    return key.strip().lower().replace("-", "_")
