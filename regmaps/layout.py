@@ -1,0 +1,148 @@
+"""Bit layouts, declared once as Construct schemas.
+
+Construct's parser is too slow for a bus, so a Layout derives shifts and masks from its schema and
+works with those. A property test holds the two equal.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Literal, NamedTuple
+
+from construct import BitsInteger, BitStruct, ByteSwapped, Construct, Padding
+
+from dlpemu.common.errors import DlpemuError, choose, quote
+from dlpemu.common.values import Value, show_quantity, to_integer, to_quantity
+from dlpemu.regmaps.provenance import Source
+
+
+class Scale(NamedTuple):
+    """What a code means in engineering units."""
+
+    unit: str
+    convert: Callable[[int], float]
+
+
+def linear(unit: str, step: float, start: float = 0.0) -> Scale:
+    return Scale(unit, lambda code: start + code * step)
+
+
+def lookup(unit: str, values: Sequence[float], factor: float = 1.0) -> Scale:
+    return Scale(unit, lambda code: values[min(code, len(values) - 1)] * factor)
+
+
+def numbered(*labels: str) -> dict[str, int]:
+    return {label: code for code, label in enumerate(labels)}
+
+
+class Field(BitsInteger):  # type: ignore[misc]
+    """A named run of bits, with its meaning."""
+
+    def __init__(
+        self,
+        name: str,
+        width: int = 1,
+        docs: str = "",
+        *,
+        enum: Mapping[str, int] | None = None,
+        scale: Scale | None = None,
+        signed: bool = False,
+        limits: tuple[int, int] | None = None,
+        lsb: int = 0,
+        source: Source | None = None,
+    ) -> None:
+        super().__init__(width, signed=signed)
+        self.name, self.width, self.docs = name, width, docs
+        self.enum, self.scale, self.limits = dict(enum or {}), scale, limits
+        self.lsb = lsb  # for part of a value that spans registers: its lowest bit's place in that value
+        self.source = source  # where it differs from the register's or command's
+
+    def label(self, code: int) -> str:
+        return next((label for label, value in self.enum.items() if value == code), "")
+
+    def meaning(self, code: int) -> str:
+        return show_quantity(self.scale.convert(code), self.scale.unit) if self.scale else self.label(code)
+
+    def allows(self, code: int) -> bool:
+        if self.limits:
+            return self.limits[0] <= code <= self.limits[1]
+        return not self.enum or code in self.enum.values()
+
+    def encode(self, value: Value, width: int | None = None) -> int:
+        """The code for a number, a label or a quantity. `width` is that of a value spanning registers."""
+        width = width or self.width
+        low = -(1 << width - 1) if self.signed else 0
+        high = low + (1 << width) - 1
+        labels = {label.lower(): code for label, code in self.enum.items()}
+        code = labels.get(str(value).strip().lower(), to_integer(value))
+        if code is None and self.enum:
+            code = self.enum[choose(f"value of {self.name}", str(value), self.enum)]
+        if code is None and self.scale and isinstance(value, str) and not value[-1:].isdigit():
+            code = self._nearest(value, self.scale, *(self.limits or (low, high)))
+        if code is None:
+            units = f" or a value in {self.scale.unit}" if self.scale and self.scale.unit else ""
+            raise DlpemuError(f"{self.name} takes a whole number{units}, not {quote(value)}")
+        if not low <= code <= high:
+            bits = f"{width} bit{'s' * (width > 1)}"
+            raise DlpemuError(f"{quote(value)} does not fit {self.name} ({bits}: {low} to {high})")
+        return code
+
+    def _nearest(self, text: str, scale: Scale, low: int, high: int) -> int | None:
+        wanted = to_quantity(text, scale.unit)
+        if wanted is None:
+            return None
+        values = [scale.convert(code) for code in range(low, high + 1)]
+        least, most = min(values), max(values)
+        slack = (most - least) / 1000
+        if not least - slack <= wanted <= most + slack:
+            span = f"{show_quantity(least, scale.unit)} to {show_quantity(most, scale.unit)}"
+            raise DlpemuError(f"{quote(text)} is outside the range of {self.name} ({span})")
+        return low + min(range(len(values)), key=lambda index: abs(values[index] - wanted))
+
+
+def reserved(width: int) -> Construct:
+    return Padding(width)
+
+
+class Layout:
+    """Fields in wire order: top bit first if big-endian, lowest bit of the first byte first if little."""
+
+    def __init__(self, *parts: Construct, order: Literal["big", "little"] = "big") -> None:
+        self.parts, self.order = parts, order
+        top_first = parts if order == "big" else parts[::-1]
+        bits = BitStruct(*top_first)
+        self.schema = bits if order == "big" else ByteSwapped(bits)
+        self.fields: dict[str, Field] = {part.name: part for part in parts if isinstance(part, Field)}
+        shifts, width = {}, 0
+        for part in reversed(top_first):
+            shifts[part.name] = width
+            width += part.sizeof()
+        if width % 8:
+            raise ValueError(f"a layout must fill whole bytes, not {width} bits")
+        self.size: int = width // 8
+        self.slots: dict[str, tuple[int, int]] = {
+            name: (shifts[name], (1 << field.width) - 1) for name, field in self.fields.items()
+        }
+        self.mask = sum(mask << shift for shift, mask in self.slots.values())
+        self._signed = [name for name, field in self.fields.items() if field.signed]
+
+    def split(self, word: int) -> dict[str, int]:
+        values = {name: word >> shift & mask for name, (shift, mask) in self.slots.items()}
+        for name in self._signed:
+            mask = self.slots[name][1]
+            if values[name] > mask >> 1:
+                values[name] -= mask + 1
+        return values
+
+    def join(self, values: Mapping[str, Any]) -> int:
+        return sum((values.get(name, 0) & mask) << shift for name, (shift, mask) in self.slots.items())
+
+    def unpack(self, data: bytes) -> dict[str, int]:
+        return self.split(int.from_bytes(data[: self.size], self.order))
+
+    def pack(self, values: Mapping[str, Any]) -> bytes:
+        return self.join(values).to_bytes(self.size, self.order)
+
+    def bits(self, name: str) -> str:
+        """A field's place as a data sheet prints it: 7:4, or 3."""
+        shift, mask = self.slots[name]
+        top = shift + mask.bit_length() - 1
+        return f"{top}:{shift}" if top != shift else str(shift)

@@ -1,0 +1,30 @@
+"""Where a fact comes from. Users see this wherever they see the fact."""
+
+from typing import NamedTuple
+
+
+class Source(NamedTuple):
+    kind: str  # documented, observed, assumed, or overlay for a user's own correction
+    detail: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.kind} ({self.detail})" if self.detail else self.kind
+
+
+class Assumption(NamedTuple):
+    """A choice made where the documents are silent or contradict themselves."""
+
+    text: str
+    key: str = ""  # the overlay or board file key that corrects it, if one does
+
+
+def documented(where: str) -> Source:
+    return Source("documented", where)
+
+
+def observed(where: str) -> Source:
+    return Source("observed", where)
+
+
+ASSUMED = Source("assumed")
+OVERLAY = Source("overlay")
