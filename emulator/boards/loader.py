@@ -1,0 +1,122 @@
+"""From board files to a running circuit."""
+
+import re
+from collections.abc import Sequence
+from importlib import import_module
+from pathlib import Path
+
+from dlpemu.common.errors import DlpemuError, choose, quote
+from dlpemu.common.tables import Table
+from dlpemu.common.values import SECOND
+from dlpemu.emulator.boards.files import read_board
+from dlpemu.emulator.boards.options import read_options
+from dlpemu.emulator.core.chip import Chip
+from dlpemu.emulator.core.circuit import Circuit
+from dlpemu.emulator.core.signals import INPUT, PIN
+from dlpemu.regmaps import catalog
+
+CLOCKS = ("real", "manual")
+MAX_CHIPS = 64
+_READY_WITHIN = 5 * SECOND
+_NODE = re.compile(r"/dev/(?:(?P<spi>spidev\d{1,3}\.\d{1,3})|(?P<i2c>i2c-\d{1,3})|(?P<gpio>gpiochip\d{1,3}))")
+
+
+def load_board(
+    board: str | Path, *, clock: str = "manual", cold: bool = False, state: str | Path | None = None
+) -> Circuit:
+    real = choose("clock", clock, CLOCKS) == "real"
+    tables = read_board(board)
+    circuit = Circuit(Path(board).stem.lower())
+    if state is not None:
+        from dlpemu.emulator.core.store import Store
+
+        circuit.store = Store(Path(state))
+    try:
+        assemble(circuit, tables)
+        _power_up(circuit, cold)
+    except BaseException:
+        circuit.close()
+        raise
+    if real:
+        circuit.clock.run_in_real_time()
+    return circuit
+
+
+def assemble(circuit: Circuit, tables: Sequence[Table]) -> None:
+    _add_chips(circuit, tables)
+    for step in (_wire, _preset, _add_nodes):
+        for table in tables:
+            step(circuit, table)
+    for chip in circuit.chips.values():
+        chip.settle()
+
+
+def _power_up(circuit: Circuit, cold: bool) -> None:
+    clock, chips = circuit.clock, circuit.chips.values()
+    if not cold:
+        for chip in chips:
+            chip.power_on()
+    # A board that cannot come up (a rail set to 0 V, say) is served as it is, for that is worth testing too.
+    while clock.next_due <= _READY_WITHIN and (cold or not all(chip.is_ready() for chip in chips)):
+        clock.run_to(clock.next_due)
+
+
+def _add_chips(circuit: Circuit, tables: Sequence[Table]) -> None:
+    # A file may restate a chip of a board that it includes, to change its options.
+    entries: dict[str, list[Table]] = {}
+    for table in tables:
+        chips = table.table("chips")
+        for name in chips:
+            with chips.at(name):
+                if not re.fullmatch(r"[a-z]\w{0,31}", name.lower(), re.ASCII):
+                    raise DlpemuError(f"a chip's name is up to 32 letters, digits and _, not {quote(name)}")
+                entries.setdefault(name.lower(), []).append(chips.table(name))
+    if not 0 < len(entries) <= MAX_CHIPS:
+        raise DlpemuError(f"{tables[-1].origin}: a board has 1 to {MAX_CHIPS} [chips.NAME] tables, not {len(entries)}")
+    for name, layers in entries.items():
+        typed = next((layer for layer in reversed(layers) if "type" in layer), layers[0])
+        with typed.at("type"):
+            chip_type = catalog.chip_type(typed.get("type", str, name))
+        kind: type[Chip] = import_module(f"dlpemu.emulator.chips.{catalog.FAMILIES[chip_type]}").CHIP
+        options = read_options(kind.Options, layers)
+        chip_map = kind.fit_map(catalog.chip_map(chip_type), options)
+        chip = circuit.chips[name] = kind(circuit, name, chip_type, chip_map, options)
+        chip.build()
+
+
+def _wire(circuit: Circuit, table: Table) -> None:
+    wires = table.dotted("wires")
+    for target in wires:
+        with wires.at(target):
+            circuit.wire(circuit.signal(target), circuit.signal(wires.get(target, str, "")))
+
+
+def _preset(circuit: Circuit, table: Table) -> None:
+    presets = table.dotted("set")
+    for name in presets:
+        with presets.at(name):
+            signal = circuit.signal(name)
+            level = circuit.check_set(signal, presets.value(name))
+            if signal.role == INPUT and level is not None:
+                signal.drive(level)
+            else:
+                signal.force(level)
+
+
+def _add_nodes(circuit: Circuit, table: Table) -> None:
+    nodes = table.table("nodes")
+    for path in nodes:
+        with nodes.at(path):
+            if not (match := _NODE.fullmatch(path.lower())):
+                raise DlpemuError(f"{quote(path)} is not like /dev/spidev0.0, /dev/i2c-1 or /dev/gpiochip0")
+            if match.lastgroup == "gpio":
+                lines = circuit.nodes.setdefault(match[0], [])
+                for signal in map(circuit.signal, nodes.texts(path)):
+                    if signal.kind != PIN:
+                        raise DlpemuError(f"{signal.name} is not a pin, so it cannot be a GPIO line")
+                    lines += [] if signal.name in lines else [signal.name]
+            else:
+                bus = circuit.bus(nodes.get(path, str, ""))
+                if bus.kind != match.lastgroup:
+                    raise DlpemuError(f"{match[0]} cannot stand for {bus.name}, which is {bus.kind.upper()}")
+                bus.exposed, circuit.nodes[match[0]] = True, [bus.name]

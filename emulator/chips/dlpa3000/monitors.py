@@ -1,0 +1,58 @@
+"""The fault tree: 0x27 to 0x2A feed 0x0C, which feeds INT_Z (7.3.1.2, 7.3.7.2, Tables 5 and 6)."""
+
+from typing import TYPE_CHECKING
+
+from dlpemu.emulator.core.regulator import Regulator
+from dlpemu.emulator.core.saved import Saved
+
+if TYPE_CHECKING:
+    from dlpemu.emulator.chips.dlpa3000.chip import Dlpa3000
+
+_BATTERY_HYSTERESIS = 0.090
+_THERMAL = {"TS_WARN": (120.0, 10.0), "TS_SHUT": (150.0, 15.0)}  # threshold, hysteresis
+_BATTERY = {"BAT_LOW_WARN": "LOWBATT_SEL", "BAT_LOW_SHUT": "UVLO_SEL"}
+
+
+class Monitors(Saved):
+    SAVED = ("shut_down", "hot")
+
+    def __init__(self, chip: "Dlpa3000") -> None:
+        self._chip = chip
+        self.shut_down = False  # a fault of Table 6 is present
+        self.hot = dict.fromkeys(_THERMAL, False)
+        self.int_z = chip.output_pin("INT_Z", 1)
+
+    def update(self) -> None:
+        chip, regs, supplies = self._chip, self._chip.regs, self._chip.supplies
+        if chip.sequencer.phase == "off":
+            self.shut_down, self.hot = False, dict.fromkeys(_THERMAL, False)
+            self.int_z.drive(1)
+            return
+
+        for flag, (threshold, hysteresis) in _THERMAL.items():
+            degrees = chip.temperature.value
+            regs[flag] = self.hot[flag] = degrees > threshold - hysteresis if self.hot[flag] else degrees >= threshold
+        regs["TS_SHUT"] |= supplies.sup_5p0v.low or supplies.sup_5p0v.high
+        for flag, level in _BATTERY.items():
+            regs[flag] = chip.syspwr.value < regs.quantity(level) + _BATTERY_HYSTERESIS * regs[flag]
+        regs["PROJ_ON_INT"] = not chip.proj_on.value
+
+        dmd = regs["DMD_PG_FAULT"] = any(self._low(rail, "DMD_PG_FAULT") for rail in supplies.mirror_rails)
+        general = False
+        for stem, rail in (supplies.core | supplies.general).items():
+            low = regs[f"{stem}_PG_FAULT"] = self._low(rail, f"{stem}_PG_FAULT")
+            high = regs[f"{stem}_OV_FAULT"] = rail.high
+            spare_ldo = stem.startswith("LDO") and not regs[f"DMD_LDO{stem[-1]}_USE"]
+            dmd |= stem in supplies.core and (low or (high and not spare_ldo))
+            general |= low or high
+        regs["DMD_FAULT"] = dmd
+        regs["SUPPLY_FAULT"] = dmd or general
+        regs["ILLUM_FAULT"] = regs["ILLUM_BC1_PG_FAULT"] or regs["ILLUM_BC1_OV_FAULT"]
+
+        self.shut_down = bool(dmd or regs["BAT_LOW_SHUT"] or regs["TS_SHUT"] or regs["ILLUM_BC1_OV_FAULT"])
+        self.int_z.drive(0 if regs["MAIN_STATUS"] & ~regs["INTERRUPT_MASK"] else 1)
+
+    def _low(self, rail: Regulator, flag: str) -> bool:
+        # Switching a shorted rail off does not mend it, so its flag stands until the short goes.
+        still_shorted = self.shut_down and self._chip.regs[flag] and rail.signal.forced is not None and not rail.good
+        return rail.low or bool(still_shorted)

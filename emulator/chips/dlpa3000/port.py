@@ -1,0 +1,151 @@
+"""The SPI port: access rules, register protection, the password and the EEPROM (7.3.7)."""
+
+from typing import TYPE_CHECKING, Any
+
+from dlpemu.common.values import MS, show_duration
+from dlpemu.emulator.core.saved import Saved
+from dlpemu.emulator.core.spi import UNDRIVEN, SpiDevice
+from dlpemu.protocols.dlpa3000 import ADDRESS, WRITE
+from dlpemu.regmaps.dlpa3000 import DATA_SHEET, EEPROM_REGISTERS, PASSWORD
+from dlpemu.regmaps.registers import READ_ONLY, Register
+
+if TYPE_CHECKING:
+    from dlpemu.emulator.chips.dlpa3000.chip import Dlpa3000
+
+_PROGRAM_PULSE = 250 * MS
+_RATES = ((0, 36_000_000), (20_000_000, 40_000_000))  # by DIG_SPI_FAST_SEL
+_IDAC_LSBS = {f"SW{n}_IDAC_LSB": n for n in (1, 2, 3)}
+_UNPROTECTED = {
+    "IREG_SWITCH_CONTROL",
+    *_IDAC_LSBS,
+    *(f"SW{n}_IDAC_MSB" for n in (1, 2, 3)),
+    "SWITCH_CONTROL",
+    "USER_PROTECTION",
+}
+_IDLE, _IGNORING = -1, -2
+_READ_REPLIES = [bytes((0, value)) for value in range(256)]
+
+
+class Port(SpiDevice, Saved):
+    SAVED = ("half_unlocked", "pulse_start")
+
+    def __init__(self, chip: "Dlpa3000") -> None:
+        self._chip, self._regs, self._sequencer = chip, chip.regs, chip.sequencer
+        self._values, self._registers = chip.regs.values, chip.map.registers.by_address
+        self.half_unlocked = False  # the last access of any kind wrote BA
+        self.pulse_start = 0
+        self._command = _IDLE  # then the command byte, with its address counting up
+        self._idacs_written: set[int] = set()
+        self._eeprom = chip.memory("eeprom", len(EEPROM_REGISTERS), bytes(chip.regs[n] for n in EEPROM_REGISTERS))
+        self._bus = chip.spi_port("spi", self, hz=20_000_000, max_hz=0, source=f"{DATA_SHEET}, 7.3.7.1")
+
+    @property
+    def in_frame(self) -> bool:
+        return self._command != _IDLE
+
+    def reset(self) -> None:
+        self.half_unlocked = False
+        self._command = _IGNORING if self.in_frame else _IDLE
+        for name, value in zip(EEPROM_REGISTERS, self._eeprom.read(0, self._eeprom.size), strict=True):
+            self._regs[name] = value
+        self._set_rates()
+
+    def load(self, state: dict[str, Any]) -> None:
+        super().load(state)
+        self._set_rates()
+
+    def _set_rates(self) -> None:
+        self._bus.min_hz, self._bus.max_hz = _RATES[self._regs["DIG_SPI_FAST_SEL"]]
+
+    def frame(self, mosi: bytes) -> bytes | None:
+        if len(mosi) == 2 and mosi[0] in self._registers and self._sequencer.phase != "off":
+            self.half_unlocked = False
+            return _READ_REPLIES[self._values[mosi[0]]]
+        return None
+
+    def exchange(self, mosi: int) -> int:
+        command = self._command
+        if command == _IGNORING or self._sequencer.phase == "off":
+            self._command = _IGNORING  # a frame that began without power stays unanswered
+            return UNDRIVEN
+        if command == _IDLE:
+            self._command = mosi
+            return 0
+        self._command = command & WRITE | command + 1 & ADDRESS
+        register = self._registers.get(command & ADDRESS)
+        half_unlocked, self.half_unlocked = self.half_unlocked, False
+        if register is None:
+            self._chip.notice("unlisted")
+        elif not command & WRITE:
+            return self._values[register.address]
+        elif self._may_write(register):
+            self._write(register, mosi, half_unlocked)
+        return 0
+
+    def deselect(self) -> None:
+        wrote = self._command >= WRITE
+        self._command = _IDLE
+        while self._idacs_written:
+            self._chip.illumination.check_idac(self._idacs_written.pop())
+        if wrote:
+            self._set_rates()
+            self._chip.settle()
+
+    def _may_write(self, register: Register) -> bool:
+        if register.access == READ_ONLY:
+            rule, why, section = "read-only", "is read-only", "Table 9"
+        elif self._regs["PROTECT_USER_REG"] and register.name not in _UNPROTECTED:
+            rule, why, section = "protected", "is protected by PROTECT_USER_REG", "7.3.7.4"
+        elif register.name in EEPROM_REGISTERS and not self._regs["USER_PASSWORD"]:
+            rule, why, section = "eeprom-locked", "is locked until the password is written", "7.3.7.5"
+        else:
+            return True
+        self._violation(rule, f"{register.name} (0x{register.address:02X}) {why}; the write was ignored", section)
+        return False
+
+    def _write(self, register: Register, value: int, half_unlocked: bool) -> None:
+        if register.name == "USER_PASSWORD":
+            self._take_password(value, half_unlocked)
+            return
+        chip, regs = self._chip, self._regs
+        programming = regs["EEPROM_PROGRAM"]
+        self._values[register.address] = value
+        if register.name in _IDAC_LSBS:
+            self._idacs_written.add(_IDAC_LSBS[register.name])
+        elif register.name == "AFE1" and regs["AFE_EN"] and regs.label("AFE_SEL") != "LABB":
+            if regs.map.items["AFE_SEL"].source.kind == "assumed":
+                chip.notice("afe_sel")
+        elif register.name == "ENABLE":
+            if regs["CW_EN"] and not regs["CW_CAP"]:
+                chip.notice("colour_wheel")
+            if regs["BUCK_GP1_EN"] or regs["BUCK_GP3_EN"]:
+                self._violation("unsupported-buck", "PWR5 or PWR7 is enabled; TI supports only PWR6", "7.3.4.2")
+        elif regs["EEPROM_PROGRAM"] > programming:
+            self.pulse_start = chip.clock.now
+        elif regs["EEPROM_PROGRAM"] < programming:
+            self._end_pulse()
+        chip.settle()
+
+    def _take_password(self, value: int, half_unlocked: bool) -> None:
+        first, second = PASSWORD
+        if value == first:
+            self.half_unlocked = True
+        elif value != second:
+            self._regs["USER_PASSWORD"] = 0
+        elif half_unlocked:
+            self._regs["USER_PASSWORD"] = 1
+        elif not self._regs["USER_PASSWORD"]:
+            self._violation("password", "BE did not follow BA directly, so the EEPROM stays locked", "7.3.7.5")
+
+    def _end_pulse(self) -> None:
+        length = self._chip.clock.now - self.pulse_start
+        if not self._regs["USER_PASSWORD"]:
+            self._violation("eeprom-locked", "EEPROM_PROGRAM was pulsed while locked; nothing was stored", "7.3.7.5")
+        elif length <= _PROGRAM_PULSE:
+            message = f"EEPROM_PROGRAM was high for {show_duration(length)}, not over 250 ms; nothing was stored"
+            self._violation("program-pulse", message, "7.3.7.5")
+        else:
+            self._eeprom.write(0, bytes(self._regs[name] for name in EEPROM_REGISTERS))
+
+    def _violation(self, rule: str, message: str, section: str) -> None:
+        self._chip.violation(rule, message, f"{DATA_SHEET}, {section}")

@@ -1,0 +1,170 @@
+"""The digital state machine: power-up, the DMD rails, and both power-downs (7.3.1.1, 7.3.3.2.1, 7.4).
+
+A phase is one step of a timed sequence; the mode that users see follows from phase and registers.
+
+    off -> logic -> ldos -> core -> awake -> vofs -> vbias -> running
+    any powered phase -> parking -> vbias_off -> vofs_off -> discharge -> off, fault or awake
+
+A fault takes the power-down with the delays in 0x0F and ends in `fault`; PROJ_ON low takes it slowly
+and ends in `off`; clearing DMD_EN takes the DMD rails down alone.
+"""
+
+from typing import TYPE_CHECKING
+
+from dlpemu.common.values import MS
+from dlpemu.emulator.chips.dlpa3000.supplies import DISCHARGE
+from dlpemu.emulator.core.saved import Saved
+from dlpemu.regmaps.dlpa3000 import DATA_SHEET
+
+if TYPE_CHECKING:
+    from dlpemu.emulator.chips.dlpa3000.chip import Dlpa3000
+
+_LOGIC_VOLTS = 3.0  # assumed: under the lowest UVLO setting, so that the flag can be read
+_MINIMUM_VOLTS, _ABSOLUTE_MAXIMUM_VOLTS = 6.0, 22.0
+_DMD_ON = ("vofs", "vbias", "running")
+_POWERING_DOWN = ("parking", "vbias_off", "vofs_off", "discharge")
+_NEXT = {
+    "logic": "ldos",
+    "ldos": "core",
+    "core": "awake",
+    "vofs": "vbias",
+    "vbias": "running",
+    "parking": "vbias_off",
+    "vbias_off": "vofs_off",
+    "vofs_off": "discharge",
+}
+_TIMES = {"logic": 1 * MS, "ldos": 1 * MS, "core": 8 * MS}  # assumed
+_NORMAL_TIMES = {"parking": 25 * MS, "vbias_off": 10 * MS, "vofs_off": 1 * MS, "discharge": DISCHARGE}
+_TIME_FIELDS = {"vofs": "VOFS_STATE_DURATION", "vbias": "VBIAS_STATE_DURATION"}
+_FAST_FIELDS = {"parking": "VBIAS_VRST_DELAY", "vbias_off": "VOFS_RESETZ_DELAY"}
+
+
+class Sequencer(Saved):
+    SAVED = ("phase", "cause", "fast", "low_input")
+
+    def __init__(self, chip: "Dlpa3000") -> None:
+        self._chip = chip
+        self.phase = "off"
+        self.cause = ""  # of the power-down under way: "fault", "proj_on" or "dmd_en"
+        self.fast = self.low_input = False
+        self.reset_z = chip.output_pin("RESET_Z")
+        self._timer = chip.timer("sequencer", self._step)
+        chip.syspwr.watchers.append(self._check_rating)
+
+    @property
+    def dmd_ready(self) -> bool:
+        return self.phase == "running" and all(rail.good for rail in self._chip.supplies.mirror_rails)
+
+    def update(self) -> None:
+        chip, phase = self._chip, self.phase
+        fault, wanted = chip.monitors.shut_down, chip.proj_on.value
+        if fault:
+            chip.regs["DMD_EN"] = 0
+        if chip.syspwr.value < _LOGIC_VOLTS or (phase == "fault" and not wanted):
+            if phase != "off":
+                self._enter("off")
+        elif phase in ("off", "fault"):
+            if wanted and not fault:
+                self._enter("logic")
+        elif fault:
+            if self.cause != "fault":
+                self._power_down("fault")
+        elif not wanted:
+            if self.cause in ("", "dmd_en"):
+                self._power_down("proj_on")
+        elif phase == "awake" and chip.regs["DMD_EN"]:
+            self._enter("vofs")
+        elif phase in _DMD_ON and not chip.regs["DMD_EN"]:
+            self._power_down("dmd_en")
+        chip.state.drive(self._mode())
+        self._check_input()
+
+    def _mode(self) -> str:
+        if self.phase == "off":
+            return "OFF"
+        if self.phase == "fault" or self.cause == "fault":
+            return "STANDBY"
+        if self.cause == "proj_on":
+            return self._chip.state.value
+        if self.phase in _DMD_ON:
+            return "ACTIVE2" if self._chip.regs["ILLUM_EN"] else "ACTIVE1"
+        return "WAIT"
+
+    def _power_down(self, cause: str) -> None:
+        earlier, self.cause = self.cause, cause
+        self.fast = cause == "fault" and bool(self._chip.regs["FAST_SHUTDOWN_EN"])
+        if cause == "fault" and not self.fast:
+            self._chip.notice("slow_fault")
+        if cause == "dmd_en":
+            self._enter("vbias_off")
+        elif self.phase not in _POWERING_DOWN or earlier == "dmd_en":
+            self._enter("parking")
+        elif self.fast:
+            self._enter(self.phase)  # what is left of a normal power-down is hurried
+
+    def _step(self) -> None:
+        if self.phase != "discharge":
+            self._enter(_NEXT[self.phase])
+        else:
+            self._enter({"fault": "fault", "proj_on": "off", "dmd_en": "awake"}[self.cause])
+
+    def _enter(self, phase: str) -> None:
+        with self._chip.changing():
+            self.phase = phase
+            self._timer.cancel()
+            if (time := self._time(phase)) is not None:
+                self._timer.start(time)
+            self._act(phase)
+
+    def _time(self, phase: str) -> int | None:
+        if name := _TIME_FIELDS.get(phase) or (self.fast and _FAST_FIELDS.get(phase)):
+            return self._chip.regs.duration(name)
+        return 0 if self.fast and phase == "vofs_off" else _TIMES.get(phase) or _NORMAL_TIMES.get(phase)
+
+    def _act(self, phase: str) -> None:
+        supplies = self._chip.supplies
+        match phase:
+            case "logic":
+                supplies.switch_logic(True)
+            case "ldos":
+                supplies.switch_block_ldos(True)
+            case "core":
+                supplies.switch_core(True)
+            case "awake":
+                self.cause = ""
+                self.reset_z.drive(1)
+            case "vofs":
+                supplies.voffset.switch(True)
+            case "vbias":
+                supplies.vbias.switch(True)
+            case "running":
+                supplies.vreset.switch(True)
+            case "vbias_off":
+                supplies.vbias.switch(False, DISCHARGE)
+                supplies.vreset.switch(False, DISCHARGE)
+            case "vofs_off" if self.cause != "dmd_en":
+                self.reset_z.drive(0)
+            case "discharge":
+                supplies.voffset.switch(False, DISCHARGE)
+            case "fault" | "off":
+                self.cause, self.fast = "", False
+                self.reset_z.drive(0)
+                for rail in reversed(supplies.mirror_rails):
+                    rail.switch(False)
+                supplies.switch_core(False)
+                if phase == "off":
+                    supplies.switch_block_ldos(False)
+                    supplies.switch_logic(False)
+                    self._chip.reset()
+
+    def _check_input(self) -> None:
+        chip = self._chip
+        low = chip.syspwr.value < _MINIMUM_VOLTS and chip.supplies.voffset.enabled
+        if low and not self.low_input:
+            message = "SYSPWR is under 6 V before the DMD rails are off; keep UVLO_SEL at 6.21 V or more"
+            chip.violation("input-voltage", message, f"{DATA_SHEET}, 6.5 note 1")
+        self.low_input = low
+
+    def _check_rating(self) -> None:
+        if self._chip.syspwr.value > _ABSOLUTE_MAXIMUM_VOLTS:
+            self._chip.violation("absolute-maximum", "SYSPWR is over 22 V", f"{DATA_SHEET}, 6.1")

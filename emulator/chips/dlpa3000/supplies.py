@@ -1,0 +1,73 @@
+"""The regulators (sections 6.5 and 7.3.3 to 7.3.5) and the colour wheel outputs."""
+
+from typing import TYPE_CHECKING
+
+from dlpemu.common.values import MS, US
+from dlpemu.emulator.core.regulator import Regulator
+
+if TYPE_CHECKING:
+    from dlpemu.emulator.chips.dlpa3000.chip import Dlpa3000
+
+DISCHARGE = 40 * US
+_SOFT_START = 2500 * US
+_LDO_TURN_ON = 40 * US
+_LDO_OVER_VOLTS = 7.0
+_DMD_RISE = 1 * MS  # assumed
+_DMD_POWER_GOOD_TIMEOUT = 15 * MS
+_CLK_OUT_HZ = 2.25e6
+
+
+class Supplies:
+    def __init__(self, chip: "Dlpa3000") -> None:
+        def buck(name: str, volts: float) -> Regulator:
+            return Regulator(chip, name, volts, rise=_SOFT_START, power_good=(0.72, 0.72), over=1.2)
+
+        def ldo(name: str, volts: float) -> Regulator:
+            return Regulator(chip, name, volts, rise=_LDO_TURN_ON, over=_LDO_OVER_VOLTS / volts)
+
+        def mirror(name: str, volts: float, power_good: tuple[float, float], *aliases: str) -> Regulator:
+            rail = Regulator(chip, name, volts, rise=_DMD_RISE, timeout=_DMD_POWER_GOOD_TIMEOUT, power_good=power_good)
+            for alias in aliases:
+                chip.alias(alias, rail.signal)
+            return rail
+
+        self._chip = chip
+        self.sup_5p0v = Regulator(chip, "SUP_5P0V", 5.0, rise=0, over=_LDO_OVER_VOLTS / 5)
+        self._sup_2p5v = chip.output("SUP_2P5V")
+        self._block_ldos = [chip.output(name) for name in ("PWR_5P5V", "DRST_5P5V", "ILLUM_5P5V")]
+        # Keyed by the stem of their fault bits.
+        self.core = {
+            "BUCK_DMD1": buck("PWR1", 1.1),
+            "BUCK_DMD2": buck("PWR2", 1.8),
+            "LDO_GP2": ldo("PWR3", 2.5),
+            "LDO_GP1": ldo("PWR4", 3.3),
+        }
+        self.general = {f"BUCK_GP{n}": buck(f"PWR{n + 4}", 1.0) for n in (1, 2, 3)}
+        self.vbias = mirror("DMD_VBIAS", 18.0, (0.86, 0.66), "VBIAS")
+        self.vreset = mirror("DMD_VRESET", -14.0, (0.9, 0.9), "VRESET", "VRST")
+        self.voffset = mirror("DMD_VOFFSET", 10.0, (0.86, 0.66), "VOFFSET", "VOFS")
+        self.mirror_rails = (self.voffset, self.vbias, self.vreset)
+        self._pwm = chip.output("CW_SPEED_PWM_OUT")
+        self._clk_out = chip.output("CLK_OUT", "Hz")
+
+    def switch_logic(self, on: bool) -> None:
+        self._sup_2p5v.drive(2.5 * on)
+        self.sup_5p0v.switch(on)
+
+    def switch_block_ldos(self, on: bool) -> None:
+        for ldo in self._block_ldos:
+            ldo.drive(5.5 * on)
+
+    def switch_core(self, on: bool) -> None:
+        for stem, rail in self.core.items():
+            unused = stem.startswith("BUCK") and not self._chip.regs[f"DMD_BUCK{stem[-1]}_USE"]
+            rail.switch(on and not unused)
+
+    def update(self) -> None:
+        regs, awake = self._chip.regs, bool(self._chip.sequencer.reset_z.value)
+        for stem, rail in self.general.items():
+            rail.adjust(round(regs.quantity(f"{stem}_TRIM"), 5))
+            rail.switch(awake and bool(regs[f"{stem}_EN"]))
+        wheel = awake and regs["CW_EN"]
+        self._pwm.drive(regs.quantity("CW_PWM") if wheel else 0.0)
+        self._clk_out.drive(_CLK_OUT_HZ if wheel else 0.0)

@@ -1,0 +1,1 @@
+"""What all chips are made of: time, signals, buses, registers and findings."""

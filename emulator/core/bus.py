@@ -1,0 +1,61 @@
+"""What SPI, I2C and AD3 have in common: a name, a clock rate, and masters that spend board time."""
+
+from typing import Any
+
+from dlpemu.common.errors import DlpemuError
+from dlpemu.common.values import SECOND, show_quantity
+from dlpemu.emulator.core.findings import VIOLATION
+from dlpemu.emulator.core.hub import Hub
+
+
+class Bus:
+    kind = ""
+
+    def __init__(self, hub: Hub, name: str, *, hz: int, max_hz: int, source: str) -> None:
+        self.hub, self.name, self.source = hub, name, source
+        self.hz, self.min_hz, self.max_hz = hz, 0, max_hz  # `hz` serves a master that names no rate
+        self.driver = ""  # the chip on the board that is this bus's master, if one is
+        self.exposed = True  # whether hosts can reach it
+
+    def master(self, *, internal: bool = False) -> Any:
+        raise NotImplementedError
+
+    def violation(self, rule: str, message: str) -> None:
+        self.hub.findings.record(VIOLATION, self.name.partition(".")[0], rule, message, self.source)
+
+
+class Master:
+    """A host's bytes take board time on the manual clock. A chip's own (internal) take none."""
+
+    def __init__(self, bus: Bus, internal: bool, bits_per_byte: int) -> None:
+        self.bus, self.clock, self.internal, self._bits = bus, bus.hub.clock, internal, bits_per_byte
+        self.mode = self.hz = 0  # until configured, it does whatever suits the chip
+        self.byte_time = self._byte_time(bus.hz)
+
+    def configure(self, mode: int, hz: int) -> None:
+        if hz < 0:
+            raise DlpemuError(f"a clock rate cannot be {hz} Hz")
+        self.mode, self.hz, self.byte_time = mode, hz, self._byte_time(hz or self.bus.hz)
+
+    def release(self) -> None:
+        """The client has gone."""
+
+    def check_rate(self) -> None:
+        bus = self.bus
+        if self.hz and not bus.min_hz <= self.hz <= bus.max_hz:
+            rate, low, high = (show_quantity(hz, "Hz") for hz in (self.hz, bus.min_hz, bus.max_hz))
+            bus.violation(f"{bus.kind}-rate", f"{bus.name} was clocked at {rate}; it takes {low} to {high}")
+
+    def finish(self) -> None:
+        if not self.internal:
+            self.bus.hub.stir()
+            self.clock.flush()
+
+    def log(self, start: int, **details: Any) -> None:
+        bus = self.bus
+        details |= {"mode": self.mode, "hz": self.hz} if self.hz else {}
+        details |= {"by": bus.driver} if self.internal else {}
+        bus.hub.emit(bus.kind, port=bus.name, start=start, **details)
+
+    def _byte_time(self, hz: int) -> int:
+        return 0 if self.internal or self.clock.real else -(-self._bits * SECOND // hz)

@@ -1,0 +1,176 @@
+"""The base of every chip: how it declares its pins, ports, timers and state."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from math import inf
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
+
+from dlpemu.common.errors import DlpemuError
+from dlpemu.emulator.core.clock import Timer
+from dlpemu.emulator.core.findings import NOTICE, VIOLATION
+from dlpemu.emulator.core.i2c import I2cBus, I2cTarget
+from dlpemu.emulator.core.memory import Memory
+from dlpemu.emulator.core.registers import RegisterFile
+from dlpemu.emulator.core.saved import Saved
+from dlpemu.emulator.core.signals import ANALOG, FAULT, INPUT, OUTPUT, PIN, RAIL, STATE, Signal, T
+from dlpemu.emulator.core.spi import SpiBus, SpiDevice
+from dlpemu.protocols.access import RegisterAccess
+from dlpemu.regmaps.chipmap import ChipMap
+
+if TYPE_CHECKING:
+    from dlpemu.emulator.core.circuit import Circuit
+
+S = TypeVar("S", bound=Saved)
+OpenPort = Callable[[str], Any]
+
+
+@dataclass(frozen=True)
+class NoOptions:
+    pass
+
+
+class Chip(Saved):
+    """Declare everything in build(). Put what follows from inputs and registers in update()."""
+
+    MAP: ClassVar[ChipMap]  # a built-in chip takes its map from the catalog instead
+    Options: ClassVar[type] = NoOptions  # a frozen dataclass of what a board file may set
+
+    def __init__(self, circuit: "Circuit", name: str, chip_type: str, chip_map: ChipMap, options: Any) -> None:
+        self.circuit, self.clock = circuit, circuit.clock
+        self.name, self.type, self.map, self.options = name, chip_type, chip_map, options
+        self._settling = self._unsettled = False
+        circuit.parts[name] = self
+        self.regs = self.keep("registers", RegisterFile(chip_map.registers))
+
+    def build(self) -> None:
+        raise NotImplementedError
+
+    def update(self) -> None:
+        """Bring outputs and flags in line with inputs and registers. It must be safe to repeat."""
+
+    def power_on(self) -> None:
+        """Press the chip's on switch, unless the board starts cold."""
+
+    def is_ready(self) -> bool:
+        """Whether it has finished powering up."""
+        return True
+
+    def access(self, open_port: OpenPort) -> RegisterAccess:
+        """How a host reaches its registers: what `peek` and `poke` use."""
+        raise DlpemuError(f"{self.name} has no registers that a host can reach")
+
+    def details(self) -> dict[str, Any]:
+        """What `status` shows beyond signals. Looking must change nothing."""
+        return {}
+
+    @classmethod
+    def fit_map(cls, chip_map: ChipMap, options: Any) -> ChipMap:
+        """The map for this board, where options such as a sense resistor change its units."""
+        return chip_map
+
+    def settle(self) -> None:
+        """Run update() until nothing moves. An output may come straight back as an input."""
+        self._unsettled = True
+        if self._settling:
+            return
+        self._settling = True
+        try:
+            while self._unsettled:
+                self._unsettled = False
+                self.update()
+        finally:
+            self._settling = False
+
+    @contextmanager
+    def changing(self) -> Iterator[None]:
+        """Change several things as one, then settle: update() never sees the half-way state."""
+        settling, self._settling = self._settling, True
+        try:
+            yield
+        finally:
+            self._settling = settling
+        self.settle()
+
+    # Signals
+
+    def signal(self, name: str, kind: str, role: str, value: T, unit: str = "") -> Signal[T]:
+        signal = Signal(self.circuit, f"{self.name}.{name}", kind, role, value, unit)
+        self.circuit.signals[signal.name.lower()] = signal
+        if role in (INPUT, FAULT):
+            signal.watchers.append(self.settle)
+        return signal
+
+    def input_pin(self, name: str, level: int = 0) -> Signal[int]:
+        return self.signal(name, PIN, INPUT, level)
+
+    def output_pin(self, name: str, level: int = 0) -> Signal[int]:
+        return self.signal(name, PIN, OUTPUT, level)
+
+    def input(self, name: str, value: float, unit: str = "V") -> Signal[float]:
+        return self.signal(name, ANALOG, INPUT, float(value), unit)
+
+    def output(self, name: str, unit: str = "V") -> Signal[float]:
+        return self.signal(name, ANALOG, OUTPUT, 0.0, unit)
+
+    def rail(self, name: str, volts: float, over: float = inf) -> Signal[float]:
+        signal = self.signal(name, ANALOG, RAIL, 0.0, "V")
+        high = round(volts * (1.3 if over == inf else over * 1.1), 2)
+        self.fault(f"{name}_short", f"{name} is shorted to ground", signal, 0.0)
+        self.fault(f"{name}_high", f"{name} is held at {high:g} V", signal, high)
+        return signal
+
+    def state_signal(self, states: Sequence[str]) -> Signal[str]:
+        signal = self.signal("state", STATE, OUTPUT, states[0])
+        signal.choices = tuple(states)
+        return signal
+
+    def alias(self, name: str, signal: Signal[Any]) -> None:
+        """A second name that the data sheet uses."""
+        self.circuit.aliases[f"{self.name}.{name}".lower()] = signal
+
+    # Faults: each is a cause, and the chip's own monitors do the rest
+
+    def fault(self, name: str, doc: str, signal: Signal[T], value: T) -> None:
+        self.circuit.causes[f"{self.name}.{name}"] = (doc, signal, value)
+
+    def breakable(self, name: str, doc: str) -> Signal[int]:
+        """A part that works until its fault is injected; then the signal is 1."""
+        signal = self.signal(name, PIN, FAULT, 0)
+        self.fault(name, doc, signal, 1)
+        return signal
+
+    # Ports, time and state
+
+    def spi_port(self, name: str, device: SpiDevice, *, hz: int, max_hz: int, source: str) -> SpiBus:
+        bus = SpiBus(self.circuit, f"{self.name}.{name}", device, hz=hz, max_hz=max_hz, source=source)
+        self.circuit.buses[bus.name] = bus
+        return bus
+
+    def i2c_port(self, name: str, target: I2cTarget | None, *, source: str) -> I2cBus:
+        bus = I2cBus(self.circuit, f"{self.name}.{name}", source=source)
+        bus.targets = {self.name: target} if target else {}
+        self.circuit.buses[bus.name] = bus
+        return bus
+
+    def timer(self, name: str, callback: Callable[[], None]) -> Timer:
+        return self.clock.timer(f"{self.name}.{name}", callback)
+
+    def keep(self, name: str, part: S) -> S:
+        """Put a part's state in snapshots."""
+        self.circuit.parts[f"{self.name}.{name}"] = part
+        return part
+
+    def memory(self, name: str, size: int, factory: bytes = b"") -> Memory:
+        """Bytes that outlive a power cycle and, with a state folder, the process."""
+        return self.keep(name, Memory(f"{self.name}.{name}", size, factory, self.circuit.store))
+
+    # Findings
+
+    def violation(self, rule: str, message: str, source: str) -> None:
+        self.circuit.findings.record(VIOLATION, self.name, rule, message, source)
+
+    def notice(self, topic: str, message: str = "") -> None:
+        """The host relied on an assumption: one in the chip's map, unless `message` says it."""
+        message = message or self.map.assumptions[topic].text
+        self.circuit.findings.record(NOTICE, self.name, topic, message, "assumed")

@@ -1,0 +1,122 @@
+"""One board's chips, signals and buses, looked up by the names that users type."""
+
+from typing import TYPE_CHECKING, Any
+
+from dlpemu.common.errors import DlpemuError, choose, quote, unknown
+from dlpemu.common.values import Value
+from dlpemu.emulator.core.bus import Bus
+from dlpemu.emulator.core.chip import Chip
+from dlpemu.emulator.core.hub import Hub
+from dlpemu.emulator.core.saved import Saved
+from dlpemu.emulator.core.signals import FAULT, INPUT, OUTPUT, RAIL, Signal
+from dlpemu.regmaps.describe import describe_item
+from dlpemu.regmaps.registers import Item
+
+if TYPE_CHECKING:
+    from dlpemu.emulator.core.store import Store
+
+RELEASE = "auto"
+
+
+class Circuit(Hub):
+    def __init__(self, name: str, store: "Store | None" = None) -> None:
+        super().__init__()
+        self.name, self.store = name, store
+        self.definition: dict[str, Any] = {}  # what it was built from, as plain data
+        self.chips: dict[str, Chip] = {}
+        self.signals: dict[str, Signal[Any]] = {}  # by lower-case name
+        self.aliases: dict[str, Signal[Any]] = {}
+        self.buses: dict[str, Bus] = {}  # two names share a bus where the board joins them
+        self.causes: dict[str, tuple[str, Signal[Any], Any]] = {}
+        self.nodes: dict[str, list[str]] = {}  # a device node's port, or its GPIO lines
+        self.parts: dict[str, Saved] = {"findings": self.findings}
+
+    @property
+    def ports(self) -> dict[str, Bus]:
+        """The buses that hosts can reach."""
+        return {name: bus for name, bus in self.buses.items() if bus.exposed and bus.name == name}
+
+    def chip(self, name: str) -> Chip:
+        return self.chips.get(name) or self.chips[choose("chip", name, self.chips)]
+
+    def bus(self, name: str) -> Bus:
+        return self.buses.get(name) or self.buses[choose("port", name, self.buses)]
+
+    def port(self, name: str) -> Bus:
+        bus = self.bus(name)
+        if not bus.exposed:
+            raise DlpemuError(f"{bus.name} belongs to the {bus.driver} on this board, so no host can drive it")
+        return bus
+
+    def signal(self, name: str) -> Signal[Any]:
+        found = self.find(name)
+        if not isinstance(found, Signal):
+            raise DlpemuError(f"{name} is in a register, not a pin or rail: use peek and poke")
+        return found
+
+    def register(self, name: str) -> tuple[Chip, Item]:
+        found = self.find(name, registers_first=True)
+        if isinstance(found, Signal):
+            raise DlpemuError(f"{found.name} is not in a register: use get and set")
+        return found
+
+    def find(self, name: str, registers_first: bool = False) -> Signal[Any] | tuple[Chip, Item]:
+        key = name.strip().lower()
+        signal = self.signals.get(key) or self.aliases.get(key)
+        if signal and signal.role == FAULT:
+            signal = None
+        if signal and not registers_first:
+            return signal
+        chip_name, _, rest = key.partition(".")
+        chip = self.chips.get(chip_name)
+        if chip and chip.map.registers and chip.map.registers.knows(rest):
+            return chip, chip.map.registers.find(rest, chip.name)
+        if signal:
+            return signal
+        if not chip and rest and not any(known.lower().endswith(f".{rest}") for known in self.names()):
+            raise unknown("chip", chip_name, self.chips)
+        raise unknown("name", name, self.names())
+
+    def names(self) -> list[str]:
+        signals = [signal.name for signal in self.signals.values() if signal.role != FAULT]
+        return signals + [f"{chip.name}.{item}" for chip in self.chips.values() for item in chip.map.registers.items]
+
+    def get(self, name: str) -> dict[str, Any]:
+        """A signal, or a register seen through the back door, with no bus traffic."""
+        found = self.find(name)
+        if isinstance(found, Signal):
+            return found.describe()
+        chip, item = found
+        report = describe_item(chip.map.registers, item, item.gather(chip.regs.values.__getitem__))
+        return report | {"name": f"{chip.name}.{item.field.name}"}
+
+    def set(self, name: str, value: Value) -> Signal[Any]:
+        """Set an input, or force a rail or a wired input until it is set to `auto`."""
+        signal = self.signal(name)
+        level = self.check_set(signal, value)
+        self.emit("action", call="set", name=signal.name, value=RELEASE if level is None else level)
+        if signal.role == INPUT and level is not None:
+            signal.drive(level)
+            level = None
+        signal.force(level)
+        self.clock.flush()
+        return signal
+
+    def check_set(self, signal: Signal[Any], value: Value) -> Any:
+        """The level that `value` stands for, or None for `auto`."""
+        if signal.role == OUTPUT:
+            raise DlpemuError(f"{signal.name} is the chip's to drive, so it cannot be set to {quote(value)}")
+        return None if str(value).strip().lower() == RELEASE else signal.parse(value)
+
+    def wire(self, target: Signal[Any], source: Signal[Any]) -> None:
+        if target.role != INPUT:
+            raise DlpemuError(f"{target.name} is not a free input, so {source.name} cannot drive it")
+        if (target.kind, target.unit) != (source.kind, source.unit) or target is source:
+            raise DlpemuError(f"{source.name} cannot drive {target.name}: they are not two signals of one kind")
+        target.role = RAIL
+        source.watchers.append(lambda: target.drive(source.value))
+        target.value = target.driven = source.value
+
+    def close(self) -> None:
+        if self.store:
+            self.store.close()

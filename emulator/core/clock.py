@@ -1,0 +1,127 @@
+"""Board time: integer nanoseconds and a set of timers.
+
+Timers are made once and named, so a snapshot holds a pending one as a name and a time. Two that are
+due together fire in the order in which they were made.
+"""
+
+from collections.abc import Callable
+from time import monotonic_ns
+
+NEVER = 1 << 63
+
+
+class Timer:
+    __slots__ = ("_clock", "callback", "rank")
+
+    def __init__(self, clock: "Clock", rank: int, callback: Callable[[], None]) -> None:
+        self._clock, self.rank, self.callback = clock, rank, callback
+
+    @property
+    def running(self) -> bool:
+        return self in self._clock.armed
+
+    def start(self, delay: int) -> None:
+        """Fire after `delay`, and not at any time set earlier."""
+        clock = self._clock
+        due = clock.now + delay
+        clock.armed[self] = (due, self.rank)
+        clock.next_due = min(clock.next_due, due)
+
+    def cancel(self) -> None:
+        self._clock.armed.pop(self, None)
+
+    def run_while(self, condition: bool, delay: int) -> None:
+        """Fire once `condition` has held for `delay` without a break."""
+        if not condition:
+            self.cancel()
+        elif not self.running:
+            self.start(delay)
+
+
+class Clock:
+    def __init__(self) -> None:
+        self.now = 0
+        self.real = False
+        self.next_due = NEVER  # no timer is due before this
+        self.firing = NEVER  # the rank of the timer whose callback is running
+        self.armed: dict[Timer, tuple[int, int]] = {}
+        self.named: dict[str, Timer] = {}
+        self.observers: list[Callable[[], None]] = []  # called after anything may have changed
+        self._origin = 0
+        self._scratch_rank = 1 << 32
+
+    def timer(self, name: str, callback: Callable[[], None]) -> Timer:
+        if name in self.named:
+            raise ValueError(f"two timers are named {name}")
+        timer = self.named[name] = Timer(self, len(self.named), callback)
+        return timer
+
+    def scratch_timer(self, callback: Callable[[], None]) -> Timer:
+        """A timer of someone outside the board. It fires after the chips' own, and is in no snapshot."""
+        self._scratch_rank += 1
+        return Timer(self, self._scratch_rank, callback)
+
+    def run_to(self, target: int, limit: int = NEVER) -> bool:
+        """Fire what is due up to `target`. Gives up, returning False, after `limit` timers."""
+        armed = self.armed
+        while self.next_due <= target:
+            timer = min(armed, key=armed.__getitem__, default=None)
+            self.next_due = armed[timer][0] if timer else NEVER
+            if timer is None or self.next_due > target:
+                break
+            if limit <= 0:
+                return False
+            limit -= 1
+            del armed[timer]
+            self.now, self.firing = max(self.now, self.next_due), timer.rank
+            try:
+                timer.callback()
+            finally:
+                self.firing = NEVER
+            for observer in self.observers:
+                observer()
+        if target > self.now:
+            self.now = target
+        return True
+
+    def flush(self) -> None:
+        """Finish what an input from outside has set off at this instant."""
+        for observer in self.observers:
+            observer()
+        self.run_to(self.now)
+
+    def skip(self, duration: int, limit: int = NEVER) -> int:
+        """Jump ahead, on either clock. Returns what is left of `duration` after `limit` timers."""
+        start, origin = self.now, self._origin
+        self.run_to(start + duration, limit)
+        self._origin = origin - (self.now - start)
+        return max(0, start + duration - self.now)
+
+    def run_in_real_time(self) -> None:
+        self.real, self._origin = True, monotonic_ns() - self.now
+
+    def sync(self) -> None:
+        """Catch up with the wall clock. This class alone reads it; chips never do."""
+        if self.real:
+            target = monotonic_ns() - self._origin
+            if self.now <= target < self.next_due:
+                self.now = target
+            else:
+                self.run_to(target)
+
+    def seconds_to_next(self) -> float | None:
+        """How long the wall clock may run before sync() has work."""
+        if not self.real or not self.armed:
+            return None
+        return max(0, self.next_due + self._origin - monotonic_ns()) / 1e9
+
+    def save(self) -> dict[str, int]:
+        return {name: self.armed[timer][0] for name, timer in self.named.items() if timer in self.armed}
+
+    def load(self, now: int, pending: dict[str, int]) -> None:
+        shift, own = now - self.now, set(self.named.values())
+        outsiders = {timer: (due + shift, rank) for timer, (due, rank) in self.armed.items() if timer not in own}
+        self.armed.clear()
+        self.armed.update(outsiders)
+        self.armed.update({self.named[name]: (due, self.named[name].rank) for name, due in pending.items()})
+        self.now, self.next_due, self._origin = now, now, self._origin - shift

@@ -1,0 +1,83 @@
+"""Conditions on signals and registers, and waiting for one in board time."""
+
+import operator
+from collections.abc import Callable, Generator
+from typing import Any
+
+from dlpemu.common.errors import DlpemuError, WaitTimeout, quote
+from dlpemu.common.values import Value, show_duration, show_quantity
+from dlpemu.emulator.core.circuit import Circuit
+from dlpemu.emulator.core.clock import Clock
+from dlpemu.emulator.core.signals import STATE, Signal
+
+COMPARISONS: dict[str, Callable[[Any, Any], bool]] = {
+    "==": operator.eq,
+    "!=": operator.ne,
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+}
+SLICE = 200  # timers to fire before others get a turn
+
+# Work that may take long. It yields how many seconds it can be left alone: 0 to go on as soon as
+# others have had a turn, None until something happens on the board.
+Slow = Generator[float | None, None, Any]
+
+
+class Condition:
+    def __init__(self, circuit: Circuit, name: str, comparison: str, value: Value) -> None:
+        if comparison not in COMPARISONS:
+            raise DlpemuError(f"{quote(comparison)} is not one of {' '.join(COMPARISONS)}")
+        self.text, self._compare = f"{name} {comparison} {value}", COMPARISONS[comparison]
+        found = circuit.find(name)
+        self._read: Callable[[], Any]
+        if isinstance(found, Signal):
+            if found.kind == STATE and comparison not in ("==", "!="):
+                raise DlpemuError(f"{found.name} is compared with == or != only")
+            self._read, self._wanted, self._unit = lambda: found.value, found.parse(value), found.unit
+        else:
+            chip, item = found
+            self._read = lambda: item.gather(chip.regs.values.__getitem__)
+            self._wanted, self._unit = item.encode(value), ""
+
+    def holds(self) -> bool:
+        return self._compare(self._read(), self._wanted)
+
+    def actual(self) -> str:
+        value = self._read()
+        return show_quantity(value, self._unit) if self._unit else str(value)
+
+
+def advance(clock: Clock, duration: int) -> Slow:
+    while duration := clock.skip(duration, SLICE):
+        yield 0
+    while not clock.run_to(clock.now, SLICE):
+        yield 0
+
+
+def wait(clock: Clock, condition: Condition, timeout: int) -> Slow:
+    """Returns when it came true. A manual clock moves on to that moment; a real one takes its time."""
+    met: list[int] = []
+
+    def observe() -> None:
+        if not met and condition.holds():
+            met.append(clock.now)
+
+    deadline = clock.scratch_timer(lambda: None)
+    deadline.start(timeout)
+    clock.observers.append(observe)
+    try:
+        observe()
+        steps = 0
+        while not met and deadline.running:
+            if not clock.real:
+                clock.run_to(max(clock.now, clock.next_due))
+            if clock.real or (steps := steps + 1) % SLICE == 0:
+                yield None if clock.real else 0
+    finally:
+        deadline.cancel()
+        clock.observers.remove(observe)
+    if not met:
+        raise WaitTimeout(f"{condition.text} did not hold within {show_duration(timeout)}: it is {condition.actual()}")
+    return met[0]

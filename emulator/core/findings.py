@@ -1,0 +1,42 @@
+"""What the board has to tell the host's author.
+
+A violation: a data sheet rule was broken. A notice: the host relied on something that is assumed.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from dlpemu.emulator.core.saved import Saved
+
+MAX_FINDINGS = 1000
+VIOLATION, NOTICE = "violation", "notice"
+
+
+class Findings(Saved):
+    SAVED = ("entries",)
+
+    def __init__(self, now: Callable[[], int], emit: Callable[..., None]) -> None:
+        self._now, self._emit = now, emit
+        self.entries: dict[str, dict[str, Any]] = {}
+        self.muted = False  # while a chip, or an injected bus fault, and not the host is the cause
+        self.listeners: list[Callable[[dict[str, Any]], None]] = []
+
+    def record(self, kind: str, chip: str, rule: str, message: str, source: str) -> None:
+        """A repeat only raises the count. Past the limit, one entry a rule counts the rest."""
+        if self.muted:
+            return
+        key = f"{chip} {rule} {message}"
+        if key not in self.entries and len(self.entries) >= MAX_FINDINGS:
+            key, message = f"{chip} {rule}", f"more of these, past the limit of {MAX_FINDINGS} findings"
+        if entry := self.entries.get(key):
+            entry["count"] += 1
+        else:
+            entry = self.entries[key] = {"time": self._now(), "kind": kind, "chip": chip, "rule": rule}
+            entry |= {"message": message, "source": source, "count": 1}
+        if kind == VIOLATION or entry["count"] == 1:
+            self._emit("finding", kind=kind, chip=chip, rule=rule, message=message, source=source)
+            for listener in self.listeners:
+                listener(entry)
+
+    def report(self) -> list[dict[str, Any]]:
+        return [dict(entry) for entry in self.entries.values()]

@@ -1,0 +1,28 @@
+"""What every part of one board shares: the clock, the findings, and whoever is listening."""
+
+from collections.abc import Callable
+from typing import Any
+
+from dlpemu.emulator.core.clock import Clock
+from dlpemu.emulator.core.findings import Findings
+
+Event = dict[str, Any]
+
+
+class Hub:
+    def __init__(self) -> None:
+        self.clock = Clock()
+        self.findings = Findings(lambda: self.clock.now, self.emit)
+        self.taps: list[Callable[[Event], None]] = []  # with none, nothing is recorded and nothing costs
+        self.sleepers: list[Callable[[], None]] = []
+
+    def emit(self, event_type: str, /, **details: Any) -> None:
+        if self.taps:
+            event = {"time": self.clock.now, "type": event_type, **details}
+            for tap in tuple(self.taps):
+                tap(event)
+
+    def stir(self) -> None:
+        """Something changed, so periodic work that had gone to sleep must look again."""
+        while self.sleepers:
+            self.sleepers.pop()()

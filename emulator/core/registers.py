@@ -1,0 +1,52 @@
+"""A chip's register values, read and written by the names in its map."""
+
+from typing import Any
+
+from dlpemu.common.values import SECOND
+from dlpemu.emulator.core.saved import Saved
+from dlpemu.regmaps.registers import RegisterMap
+
+
+class RegisterFile(Saved):
+    """The chip's own side. What the host may do to a register is for the chip's bus code to say."""
+
+    def __init__(self, registers: RegisterMap) -> None:
+        self.map, self._items = registers, registers.items
+        self.values: bytearray | list[int] = bytearray(registers.size) if registers.width == 8 else [0] * registers.size
+        self.reset()
+
+    def reset(self) -> None:
+        for register in self.map:
+            self.values[register.address] = register.reset
+
+    def __getitem__(self, name: str) -> int:
+        item = self._items[name]
+        if len(item.parts) > 1 or item.field.signed:
+            return item.gather(self.values.__getitem__)
+        address, shift, mask, _ = item.parts[0]
+        return self.values[address] >> shift & mask
+
+    def __setitem__(self, name: str, code: int) -> None:
+        values = self.values
+        for address, shift, mask, lsb in self._items[name].parts:
+            values[address] = values[address] & ~(mask << shift) | (code >> lsb & mask) << shift
+
+    def label(self, name: str) -> str:
+        return self._items[name].field.label(self[name])
+
+    def quantity(self, name: str) -> float:
+        scale = self._items[name].field.scale
+        return scale.convert(self[name]) if scale else self[name]
+
+    def duration(self, name: str) -> int:
+        return round(self.quantity(name) * SECOND)
+
+    def save(self) -> dict[str, Any]:
+        return {register.name: self.values[register.address] for register in self.map}
+
+    def load(self, state: dict[str, Any]) -> None:
+        self.reset()
+        for name, value in state.items():
+            if not 0 <= value < 1 << self.map.width:
+                raise ValueError(name)
+            self.values[self.map.by_name[name].address] = int(value)

@@ -1,0 +1,1 @@
+"""Serving a board: the link protocol on TCP ports and ptys."""
