@@ -7,6 +7,7 @@ from pathlib import Path
 from dlpemu.common.errors import DlpemuError, reason
 
 MIB = 1 << 20
+PathName = str | os.PathLike[str]
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -50,7 +51,7 @@ def write_whole(path: Path, content: str | bytes) -> None:
     data = content.encode() if isinstance(content, str) else content
     scratch = path.parent / f".{path.name}.{os.getpid()}.tmp"
     try:
-        if path.exists() and not path.is_file():  # /dev/stdout, a pipe
+        if path.is_symlink() or (path.exists() and not path.is_file()):  # /dev/stdout, a pipe
             path.write_bytes(data)
             return
         try:

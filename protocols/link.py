@@ -94,7 +94,8 @@ def pack_i2c(messages: Iterable[Message]) -> bytes:
 
 
 def unpack_i2c(body: bytes) -> list[Message]:
-    messages, at = [], 0
+    messages: list[Message] = []
+    at = 0
     while at < len(body) or not messages:
         if at + I2C_MESSAGE.size > len(body):
             raise DlpemuError("an I2C message needs an address byte and a two-byte length")

@@ -1,6 +1,9 @@
 """The chips that dlpemu knows, by the type name that board files and the shell use."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from importlib import import_module
+from typing import Any
 
 from dlpemu.common.errors import choose
 from dlpemu.regmaps.chipmap import ChipMap
@@ -16,8 +19,9 @@ def chip_type(name: str) -> str:
     return choose("chip", name, FAMILIES)
 
 
-def chip_map(name: str) -> ChipMap:
-    kind = chip_type(name)
+def chip_map(name: str, changes: Mapping[str, Any] | None = None) -> ChipMap:
+    kind, changes = chip_type(name), changes or {}
     module = import_module(f"dlpemu.regmaps.{FAMILIES[kind]}")
-    found: ChipMap = module.chip_map() if kind == FAMILIES[kind] else module.chip_map(kind)
-    return found
+    variant = [] if kind == FAMILIES[kind] else [kind]
+    found: ChipMap = module.chip_map(*variant, **changes.get("board", {}))
+    return replace(found, changes=changes) if changes else found

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 from dlpemu.regmaps.commands import Command, ErrorCode
 from dlpemu.regmaps.provenance import Assumption
@@ -18,6 +19,8 @@ class ChipMap:
     assumptions: Mapping[str, Assumption] = field(default_factory=dict)
     # Framing choices that an overlay may make. The first of each is the one in force.
     options: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    # What was changed from the data sheet, as plain data from which a client can make the same map.
+    changes: Mapping[str, Any] = field(default_factory=dict)
 
     @cached_property
     def by_opcode(self) -> dict[int, Command]:

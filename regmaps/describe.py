@@ -6,7 +6,7 @@ from typing import Any
 from dlpemu.regmaps.registers import Item, Register, RegisterMap
 
 
-def describe_item(registers: RegisterMap, item: Item, code: int) -> dict[str, Any]:
+def describe_item(registers: RegisterMap, item: Item, code: int, chip: str = "") -> dict[str, Any]:
     field = item.field
     report: dict[str, Any] = {"name": field.name, "value": code, "width": item.width}
     report |= {"meaning": field.meaning(code), "doc": field.docs, "source": str(item.source)}
@@ -14,7 +14,7 @@ def describe_item(registers: RegisterMap, item: Item, code: int) -> dict[str, An
         report |= {"quantity": field.scale.convert(code), "unit": field.scale.unit}
     if item.is_register and (register := registers.by_address.get(item.parts[0].address)):
         report |= describe_register(registers, register, {register.address: code})
-    return report
+    return report | {"name": f"{chip}.{field.name}"} if chip else report
 
 
 def describe_register(registers: RegisterMap, register: Register, values: Mapping[int, int]) -> dict[str, Any]:

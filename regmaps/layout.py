@@ -18,7 +18,10 @@ class Scale(NamedTuple):
     """What a code means in engineering units."""
 
     unit: str
-    convert: Callable[[int], float]
+    formula: Callable[[int], float]
+
+    def convert(self, code: int) -> float:
+        return round(self.formula(code), 12)  # 3 A, not 2.9999999999999996 A
 
 
 def linear(unit: str, step: float, start: float = 0.0) -> Scale:

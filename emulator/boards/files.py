@@ -18,8 +18,8 @@ def built_in_boards() -> list[str]:
 
 def read_board(board: str | Path, folder: Path = Path(), within: tuple[Path, ...] = ()) -> list[Table]:
     """A board's files: those that it includes, then its own."""
-    if isinstance(board, str) and board.isalnum() and (tables := _built_in(board.lower())):
-        return list(tables)
+    if isinstance(board, str) and board.isalnum() and (built_in := _built_in(board.lower())):
+        return list(built_in)
     path = folder / board
     if not path.exists() and str(board).isalnum():
         raise unknown("board", str(board), built_in_boards())

@@ -6,9 +6,10 @@ from importlib import import_module
 from pathlib import Path
 
 from dlpemu.common.errors import DlpemuError, choose, quote
+from dlpemu.common.files import PathName
 from dlpemu.common.tables import Table
 from dlpemu.common.values import SECOND
-from dlpemu.emulator.boards.files import read_board
+from dlpemu.emulator.boards.files import DEFAULT_BOARD, read_board
 from dlpemu.emulator.boards.options import read_options
 from dlpemu.emulator.core.chip import Chip
 from dlpemu.emulator.core.circuit import Circuit
@@ -22,9 +23,10 @@ _NODE = re.compile(r"/dev/(?:(?P<spi>spidev\d{1,3}\.\d{1,3})|(?P<i2c>i2c-\d{1,3}
 
 
 def load_board(
-    board: str | Path, *, clock: str = "manual", cold: bool = False, state: str | Path | None = None
+    board: PathName | None = None, *, clock: str = "manual", cold: bool = False, state: PathName | None = None
 ) -> Circuit:
     real = choose("clock", clock, CLOCKS) == "real"
+    board = DEFAULT_BOARD if board is None else board if isinstance(board, str) else Path(board)
     tables = read_board(board)
     circuit = Circuit(Path(board).stem.lower())
     if state is not None:
@@ -79,7 +81,7 @@ def _add_chips(circuit: Circuit, tables: Sequence[Table]) -> None:
             chip_type = catalog.chip_type(typed.get("type", str, name))
         kind: type[Chip] = import_module(f"dlpemu.emulator.chips.{catalog.FAMILIES[chip_type]}").CHIP
         options = read_options(kind.Options, layers)
-        chip_map = kind.fit_map(catalog.chip_map(chip_type), options)
+        chip_map = catalog.chip_map(chip_type, kind.map_changes(options))
         chip = circuit.chips[name] = kind(circuit, name, chip_type, chip_map, options)
         chip.build()
 

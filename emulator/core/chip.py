@@ -65,9 +65,9 @@ class Chip(Saved):
         return {}
 
     @classmethod
-    def fit_map(cls, chip_map: ChipMap, options: Any) -> ChipMap:
-        """The map for this board, where options such as a sense resistor change its units."""
-        return chip_map
+    def map_changes(cls, options: Any) -> dict[str, Any]:
+        """How a board's options change the chip's map, as a sense resistor changes its units."""
+        return {}
 
     def settle(self) -> None:
         """Run update() until nothing moves. An output may come straight back as an input."""

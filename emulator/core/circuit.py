@@ -87,8 +87,7 @@ class Circuit(Hub):
         if isinstance(found, Signal):
             return found.describe()
         chip, item = found
-        report = describe_item(chip.map.registers, item, item.gather(chip.regs.values.__getitem__))
-        return report | {"name": f"{chip.name}.{item.field.name}"}
+        return describe_item(chip.map.registers, item, item.gather(chip.regs.values.__getitem__), chip.name)
 
     def set(self, name: str, value: Value) -> Signal[Any]:
         """Set an input, or force a rail or a wired input until it is set to `auto`."""

@@ -28,6 +28,7 @@ class SpiBus(Bus):
         self.device = device
         self.modes: tuple[int, ...] = (0, 3)  # both sample on the rising edge
         self.owner: SpiMaster | None = None
+        self.streams = False  # whether the device's shortcut takes long frames
 
     def master(self, *, internal: bool = False) -> "SpiMaster":
         return SpiMaster(self, internal)
@@ -40,7 +41,6 @@ class SpiMaster(Master):
 
     def __init__(self, bus: SpiBus, internal: bool) -> None:
         super().__init__(bus, internal, bits_per_byte=8)
-        self._clocked = 0  # bytes so far under this chip select
         self._late_bit = 0
 
     def transfer(self, mosi: bytes, hold: bool = False) -> bytes:
@@ -65,7 +65,7 @@ class SpiMaster(Master):
     def _bytewise(self, mosi: bytes, hold: bool) -> bytes:
         bus, clock, findings = self.bus, self.clock, self.bus.hub.findings
         if bus.owner is None:
-            bus.owner, self._clocked, self._late_bit = self, 0, 0
+            bus.owner, self._late_bit = self, 0
         elif bus.owner is not self:
             raise BusBusy(f"another client holds the chip select of {bus.name}")
         start, miso = clock.now, bytearray()
@@ -78,7 +78,6 @@ class SpiMaster(Master):
                 if garbled:  # sampling on the edge on which data changes catches the bit before
                     byte, self._late_bit = self._late_bit << 7 | byte >> 1, byte & 1
                 miso.append(bus.device.exchange(byte))
-                self._clocked += 1
             self._log(start, mosi, bytes(miso), hold)
         finally:
             if not hold:

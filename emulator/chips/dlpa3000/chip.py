@@ -12,7 +12,6 @@ from dlpemu.emulator.chips.dlpa3000.supplies import Supplies
 from dlpemu.emulator.core.chip import Chip, OpenPort
 from dlpemu.protocols.dlpa3000 import Dlpa3000Access
 from dlpemu.regmaps import dlpa3000
-from dlpemu.regmaps.chipmap import ChipMap
 
 
 @dataclass(frozen=True)
@@ -28,8 +27,8 @@ class Dlpa3000(Chip):
     options: Dlpa3000Options
 
     @classmethod
-    def fit_map(cls, chip_map: ChipMap, options: Any) -> ChipMap:
-        return chip_map if options.rlim == dlpa3000.RLIM else dlpa3000.chip_map(options.rlim)
+    def map_changes(cls, options: Any) -> dict[str, Any]:
+        return {} if options.rlim == dlpa3000.RLIM else {"board": {"rlim": options.rlim}}
 
     def build(self) -> None:
         self.state = self.state_signal(("OFF", "WAIT", "STANDBY", "ACTIVE1", "ACTIVE2"))

@@ -66,7 +66,7 @@ class Supplies:
     def update(self) -> None:
         regs, awake = self._chip.regs, bool(self._chip.sequencer.reset_z.value)
         for stem, rail in self.general.items():
-            rail.adjust(round(regs.quantity(f"{stem}_TRIM"), 5))
+            rail.adjust(regs.quantity(f"{stem}_TRIM"))
             rail.switch(awake and bool(regs[f"{stem}_EN"]))
         wheel = awake and regs["CW_EN"]
         self._pwm.drive(regs.quantity("CW_PWM") if wheel else 0.0)

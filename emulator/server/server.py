@@ -1,0 +1,99 @@
+"""A board on TCP ports and ptys."""
+
+import errno
+import ipaddress
+import socket
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from dlpemu.common.errors import DlpemuError, reason
+from dlpemu.emulator.core.circuit import Circuit
+from dlpemu.emulator.server.connection import Connection, Stream
+from dlpemu.emulator.server.link_connection import LinkConnection
+from dlpemu.emulator.server.loop import READ, Loop
+from dlpemu.emulator.server.pty import Connect, Pty
+from dlpemu.protocols import link
+
+LOOPBACK = "127.0.0.1"
+MAX_CLIENTS = 512
+
+
+class Server:
+    def __init__(self, circuit: Circuit, bind: str = LOOPBACK, port: int = 0) -> None:
+        """Listens at once. Each chip port follows `port`; with 0, all are free ports."""
+        self.circuit, self._bind = circuit, bind
+        self._loop = Loop(circuit.clock)
+        self._listeners: list[socket.socket] = []
+        self._connections: set[Connection] = set()
+        self._ptys: list[Pty] = []
+        try:
+            control = self._listen(port, partial(self._link, ""))
+            ports = {
+                name: self._listen(port and port + offset, partial(self._link, name))
+                for offset, name in enumerate(circuit.ports, 1)
+            }
+        except BaseException:
+            self.close()
+            raise
+        self.addresses: dict[str, Any] = {"control": control, "ports": ports}
+
+    @property
+    def is_local(self) -> bool:
+        return ipaddress.ip_address(self._listeners[0].getsockname()[0]).is_loopback
+
+    def add_pty(self, port: str, path: Path) -> None:
+        """`port` is a chip port, or `control`."""
+        name = "" if port.lower() == "control" else self.circuit.port(port).name
+        self._ptys.append(Pty(path, partial(self._link, name)))
+        self.addresses.setdefault("ptys", {})[str(path)] = name or "control"
+
+    def run(self) -> None:
+        self._loop.run()
+
+    def stop(self) -> None:
+        """Safe from a signal handler or another thread."""
+        self._loop.stop()
+
+    def close(self) -> None:
+        for listener in self._listeners:
+            listener.close()
+        while self._ptys:
+            self._ptys.pop().remove()
+        for connection in list(self._connections):
+            connection.close()
+        self._loop.close()
+
+    def _link(self, port: str, stream: Stream, on_close: Callable[[Connection], None]) -> Connection:
+        return LinkConnection(self._loop, stream, on_close, self.circuit, port)
+
+    def _listen(self, port: int, connect: Connect) -> str:
+        if port > 0xFFFF:
+            raise DlpemuError(f"this board needs ports up to {port}, past the last one; choose a lower --port")
+        family = socket.AF_INET6 if ":" in self._bind else socket.AF_INET
+        try:
+            listener = socket.create_server((self._bind, port), family=family, backlog=MAX_CLIENTS)
+        except (OSError, TypeError) as error:
+            if getattr(error, "errno", None) == errno.EADDRINUSE:
+                raise DlpemuError(f"port {port} is in use; stop what has it, or choose another (0 takes any)") from None
+            why = reason(error).partition(" (while")[0] if isinstance(error, OSError) else "not an address"
+            raise DlpemuError(f"cannot listen on {self._bind}:{port}: {why}") from None
+        listener.setblocking(False)
+        self._listeners.append(listener)
+        self._loop.watch(listener.fileno(), READ, partial(self._accept, listener, connect))
+        host, port = listener.getsockname()[:2]
+        host = {"0.0.0.0": LOOPBACK, "::": "::1"}.get(host, host)  # an address that a client can use
+        return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+
+    def _accept(self, listener: socket.socket, connect: Connect) -> None:
+        with suppress(OSError):  # the client may have gone already
+            client, _ = listener.accept()
+            client.setblocking(False)
+            if len(self._connections) >= MAX_CLIENTS:
+                with client:
+                    client.send(link.error_frame(DlpemuError(f"the limit of {MAX_CLIENTS} clients is reached")))
+                return
+            client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            self._connections.add(connect(client, self._connections.discard))

@@ -1,0 +1,201 @@
+"""One client's link requests, carried out on a circuit. No I/O: a socket and the in-process API share this."""
+
+import json
+import struct
+from collections.abc import Callable
+from types import GeneratorType
+from typing import Any, ClassVar
+
+from dlpemu.common.errors import BusBusy, DlpemuError
+from dlpemu.common.values import MAX_DURATION
+from dlpemu.emulator.core.bus import Master
+from dlpemu.emulator.core.circuit import Circuit
+from dlpemu.emulator.core.conditions import Condition, Slow, advance, wait
+from dlpemu.emulator.core.hub import Event
+from dlpemu.emulator.core.signals import PIN, Signal
+from dlpemu.emulator.core.spi import SpiMaster
+from dlpemu.emulator.server import control
+from dlpemu.protocols import link
+from dlpemu.protocols.link import Kind, Status
+
+_LONG_FRAME = 512  # SPI bytes to clock before other clients get a turn
+
+
+class Session:
+    def __init__(self, circuit: Circuit, push: Callable[[int, bytes], None], port: str = "") -> None:
+        """`push` sends a frame that was not asked for."""
+        self.circuit, self._push = circuit, push
+        self.spi: SpiMaster | None = None  # the selected port, if it is SPI
+        self._selected: Master | None = None
+        self._masters: dict[str, Master] = {}
+        self._subscriptions: dict[Signal[Any], Callable[[], None]] = {}
+        self._call, self._answer = bytearray(), bytearray()
+        if port:
+            self._select(port.encode())
+
+    def request(self, kind: int, body: bytes) -> bytes | Slow:
+        """The reply's body, or slow work that ends in it. A refusal is a DlpemuError."""
+        if not (handler := self._HANDLERS.get(kind)):
+            raise DlpemuError(f"unknown request kind 0x{kind:02X}")
+        try:
+            return handler(self, body)
+        except (struct.error, UnicodeDecodeError):
+            raise DlpemuError(f"the body of this {Kind(kind).name} request is malformed") from None
+
+    @property
+    def held_bytes(self) -> int:
+        return len(self._call) + len(self._answer)
+
+    def master(self, port: str) -> Any:
+        bus = self.circuit.port(port)
+        if bus.name not in self._masters:
+            self._masters[bus.name] = bus.master()
+        return self._masters[bus.name]
+
+    def watch(self, on: bool) -> None:
+        if self._tap in self.circuit.taps:
+            self.circuit.taps.remove(self._tap)
+        if on:
+            self.circuit.taps.append(self._tap)
+
+    def close(self) -> None:
+        self.watch(False)
+        while self._subscriptions:
+            signal, watcher = self._subscriptions.popitem()
+            signal.watchers.remove(watcher)
+        for master in self._masters.values():
+            master.release()
+
+    def _tap(self, event: Event) -> None:
+        long = [key for key in ("sent", "received", "messages", "snapshot") if len(str(event.get(key, ""))) > 8192]
+        shortened: Event = {key: event[key][:8192] if isinstance(event[key], str) else [] for key in long}
+        self._push(Status.EVENT, json.dumps(event | shortened).encode())
+
+    def _port(self, kind: str = "") -> Any:
+        if self._selected is None:
+            raise DlpemuError("no port is selected: send SELECT, or connect to the chip's own TCP port")
+        if kind and self._selected.bus.kind != kind:
+            raise DlpemuError(f"{self._selected.bus.name} is not an {kind.upper()} port")
+        return self._selected
+
+    def _pin(self, name: bytes) -> Signal[int]:
+        signal = self.circuit.signal(name.decode())
+        if signal.kind != PIN:
+            raise DlpemuError(f"{signal.name} is not a pin")
+        return signal
+
+    def _spi(self, body: bytes, hold: bool = False) -> bytes | Slow:
+        master: SpiMaster = self._port("spi")
+        if len(body) > _LONG_FRAME and not master.bus.streams:
+            return self._long_frame(master, body, hold)
+        return master.transfer(body, hold)
+
+    def _long_frame(self, master: SpiMaster, body: bytes, hold: bool) -> Slow:
+        miso = b""
+        for at in range(0, len(body), _LONG_FRAME):
+            miso += master.transfer(body[at : at + _LONG_FRAME], hold or at + _LONG_FRAME < len(body))
+            yield 0
+        return miso
+
+    def _i2c(self, body: bytes) -> bytes:
+        return bytes(self._port("i2c").transfer(link.unpack_i2c(body)))
+
+    def _select(self, body: bytes) -> bytes:
+        self._selected = master = self.master(body.decode())
+        self.spi = master if isinstance(master, SpiMaster) else None
+        return b""
+
+    def _configure(self, body: bytes) -> bytes:
+        self._port().configure(*link.BUS_SETTINGS.unpack(body))
+        return b""
+
+    def _set_pin(self, body: bytes) -> bytes:
+        (level,) = struct.unpack_from("B", body)
+        self.circuit.set(self._pin(body[1:]).name, level)
+        return b""
+
+    def _wait_pin(self, body: bytes) -> Slow:
+        level, timeout = link.WAIT.unpack_from(body)
+        condition = Condition(self.circuit, self._pin(body[link.WAIT.size :]).name, "==", level)
+        return _then(wait(self.circuit.clock, condition, _duration(timeout)), link.TIME.pack)
+
+    def _subscribe(self, body: bytes) -> bytes:
+        (on,) = struct.unpack_from("B", body)
+        signal = self.circuit.signal(body[1:].decode())
+        told = signal.value
+
+        def tell() -> None:
+            nonlocal told
+            if signal.value != told:
+                told = signal.value
+                self._push(Status.CHANGE, f"{self.circuit.clock.now} {signal.name} {told}".encode())
+
+        if signal in self._subscriptions:
+            signal.watchers.remove(self._subscriptions.pop(signal))
+        if on:
+            self._subscriptions[signal] = tell
+            signal.watchers.insert(0, tell)  # before the chips react, so that a cause comes before its effects
+        return str(signal.value).encode()
+
+    def _advance(self, body: bytes) -> Slow:
+        clock = self.circuit.clock
+        return _then(advance(clock, _duration(*link.TIME.unpack(body))), lambda _: link.TIME.pack(clock.now))
+
+    def _call_part(self, body: bytes) -> bytes:
+        if len(self._call) + len(body) > link.MAX_CALL:
+            self._call.clear()
+            raise DlpemuError(f"a call is at most {link.MAX_CALL >> 20} MiB")
+        self._call += body
+        return b""
+
+    def _call_end(self, body: bytes) -> Slow:
+        parts, self._call = self._call, bytearray()
+        text = parts + body
+        try:
+            arguments = json.loads(text)
+        except (ValueError, RecursionError):
+            arguments = None
+        if not isinstance(arguments, dict) or not isinstance(arguments.get("call"), str):
+            raise DlpemuError('a call is a JSON object such as {"call": "status"}')
+        try:
+            return _then(control.call(self, arguments.pop("call"), arguments), self._first_part)
+        except BusBusy:
+            self._call = parts  # the request will be tried again
+            raise
+
+    def _first_part(self, result: object) -> bytes:
+        self._answer = bytearray(json.dumps(result).encode())
+        return self._call_more(b"")
+
+    def _call_more(self, body: bytes) -> bytes:
+        part = bytes(self._answer[: link.MAX_BODY])
+        del self._answer[: link.MAX_BODY]
+        return part
+
+    _HANDLERS: ClassVar[dict[int, Callable[["Session", bytes], bytes | Slow]]] = {
+        Kind.SPI: _spi,
+        Kind.SPI_HOLD: lambda self, body: self._spi(body, hold=True),
+        Kind.I2C: _i2c,
+        Kind.VERSION: lambda self, body: bytes([link.VERSION]),
+        Kind.SELECT: _select,
+        Kind.CONFIGURE: _configure,
+        Kind.AD3: lambda self, body: self._port("ad3").transfer(body),
+        Kind.SET_PIN: _set_pin,
+        Kind.GET_PIN: lambda self, body: bytes([self._pin(body).value]),
+        Kind.WAIT_PIN: _wait_pin,
+        Kind.SUBSCRIBE: _subscribe,
+        Kind.ADVANCE: _advance,
+        Kind.CALL: _call_end,
+        Kind.CALL_PART: _call_part,
+        Kind.CALL_MORE: _call_more,
+    }
+
+
+def _duration(nanoseconds: int) -> int:
+    if nanoseconds > MAX_DURATION:
+        raise DlpemuError("a duration is at most 366 days")
+    return nanoseconds
+
+
+def _then(work: object, finish: Callable[[Any], bytes]) -> Slow:
+    return finish((yield from work) if isinstance(work, GeneratorType) else work)
