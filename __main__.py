@@ -1,0 +1,3 @@
+from dlpemu.cli import main
+
+main()

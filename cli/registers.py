@@ -1,0 +1,112 @@
+"""Commands that work on a chip's bus, and those that explain it with no server."""
+
+import click
+
+from dlpemu.cli import show
+from dlpemu.cli.group import NEGATIVE_VALUES, chip_names, cli, joined, name_argument, port_names, reports, with_board
+from dlpemu.common.values import parse_bytes, parse_integer, show_bytes
+from dlpemu.host.board import Board, Report
+
+
+@cli.command()
+@name_argument
+@reports(show.value)
+@with_board
+def peek(board: Board, name: str) -> Report:
+    """Read a register or field over the chip's bus.
+
+    NAME is CHIP.ADDRESS, CHIP.REGISTER or CHIP.FIELD, such as dlpa3000.0x0C.
+    """
+    return board.call("peek", name=name)
+
+
+@cli.command(context_settings=NEGATIVE_VALUES)
+@name_argument
+@click.argument("value", nargs=-1, required=True)
+@reports(None)
+@with_board
+def poke(board: Board, name: str, value: tuple[str, ...]) -> Report:
+    """Write a register or field over the chip's bus.
+
+    VALUE is a code (0x1F, 1Fh, 0b101, 31), a label, or a quantity such as 1.5A.
+    """
+    return board.call("poke", name=name, value=joined(value))
+
+
+@cli.command()
+@click.argument("chip", shell_complete=chip_names)
+@reports(show.registers)
+@with_board
+def dump(board: Board, chip: str) -> Report:
+    """Read and decode all of a chip's registers."""
+    return board.call("dump", chip=chip)
+
+
+@cli.command()
+@click.argument("port", shell_complete=port_names)
+@click.argument("words", metavar="HEX...", nargs=-1)
+@click.option("--mode", type=click.IntRange(0, 3), help="SPI mode.")
+@click.option("--rate", help="Clock rate, such as 10MHz.")
+@click.option("--address", "target", help="I2C: the 7-bit address, if not the chip's own.")
+@click.option("--read", "count", type=click.IntRange(0, 0xFFFF), default=0, help="I2C: bytes to read afterwards.")
+@reports(lambda report: show.line(show_bytes(report["received"])))
+@with_board
+def xfer(
+    board: Board, port: str, words: tuple[str, ...], mode: int | None, rate: str | None, target: str | None, count: int
+) -> Report:
+    """Send exactly these bytes, and print what comes back."""
+    sent = parse_bytes(" ".join(words))
+    found = board.description["ports"].get(port.lower(), {"kind": "spi"})
+    if found["kind"] != "i2c" and (target or count):
+        raise click.UsageError("--address and --read are for I2C ports.")
+    if not sent and found["kind"] == "spi":
+        raise click.UsageError("Missing argument 'HEX...'.")
+    transport = getattr(board, found["kind"])(port)
+    if mode is not None or rate:
+        transport.configure(mode or 0, rate or 0)
+    if found["kind"] == "i2c":
+        address = target or found["addresses"].get(
+            transport.name.partition(".")[0] if port.lower().endswith(".i2c") else ""
+        )
+        if address is None:
+            raise click.UsageError(f"{transport.name} has several targets, so give --address.")
+        received = transport.write_read(parse_integer(address, "--address", 0, 0x7F), sent, count)
+    else:
+        received = transport.transfer(sent)
+    return {"port": transport.name, "sent": sent, "received": received}
+
+
+def _show_map(report: Report) -> None:
+    if "chips" in report:
+        show.table(("Chip", "Part"), report["chips"].items())
+    elif "registers" in report:
+        show.registers(report)
+    else:
+        show.value(report)
+
+
+@cli.command()
+@click.argument("name", required=False, shell_complete=chip_names)
+@reports(_show_map)
+def regs(name: str | None) -> Report:
+    """Show a chip's map at reset, or one CHIP.NAME. Needs no server."""
+    from dlpemu.host.reference import describe
+
+    return describe(name)
+
+
+@cli.command(context_settings=NEGATIVE_VALUES)
+@click.argument("name", metavar="CHIP.NAME|PORT")
+@click.argument("words", metavar="VALUE|HEX...", nargs=-1, required=True)
+@click.option("--reply", "--miso", default="", metavar="HEX", help="The bytes that came back.")
+@reports(lambda report: show.line(report["text"]) if "text" in report else show.value(report))
+def decode(name: str, words: tuple[str, ...], reply: str) -> Report:
+    """Explain a register's value or a captured frame. Needs no server.
+
+    \b
+    dlpemu decode dlpa3000.0x0C 0x12
+    dlpemu decode dlpa3000.spi 0C 00 --reply "00 12"
+    """
+    from dlpemu.host.reference import decode
+
+    return decode(name, joined(words), reply)

@@ -1,0 +1,106 @@
+"""Reports as people read them."""
+
+import sys
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import click
+
+from dlpemu.common.values import printable, show_quantity, show_time
+
+Report = dict[str, Any]
+
+
+def line(text: str = "", err: bool = False) -> None:
+    click.echo(printable(text), err=err)
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    grid = Table(*header, box=None, pad_edge=False)
+    for column in grid.columns:
+        column.overflow = "fold"
+    for row in rows:
+        grid.add_row(*(Text(printable(str(cell))) for cell in row))
+    console = Console(width=None if sys.stdout.isatty() else 1000)  # a pipe gets whole lines
+    with console.capture() as captured:
+        console.print(grid)
+    click.echo("\n".join(row.rstrip() for row in captured.get().splitlines()))
+
+
+def code(item: Report) -> str:
+    whole = "fields" in item or item["width"] >= 8
+    return f"0x{item['value']:0{(item['width'] + 3) // 4}X}" if whole and item["value"] >= 0 else str(item["value"])
+
+
+def level(signal: Report) -> str:
+    value = signal["value"]
+    if signal["kind"] == "pin":
+        text = f"{value} ({'high' if value else 'low'})"
+    else:
+        text = show_quantity(value, signal["unit"]) if signal["kind"] == "analog" else str(value)
+    return f"{text}, forced" if signal["forced"] else text
+
+
+def value(report: Report) -> None:
+    if "kind" in report:
+        line(f"{report['name']} = {level(report)}")
+        return
+    meaning = f" ({report['meaning']})" if report["meaning"] else ""
+    line(f"{report['name']} = {code(report)}{meaning}  {report['source']}")
+    fields = report.get("fields", ())
+    width = max((len(field["name"]) for field in fields), default=0)
+    for field in fields:
+        note = field["source"] if field["source"] != report["source"] else ""
+        words = "  ".join(filter(None, (field["meaning"], field["doc"], note)))
+        line(f"  {field['bits']:>5}  {field['name']:{width}} = {code(field):4}  {words}".rstrip())
+
+
+def registers(report: Report) -> None:
+    def rows(register: Report) -> Iterable[Sequence[object]]:
+        yield f"0x{register['address']:02X}", register["name"], code(register), register["access"], register["source"]
+        for field in register["fields"]:
+            note = f" [{field['source']}]" if field["source"] != register["source"] else ""
+            yield f"  {field['bits']}", f"  {field['name']}", code(field), field["meaning"], field["doc"] + note
+
+    header = ("Address", "Name", "Value", "Meaning", "Source")
+    table(header, (row for register in report["registers"] for row in rows(register)))
+
+
+def status(report: Report) -> None:
+    counts = f"{report['violations']} violations, {report['notices']} notices"
+    line(f"{report['board']} at {show_time(report['time'])} on the {report['clock']} clock: {counts}")
+    for name, chip in report["chips"].items():
+        line()
+        line(f"{name} ({chip['part']}) {chip['state']}".rstrip())
+        cells = [
+            f"{s['name'].partition('.')[2]} {s['value'] if s['kind'] == 'pin' else level(s)}" for s in chip["signals"]
+        ]
+        width = max(map(len, cells), default=0) + 3
+        columns = max(1, 100 // width)
+        for at in range(0, len(cells), columns):
+            line("  " + "".join(cell.ljust(width) for cell in cells[at : at + columns]).rstrip())
+        for error in chip.get("errors", ()):
+            line(f"  error: {error['text']}")
+
+
+def finding(entry: Report) -> str:
+    repeats = f" ({entry['count']} times)" if entry["count"] > 1 else ""
+    where = f"{show_time(entry['time'])}  {entry['kind']}  {entry['chip']} {entry['rule']}"
+    return f"{where}: {entry['message']} [{entry['source']}]{repeats}"
+
+
+def findings(report: Report) -> None:
+    for text in [finding(entry) for entry in report["findings"]] or ["no findings"]:
+        line(text)
+
+
+def addresses(board: str, clock: str, served: Report) -> None:
+    rows = [(name, address) for name, address in served.items() if isinstance(address, str)]
+    rows[1:1] = [*served["ports"].items(), *((port, path) for path, port in served.get("ptys", {}).items())]
+    line(f"Serving {board} on the {clock} clock. Ctrl-C stops it.")
+    for name, address in rows:
+        line(f"  {name:18} {address}")

@@ -1,0 +1,21 @@
+"""What the drivers share. Each takes any transport, so the same code runs on real hardware."""
+
+import time
+
+from dlpemu.host.ports import Port
+from dlpemu.regmaps import catalog
+from dlpemu.regmaps.chipmap import ChipMap
+
+
+def delay(transport: object, seconds: float) -> None:
+    """Wait in the transport's own time if it keeps one, as an emulated board does."""
+    getattr(transport, "delay", time.sleep)(seconds)
+
+
+def map_for(transport: object, chip_type: str) -> ChipMap:
+    """The chip's map: that of the board behind an emulated port, else the data sheet's."""
+    if isinstance(transport, Port):
+        chip = transport.board.description["chips"][transport.name.partition(".")[0]]
+        if catalog.FAMILIES.get(chip["type"]) == catalog.FAMILIES[chip_type]:
+            return catalog.chip_map(chip["type"], chip["changes"])
+    return catalog.chip_map(chip_type)

@@ -1,0 +1,39 @@
+"""Looking things up in the chips' maps, with no board."""
+
+from typing import Any
+
+from dlpemu.common.values import parse_bytes
+from dlpemu.protocols.decoding import decoder_for
+from dlpemu.regmaps import catalog
+from dlpemu.regmaps.describe import describe_item, describe_map
+
+_PORTS = ("", "spi", "spi1", "spi2", "i2c", "ad3")
+
+
+def describe(name: str | None) -> dict[str, Any]:
+    """The list of chips, a chip's map, or one register or field at reset."""
+    if not name:
+        return {"chips": {chip: catalog.chip_map(chip).part for chip in catalog.FAMILIES}}
+    chip, rest = _split(name)
+    registers = catalog.chip_map(chip).registers
+    if not rest:
+        return {"chip": chip, "registers": describe_map(registers)}
+    item = registers.find(rest, chip)
+    reset = item.gather(lambda address: registers.by_address[address].reset if address in registers.by_address else 0)
+    return describe_item(registers, item, reset, chip)
+
+
+def decode(name: str, value: str, reply: str = "") -> dict[str, Any]:
+    """A frame if `name` is a port, else a register's or field's value."""
+    chip, rest = _split(name)
+    chip_map = catalog.chip_map(chip)
+    if rest in _PORTS:
+        sent, received = parse_bytes(value), parse_bytes(reply)
+        return {"sent": sent, "received": received, "text": decoder_for(chip, chip_map).decode(rest, sent, received)}
+    item = chip_map.registers.find(rest, chip)
+    return describe_item(chip_map.registers, item, item.encode(value), chip)
+
+
+def _split(name: str) -> tuple[str, str]:
+    chip, _, rest = name.lower().partition(".")
+    return catalog.chip_type(chip), rest
