@@ -1,0 +1,33 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: serve test lint format wheel
+
+serve: $(VENV)/installed
+	$(BIN)/dlpemu serve $(ARGS)
+
+test: $(VENV)/installed
+	$(BIN)/pytest $(ARGS)
+
+# mypy must see the source under its installed name, so it looks through a link.
+lint: $(VENV)/installed
+	$(BIN)/pip install --quiet --editable '.[lint]'
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	mkdir -p .typecheck && ln -sfn .. .typecheck/dlpemu
+	cd .typecheck && $(abspath $(BIN))/mypy --config-file ../pyproject.toml \
+		$(addprefix dlpemu/,__main__.py cli common emulator host protocols regmaps)
+	$(BIN)/hadolint Dockerfile
+
+format: $(VENV)/installed
+	$(BIN)/ruff check --fix .
+	$(BIN)/ruff format .
+
+wheel: $(VENV)/installed
+	$(BIN)/pip wheel --quiet --no-deps --wheel-dir dist .
+
+$(VENV)/installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --editable '.[test]'
+	touch $@

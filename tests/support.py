@@ -1,0 +1,131 @@
+"""What the tests share: servers in a thread or a process, a raw link client, and the shell."""
+
+import json
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import threading
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+import pytest
+
+from dlpemu.emulator.boards.loader import load_board
+from dlpemu.emulator.server.server import Server
+
+ROOT = Path(__file__).parent.parent
+DLPEMU = [sys.executable, "-m", "dlpemu"]
+PATIENCE = 60  # seconds after which a test that should take moments gives up
+
+
+@contextmanager
+def serving(board, ptys=(), **options):
+    """A server on the manual clock and free ports, in a thread."""
+    with closing(load_board(board, **options)) as circuit, closing(Server(circuit)) as server:
+        for port, path in ptys:
+            server.add_pty(port, path)
+        thread = threading.Thread(target=server.run)
+        thread.start()
+        try:
+            yield server
+        finally:
+            server.stop()
+            thread.join()
+
+
+@contextmanager
+def server_process(folder, *arguments):
+    """`dlpemu serve`, with its addresses. The ready file is a pipe, so nothing polls for it."""
+    read_end, write_end = os.pipe()
+    command = [*DLPEMU, "serve", "--port", "0", "--clock", "manual", "--ready-file", f"/dev/fd/{write_end}"]
+    options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, "cwd": folder}
+    with subprocess.Popen([*command, *map(str, arguments)], pass_fds=[write_end], **options) as process:
+        os.close(write_end)
+        try:
+            with open(read_end) as ready:
+                line = ready.readline()
+            assert line, process.stderr.read()
+            yield process, json.loads(line)
+        finally:
+            process.kill()
+
+
+def shell(*arguments, connect=None, **options):
+    environment = os.environ | {"DLPEMU_CONNECT": connect or "127.0.0.1:1"} | options.pop("env", {})
+    return subprocess.run(
+        [*DLPEMU, *map(str, arguments)], capture_output=True, text=True, env=environment, timeout=PATIENCE, **options
+    )
+
+
+def needs(*tools):
+    """Skip for a missing outside tool, but never in CI."""
+    missing = [tool for tool in tools if not shutil.which(tool)]
+    return pytest.mark.skipif(bool(missing) and not os.environ.get("CI"), reason=f"needs {', '.join(missing)}")
+
+
+def rules(board):
+    return [violation["rule"] for violation in board.violations()]
+
+
+def notices(board):
+    return [finding["rule"] for finding in board.findings() if finding["kind"] == "notice"]
+
+
+def changes(board, *names):
+    """Subscribe to signals. The function returned lists (µs since now, NAME, value) for each change."""
+    start = board.time
+    for name in names:
+        board.subscribe(name)
+
+    def drain():
+        board.advance(0)
+        return [
+            (round((change.time - start) * 1e6, 3), change.name.partition(".")[2], change.value)
+            for change in iter(board.next_change, None)
+        ]
+
+    return drain
+
+
+class Raw:
+    """The link protocol from its page alone, sharing no code with the product."""
+
+    def __init__(self, address):
+        host, port = address.rsplit(":", 1)
+        self.socket = socket.create_connection((host, int(port)), PATIENCE)
+        self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self.file = self.socket.makefile("rb")
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.file.close()
+        self.socket.close()
+
+    def send(self, kind, body=b""):
+        self.socket.sendall(bytes([kind]) + len(body).to_bytes(2) + body)
+
+    def reply(self):
+        header = self.file.read(3)
+        return header[0], self.file.read(int.from_bytes(header[1:]))
+
+    def ask(self, kind, body=b""):
+        self.send(kind, body)
+        return self.reply()
+
+    def do(self, kind, body=b""):
+        status, reply = self.ask(kind, body)
+        assert status == 0, reply
+        return reply
+
+    def spi(self, text):
+        return self.do(1, bytes.fromhex(text)).hex(" ").upper()
+
+    def advance(self, microseconds):
+        return int.from_bytes(self.do(0x0C, round(microseconds * 1000).to_bytes(8)))
+
+    def call(self, name, /, **arguments):
+        return json.loads(self.do(0x0D, json.dumps({"call": name, **arguments}).encode()))
