@@ -4,7 +4,7 @@ import click
 
 from dlpemu.cli import show
 from dlpemu.cli.group import NEGATIVE_VALUES, chip_names, cli, joined, name_argument, port_names, reports, with_board
-from dlpemu.common.values import parse_bytes, parse_integer, show_bytes
+from dlpemu.common.values import parse_bytes, parse_integer, show_bytes, show_quantity
 from dlpemu.host.board import Board, Report
 
 
@@ -74,6 +74,28 @@ def xfer(
     else:
         received = transport.transfer(sent)
     return {"port": transport.name, "sent": sent, "received": received}
+
+
+def _show_readings(report: Report) -> None:
+    for reading in report["readings"]:
+        error = "" if reading["error"] == "NONE" else f", {reading['error']}"
+        show.line(f"{reading['channel']} = {show_quantity(reading['volts'], 'V')} (code {reading['code']}{error})")
+
+
+@cli.command()
+@click.argument("chip", shell_complete=chip_names)
+@click.argument("channels", metavar="[CHANNEL]...", nargs=-1)
+@reports(_show_readings)
+@with_board
+def adc(board: Board, chip: str, channels: tuple[str, ...]) -> Report:
+    """Convert ADC channels over AD3, by name or number; all 32 if none is given."""
+    from dlpemu.host.tps9900x import Tps9900x
+    from dlpemu.regmaps.adc import NAMES, channel_number
+
+    numbers = [channel_number(channel) for channel in channels or NAMES]
+    link = board.ad3(f"{chip}.ad3")
+    driver = Tps9900x(board.spi(f"{chip}.spi2"), link)
+    return {"readings": [driver.adc(number)[0]._asdict() for number in numbers]}
 
 
 def _show_map(report: Report) -> None:

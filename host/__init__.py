@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from dlpemu.host.board import connect as connect
     from dlpemu.host.board import open_board as open_board
     from dlpemu.host.dlpa3000 import Dlpa3000 as Dlpa3000
+    from dlpemu.host.tps9900x import Tps9900x as Tps9900x
 
 # Loaded on first use, so that the shell and pytest start without the chips' schemas.
 _HOMES = {
@@ -20,6 +21,7 @@ _HOMES = {
     "Dlpa3000": "host.dlpa3000",
     "DlpemuError": "common.errors",
     "Nak": "common.errors",
+    "Tps9900x": "host.tps9900x",
     "WaitTimeout": "common.errors",
     "connect": "host.board",
     "open_board": "host.board",

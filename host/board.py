@@ -10,7 +10,7 @@ from dlpemu.common.errors import DlpemuError, choose
 from dlpemu.common.files import PathName
 from dlpemu.common.values import SECOND, Value, parse_duration, to_integer, to_quantity
 from dlpemu.host.link import Link, RemoteLink
-from dlpemu.host.ports import I2cPort, SpiPort
+from dlpemu.host.ports import Ad3Port, I2cPort, SpiPort
 from dlpemu.protocols import link
 from dlpemu.protocols.link import Kind, Status
 
@@ -107,6 +107,9 @@ class Board:
 
     def i2c(self, port: str) -> I2cPort:
         return I2cPort(self, self._port(port, "i2c"))
+
+    def ad3(self, port: str) -> Ad3Port:
+        return Ad3Port(self, self._port(port, "ad3"))
 
     @cached_property
     def description(self) -> Mapping[str, Any]:

@@ -40,3 +40,9 @@ class I2cPort(Port):
     def write_read(self, address: int, data: bytes = b"", count: int = 0) -> bytes:
         """Write `data` if there is any, then read `count` bytes after a repeated start. Raises Nak."""
         return self._link.on_port(self.name, Kind.I2C, link.pack_i2c(link.write_read(address, bytes(data), count)))
+
+
+class Ad3Port(Port):
+    def transfer(self, packet: bytes = b"") -> bytes:
+        """Send a command packet, or nothing. Returns the results finished since the last transfer."""
+        return self._link.on_port(self.name, Kind.AD3, bytes(packet))

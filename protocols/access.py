@@ -8,6 +8,8 @@ from dlpemu.regmaps.chipmap import ChipMap
 from dlpemu.regmaps.describe import describe_map
 from dlpemu.regmaps.registers import WRITE_CLEARS, WRITE_SETS, Item
 
+UNDRIVEN = 0xFF  # MISO, when no chip drives it
+
 
 class SpiTransport(Protocol):
     def transfer(self, mosi: bytes, /) -> bytes:

@@ -1,6 +1,7 @@
 """Captured frames in words."""
 
 from importlib import import_module
+from importlib.util import find_spec
 
 from dlpemu.common.values import show_bytes
 from dlpemu.regmaps import catalog
@@ -34,6 +35,6 @@ class Decoder:
 
 
 def decoder_for(chip_type: str, chip_map: ChipMap) -> Decoder:
-    family = catalog.FAMILIES.get(chip_type)
-    kind: type[Decoder] = import_module(f"dlpemu.protocols.{family}").FrameDecoder if family else Decoder
+    module = f"dlpemu.protocols.{catalog.FAMILIES.get(chip_type)}"
+    kind: type[Decoder] = import_module(module).FrameDecoder if find_spec(module) else Decoder
     return kind(chip_map)

@@ -3,7 +3,7 @@
 A command byte, then data bytes. The address rises by one after each, and wraps from 0x7F to 0x00.
 """
 
-from dlpemu.protocols.access import RegisterAccess, SpiTransport
+from dlpemu.protocols.access import UNDRIVEN, RegisterAccess, SpiTransport
 from dlpemu.protocols.decoding import Decoder
 from dlpemu.regmaps.chipmap import ChipMap
 from dlpemu.regmaps.layout import Field, Layout
@@ -11,7 +11,6 @@ from dlpemu.regmaps.layout import Field, Layout
 COMMAND = Layout(Field("write"), Field("address", 7))
 WRITE = COMMAND.join({"write": 1})
 ADDRESS = COMMAND.slots["address"][1]
-UNDRIVEN = 0xFF
 
 
 class Dlpa3000Access(RegisterAccess):

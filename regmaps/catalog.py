@@ -12,6 +12,9 @@ from dlpemu.regmaps.chipmap import ChipMap
 # Each is imported on first use, so a small board starts quickly.
 FAMILIES = {
     "dlpa3000": "dlpa3000",
+    "tps99002s": "tps9900x",
+    "tps99000": "tps9900x",
+    "dlp5532": "dlp5532",
 }
 
 

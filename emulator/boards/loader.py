@@ -46,7 +46,7 @@ def load_board(
 
 def assemble(circuit: Circuit, tables: Sequence[Table]) -> None:
     _add_chips(circuit, tables)
-    for step in (_wire, _preset, _add_nodes):
+    for step in (_join, _wire, _preset, _add_nodes):
         for table in tables:
             step(circuit, table)
     for chip in circuit.chips.values():
@@ -84,6 +84,13 @@ def _add_chips(circuit: Circuit, tables: Sequence[Table]) -> None:
         chip_map = catalog.chip_map(chip_type, kind.map_changes(options))
         chip = circuit.chips[name] = kind(circuit, name, chip_type, chip_map, options)
         chip.build()
+
+
+def _join(circuit: Circuit, table: Table) -> None:
+    buses = table.dotted("buses")
+    for port in buses:
+        with buses.at(port):
+            circuit.join(port, buses.get(port, str, ""))
 
 
 def _wire(circuit: Circuit, table: Table) -> None:

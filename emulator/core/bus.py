@@ -48,7 +48,8 @@ class Master:
 
     def finish(self) -> None:
         if not self.internal:
-            self.bus.hub.stir()
+            if self.bus.driver:  # the host may have changed a part that the driver polls
+                self.bus.hub.stir()
             self.clock.flush()
 
     def log(self, start: int, **details: Any) -> None:

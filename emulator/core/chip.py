@@ -7,10 +7,12 @@ from math import inf
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 from dlpemu.common.errors import DlpemuError
+from dlpemu.emulator.core.ad3 import Ad3Bus
 from dlpemu.emulator.core.clock import Timer
 from dlpemu.emulator.core.findings import NOTICE, VIOLATION
 from dlpemu.emulator.core.i2c import I2cBus, I2cTarget
 from dlpemu.emulator.core.memory import Memory
+from dlpemu.emulator.core.outlet import Outlet
 from dlpemu.emulator.core.registers import RegisterFile
 from dlpemu.emulator.core.saved import Saved
 from dlpemu.emulator.core.signals import ANALOG, FAULT, INPUT, OUTPUT, PIN, RAIL, STATE, Signal, T
@@ -56,7 +58,7 @@ class Chip(Saved):
         """Whether it has finished powering up."""
         return True
 
-    def access(self, open_port: OpenPort) -> RegisterAccess:
+    def access(self, open_port: OpenPort, writing: bool) -> RegisterAccess:
         """How a host reaches its registers: what `peek` and `poke` use."""
         raise DlpemuError(f"{self.name} has no registers that a host can reach")
 
@@ -153,6 +155,15 @@ class Chip(Saved):
         self.circuit.buses[bus.name] = bus
         return bus
 
+    def ad3_port(self, name: str, exchange: Callable[[bytes], bytes], *, source: str) -> None:
+        bus = Ad3Bus(self.circuit, f"{self.name}.{name}", exchange, source=source)
+        self.circuit.buses[bus.name] = bus
+
+    def outlet(self, name: str, kind: str) -> Outlet:
+        """An SPI or AD3 bus that this chip is the master of."""
+        outlet = self.circuit.outlets[f"{self.name}.{name}"] = Outlet(f"{self.name}.{name}", kind)
+        return outlet
+
     def timer(self, name: str, callback: Callable[[], None]) -> Timer:
         return self.clock.timer(f"{self.name}.{name}", callback)
 
@@ -169,6 +180,16 @@ class Chip(Saved):
 
     def violation(self, rule: str, message: str, source: str) -> None:
         self.circuit.findings.record(VIOLATION, self.name, rule, message, source)
+
+    def rate(self, signal: Signal[float], low: float, high: float, source: str) -> None:
+        """An input's absolute maximum rating."""
+
+        def check() -> None:
+            if not low <= signal.value <= high:
+                name = signal.name.partition(".")[2]
+                self.violation("absolute-maximum", f"{name} is outside {low:g} to {high:g} {signal.unit}", source)
+
+        signal.watchers.append(check)
 
     def notice(self, topic: str, message: str = "") -> None:
         """The host relied on an assumption: one in the chip's map, unless `message` says it."""

@@ -7,6 +7,8 @@ from dlpemu.common.values import Value
 from dlpemu.emulator.core.bus import Bus
 from dlpemu.emulator.core.chip import Chip
 from dlpemu.emulator.core.hub import Hub
+from dlpemu.emulator.core.i2c import I2cBus
+from dlpemu.emulator.core.outlet import Outlet
 from dlpemu.emulator.core.saved import Saved
 from dlpemu.emulator.core.signals import FAULT, INPUT, OUTPUT, RAIL, Signal
 from dlpemu.regmaps.describe import describe_item
@@ -27,6 +29,7 @@ class Circuit(Hub):
         self.signals: dict[str, Signal[Any]] = {}  # by lower-case name
         self.aliases: dict[str, Signal[Any]] = {}
         self.buses: dict[str, Bus] = {}  # two names share a bus where the board joins them
+        self.outlets: dict[str, Outlet] = {}
         self.causes: dict[str, tuple[str, Signal[Any], Any]] = {}
         self.nodes: dict[str, list[str]] = {}  # a device node's port, or its GPIO lines
         self.parts: dict[str, Saved] = {"findings": self.findings}
@@ -98,6 +101,7 @@ class Circuit(Hub):
             signal.drive(level)
             level = None
         signal.force(level)
+        self.stir()
         self.clock.flush()
         return signal
 
@@ -115,6 +119,24 @@ class Circuit(Hub):
         target.role = RAIL
         source.watchers.append(lambda: target.drive(source.value))
         target.value = target.driven = source.value
+
+    def join(self, port: str, onto: str) -> None:
+        """Put a chip's port on another chip's bus. Hosts lose it, unless the board gives it a device node."""
+        bus = self.bus(port)
+        name = choose("bus", onto, [*self.outlets, *self.buses])
+        other = self.outlets.get(name) or self.buses[name]
+        if bus.driver or bus.kind != other.kind or bus is other:
+            raise DlpemuError(f"{bus.name} cannot join {name}: it is taken, or they are not two buses of one kind")
+        if isinstance(other, Outlet) and not other.master:
+            bus.driver, bus.exposed = name.partition(".")[0], False
+            other.master, other.peer_map = bus.master(internal=True), self.chips[bus.name.partition(".")[0]].map
+        elif isinstance(other, I2cBus) and isinstance(bus, I2cBus):
+            if taken := {t.address for t in other.targets.values()} & {t.address for t in bus.targets.values()}:
+                raise DlpemuError(f"{name} already has a chip at address 0x{taken.pop():02X}")
+            other.targets |= bus.targets
+            self.buses |= {key: other for key, value in self.buses.items() if value is bus}
+        else:
+            raise DlpemuError(f"{name} has one chip select, and it is taken")
 
     def close(self) -> None:
         if self.store:

@@ -3,7 +3,8 @@
 A violation: a data sheet rule was broken. A notice: the host relied on something that is assumed.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from dlpemu.emulator.core.saved import Saved
@@ -37,6 +38,14 @@ class Findings(Saved):
             self._emit("finding", kind=kind, chip=chip, rule=rule, message=message, source=source)
             for listener in self.listeners:
                 listener(entry)
+
+    @contextmanager
+    def muting(self, mute: bool = True) -> Iterator[None]:
+        before, self.muted = self.muted, self.muted or mute
+        try:
+            yield
+        finally:
+            self.muted = before
 
     def report(self) -> list[dict[str, Any]]:
         return [dict(entry) for entry in self.entries.values()]

@@ -34,6 +34,13 @@ class RegisterFile(Saved):
     def label(self, name: str) -> str:
         return self._items[name].field.label(self[name])
 
+    def set_label(self, name: str, label: str) -> None:
+        self[name] = self._items[name].field.enum[label]
+
+    def word(self, register: str) -> int:
+        """A whole register, even one whose only field has taken its name."""
+        return self.values[self.map.by_name[register].address]
+
     def quantity(self, name: str) -> float:
         scale = self._items[name].field.scale
         return scale.convert(self[name]) if scale else self[name]

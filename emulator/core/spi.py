@@ -3,8 +3,7 @@
 from dlpemu.common.errors import BusBusy, DlpemuError
 from dlpemu.emulator.core.bus import Bus, Master
 from dlpemu.emulator.core.hub import Hub
-
-UNDRIVEN = 0xFF
+from dlpemu.protocols.access import UNDRIVEN
 
 
 class SpiDevice:

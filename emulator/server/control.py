@@ -106,7 +106,7 @@ def _peek(session: "Session", name: str) -> Report:
 def _poke(session: "Session", name: str, value: Value) -> Report:
     chip, item = session.circuit.register(name)
     code = item.encode(value)
-    with _over_bus(session, chip) as (access, warnings):
+    with _over_bus(session, chip, writing=True) as (access, warnings):
         access.write(name.partition(".")[2], code)
     return describe_item(chip.map.registers, item, code, chip.name) | {"warnings": warnings}
 
@@ -153,7 +153,7 @@ def _watch(session: "Session", on: bool = True) -> Report:
 
 
 @contextmanager
-def _over_bus(session: "Session", chip: Chip) -> Iterator[tuple[RegisterAccess, list[str]]]:
+def _over_bus(session: "Session", chip: Chip, writing: bool = False) -> Iterator[tuple[RegisterAccess, list[str]]]:
     """For register work as a host would do it. The list collects what the board has to say about it."""
     warnings: list[str] = []
 
@@ -161,7 +161,7 @@ def _over_bus(session: "Session", chip: Chip) -> Iterator[tuple[RegisterAccess, 
         if entry["kind"] == VIOLATION:
             warnings.append(f"violation: {entry['message']}")
 
-    access, listeners = chip.access(partial(_free_master, session)), session.circuit.findings.listeners
+    access, listeners = chip.access(partial(_free_master, session), writing), session.circuit.findings.listeners
     listeners.append(note)
     try:
         yield access, warnings

@@ -66,5 +66,5 @@ class Dlpa3000(Chip):
     def is_ready(self) -> bool:
         return bool(self.sequencer.reset_z.value)
 
-    def access(self, open_port: OpenPort) -> Dlpa3000Access:
+    def access(self, open_port: OpenPort, writing: bool) -> Dlpa3000Access:
         return Dlpa3000Access(open_port(f"{self.name}.spi"), self.map, self.name)

@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING, Any
 
 from dlpemu.common.values import MS, show_duration
 from dlpemu.emulator.core.saved import Saved
-from dlpemu.emulator.core.spi import UNDRIVEN, SpiDevice
+from dlpemu.emulator.core.spi import SpiDevice
+from dlpemu.protocols.access import UNDRIVEN
 from dlpemu.protocols.dlpa3000 import ADDRESS, WRITE
 from dlpemu.regmaps.dlpa3000 import DATA_SHEET, EEPROM_REGISTERS, PASSWORD
 from dlpemu.regmaps.registers import READ_ONLY, Register

@@ -49,7 +49,7 @@ class Sequencer(Saved):
         self.fast = self.low_input = False
         self.reset_z = chip.output_pin("RESET_Z")
         self._timer = chip.timer("sequencer", self._step)
-        chip.syspwr.watchers.append(self._check_rating)
+        chip.rate(chip.syspwr, -0.3, _ABSOLUTE_MAXIMUM_VOLTS, f"{DATA_SHEET}, 6.1")
 
     @property
     def dmd_ready(self) -> bool:
@@ -164,7 +164,3 @@ class Sequencer(Saved):
             message = "SYSPWR is under 6 V before the DMD rails are off; keep UVLO_SEL at 6.21 V or more"
             chip.violation("input-voltage", message, f"{DATA_SHEET}, 6.5 note 1")
         self.low_input = low
-
-    def _check_rating(self) -> None:
-        if self._chip.syspwr.value > _ABSOLUTE_MAXIMUM_VOLTS:
-            self._chip.violation("absolute-maximum", "SYSPWR is over 22 V", f"{DATA_SHEET}, 6.1")

@@ -1,0 +1,100 @@
+"""DLP5532-Q1: the DMD, and the board's witness to what would harm it. Source: its data sheet, 6.1, 7.5 and 9."""
+
+from dataclasses import dataclass, field
+
+from dlpemu.emulator.core.chip import Chip
+from dlpemu.emulator.core.signals import NUMBER, RAIL
+from dlpemu.regmaps import dlp5532
+from dlpemu.regmaps.dlp5532 import ABSOLUTE_MAXIMUM, ARRAY_CELSIUS, DATA_SHEET, DELTAS, RECOMMENDED
+
+_LOGIC, _MIRROR = ("VDD", "VDDI"), ("VOFFSET", "VBIAS", "VRESET")
+_DISCHARGED = 4.0  # volts from ground
+_Rules = dict[str, tuple[str, str]]
+
+
+@dataclass(frozen=True)
+class Dlp5532Options:
+    device_id: int = dlp5532.DEVICE_ID
+    electrical_watts: float = field(default=0.4, metadata={"unit": "W", "limits": (0, 10)})
+
+
+class Dlp5532(Chip):
+    Options = Dlp5532Options
+    options: Dlp5532Options
+    SAVED = ("broken", "had_logic", "was_active")
+
+    def build(self) -> None:
+        self.broken: list[str] = []  # rules that have been reported and are still broken
+        self.had_logic = self.was_active = False
+        self.state = self.state_signal(("OFF", "PARKED", "ACTIVE"))
+        self._rails = {name: self.input(name, 0) for name in RECOMMENDED}
+        self._arstz, self._park = self.input_pin("DMD_DEN_ARSTZ"), self.input_pin("PARK", 1)
+        self._ceramic, self._lumens = self.input("temperature", 25, "°C"), self.input("lumens", 50, "lm")
+        self._array = self.output("T_ARRAY", "°C")
+        self._id = self.signal("ID", NUMBER, RAIL, 0)
+        self._links = {
+            self.output_pin(f"{name}_link_ok"): self.breakable(f"{name}_link_open", f"the {speed} link is broken")
+            for name, speed in (("hs", "high-speed"), ("ls", "low-speed"))
+        }
+        self.fault("overheat", "the ceramic is at 115 °C", self._ceramic, 115.0)
+        self.fault("wrong_id", "a DLP462xx-Q1 is fitted", self._id, 0x600D00A1)
+        # Rails that move in one instant are judged together, once all have moved.
+        self._witness = self.timer("witness", self._judge)
+
+    def update(self) -> None:
+        logic = self._within(*_LOGIC)
+        active = logic and self._within(*_MIRROR) and bool(self._arstz.value) and not self._park.value
+        self.was_active |= active
+        self.state.drive("ACTIVE" if active else "PARKED" if logic else "OFF")
+        watts = self.options.electrical_watts * logic + dlp5532.WATTS_PER_LUMEN * self._lumens.value * active
+        self._array.drive(round(self._ceramic.value + watts * dlp5532.CELSIUS_PER_WATT, 4))
+        self._id.drive(self.options.device_id * logic)
+        for ok, broken in self._links.items():
+            ok.drive(int(logic and not broken.value))
+        self._witness.start(0)
+
+    def _within(self, *names: str) -> bool:
+        """At the least of their operating range, or beyond it."""
+        return all(abs(self._rails[name].value) >= min(map(abs, RECOMMENDED[name])) for name in names)
+
+    def _judge(self) -> None:
+        broken = self._ratings() | self._sequencing()
+        for key, (message, section) in broken.items():
+            if key not in self.broken:
+                self.violation(key.partition(" ")[0], message, f"{DATA_SHEET}, {section}")
+        self.broken, self.was_active = list(broken), self.state.value == "ACTIVE"
+
+    def _ratings(self) -> _Rules:
+        broken, active = {}, self.state.value == "ACTIVE"
+        volts = {name: rail.value for name, rail in self._rails.items()}
+        for name, (low, high) in ABSOLUTE_MAXIMUM.items():
+            least, most = RECOMMENDED[name]
+            if not low <= volts[name] <= high:
+                message = f"{name} is {volts[name]:g} V; its absolute maximum rating is {low:g} to {high:g} V"
+                broken[f"absolute-maximum {name}"] = (message, "6.1")
+            elif active and not least <= volts[name] <= most:
+                broken[f"operating-range {name}"] = (f"{name} is {volts[name]:g} V, not {least:g} to {most:g} V", "6.4")
+        for (one, other), most in DELTAS.items():
+            if (delta := round(abs(volts[one] - volts[other]), 6)) > most:
+                broken[f"rail-delta {other}"] = (f"|{one} − {other}| is {delta:g} V, over {most:g} V", "6.1 and 9.3")
+        if active and not ARRAY_CELSIUS[0] <= self._array.value <= ARRAY_CELSIUS[1]:
+            broken["array-temperature"] = ("the mirrors run with the array outside −40 to 105 °C", "6.1")
+        return broken
+
+    def _sequencing(self) -> _Rules:
+        broken, logic = {}, self._within(*_LOGIC)
+        charged = any(abs(self._rails[name].value) > _DISCHARGED for name in _MIRROR)
+        if charged and not logic:
+            if self.had_logic:
+                broken["power-down-order"] = ("VDD or VDDI went before the mirror rails were within 4 V of 0", "9.2")
+            else:
+                broken["power-up-order"] = ("a mirror rail is up before VDD and VDDI have settled", "9.1")
+        if self._arstz.value and not logic:
+            broken["input-without-supply"] = ("DMD_DEN_ARSTZ is high while VDD and VDDI are not up", "9.1 and 9.2")
+        if self.was_active and self.state.value != "ACTIVE" and not self._park.value:
+            broken["unparked-power-loss"] = ("power or DMD_DEN_ARSTZ went before the mirrors were parked", "9.3")
+        self.had_logic = logic or (self.had_logic and charged)
+        return broken
+
+
+CHIP = Dlp5532

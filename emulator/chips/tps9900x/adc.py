@@ -1,0 +1,99 @@
+"""The ADC and its end of the AD3 link (sections 5.7 and 6.3.3, register 0x0D)."""
+
+from typing import TYPE_CHECKING
+
+from dlpemu.emulator.core.saved import Saved
+from dlpemu.protocols import ad3
+from dlpemu.regmaps import adc
+from dlpemu.regmaps.tps9900x import DATA_SHEET
+
+if TYPE_CHECKING:
+    from dlpemu.emulator.chips.tps9900x.chip import Tps9900x
+
+# A bad command's bit of 0x0D, and the code that the next result carries for it.
+_FAULTS = {
+    "stop bit": ("AD3_STOP_BIT_ERROR", "PREVIOUS_STOP_BIT"),
+    "parity": ("AD3_PARITY_ERROR", "PREVIOUS_PARITY"),
+    "command": ("AD3_COMMAND_ERROR", "PREVIOUS_MISMATCH"),
+    "timing": ("ADC_TIMELINE_ERROR", "TIMING"),
+}
+_REFERENCE, _BANDGAP = 1.6, 0.5
+
+
+class Adc(Saved):
+    SAVED = ("samples", "results", "error")
+
+    def __init__(self, chip: "Tps9900x") -> None:
+        self._chip = chip
+        self.samples: list[list[int]] = []  # channel and code, in the sample-and-holds
+        self.results = b""
+        self.error = "NONE"
+        for n in range(2, 8):
+            chip.input(f"ADC_IN{n}", 1.2 if n == 2 else 0.8)
+        self._stuck = chip.breakable("adc_stuck", "the ADC reads mid-scale on every channel")
+        self._timer = chip.timer("adc", self._finish)
+        chip.ad3_port("ad3", self._exchange, source=f"{DATA_SHEET}, 5.17")
+
+    def reset(self) -> None:
+        self.samples, self.results, self.error = [], b"", "NONE"
+        self._timer.cancel()
+
+    def _exchange(self, packet: bytes) -> bytes:
+        chip = self._chip
+        if not chip.sequencer.reset_z.value:
+            return b""
+        chip.notice("ad3")
+        results, self.results = self.results, b""
+        if not packet:
+            return results
+        if fault := "timing" if self._timer.running else ad3.command_fault(packet):
+            flag, self.error = _FAULTS[fault]
+            chip.violation("ad3", f"an AD3 command was dropped for its {fault}", f"{DATA_SHEET}, 6.5.2")
+            self._flag(flag)
+        else:
+            fields = ad3.COMMAND.unpack(packet)
+            numbers = [fields["channel1"], fields["channel2"]][: fields["command"]]
+            self.samples = [[number, self._sample(number)] for number in numbers]
+            self._timer.start(ad3.conversion_time(len(numbers)))
+        return results
+
+    def _finish(self) -> None:
+        for n, (channel, code) in enumerate(self.samples, 1):
+            clipped = "SATURATED" if code >= adc.CODES else "UNDERFLOW" if code < adc.LOWEST_VALID else ""
+            error = ad3.ERRORS[clipped if clipped and self.error == "NONE" else self.error]
+            self.results += ad3.seal(ad3.RESULT, channel=channel, code=max(0, min(adc.CODES - 1, code)), error=error)
+            if clipped:
+                self._flag(f"CH{n}_{clipped}")
+        self.samples, self.error = [], "NONE"
+
+    def _flag(self, name: str) -> None:
+        if not self._chip.regs[name]:
+            self._chip.regs[name] = 1
+            self._chip.settle()
+
+    def _sample(self, number: int) -> int:
+        chip = self._chip
+        channel = adc.channels(chip.map.part, chip.regs.quantity("SENSE_GAIN"))[number]
+        return adc.CODES // 2 if self._stuck.value else channel.code(self._volts(channel.name))
+
+    def _volts(self, name: str) -> float:
+        chip, light = self._chip, self._chip.illumination
+        match name.removesuffix("_FILTERED").removesuffix("_MONITOR"):
+            case "LS_SENSE":
+                return light.amps.value * chip.options.sense_resistor
+            case "ADC_VREF":
+                return _REFERENCE
+            case "DIE_TEMP1" | "DIE_TEMP2":
+                return 1.0 + 0.005 * chip.temperature.value
+            case "ILIM_DAC":
+                return light.ilim_dac
+            case "PHOTO_DAC":
+                return light.photo_dac
+            case "OVERBRIGHT_DAC":
+                return chip.regs.quantity("OVERBRIGHT_DAC")
+            case "UNUSED":
+                return 0.0
+            case "BANDGAP":
+                return _BANDGAP
+            case pin:
+                return float(chip.circuit.signal(f"{chip.name}.{pin}").value)

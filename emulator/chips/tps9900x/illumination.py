@@ -1,0 +1,128 @@
+"""The LED loop, solved at rest: LED_SEL, the DACs, both TIAs and over-brightness (sections 6.3.1 and 6.3.2)."""
+
+from math import inf
+from typing import TYPE_CHECKING, Any
+
+from dlpemu.common.values import US
+from dlpemu.emulator.core.saved import Saved
+from dlpemu.emulator.core.signals import ANALOG, RAIL
+from dlpemu.regmaps.tps9900x import COLOURS
+
+if TYPE_CHECKING:
+    from dlpemu.emulator.chips.tps9900x.chip import Tps9900x
+
+_DAC_FULL_SCALE, _TIA_FULL_SCALE = 2.0, 3.2
+# Assumed: how the board is built around the chip.
+_NS_PER_AMP = 1 * US
+_LED_RESISTANCE, _ANODE_DIVIDER = 0.15, 0.1
+_SECOND_PHOTODIODE = 0.5  # its share of what the first one sees
+
+
+class Illumination(Saved):
+    SAVED = ("pulse", "ilim_dac", "photo_dac", "too_bright")
+
+    def __init__(self, chip: "Tps9900x") -> None:
+        self._chip = chip
+        self.pulse = "idle"  # in discontinuous mode: idle, on, reached or cut
+        self.ilim_dac = self.photo_dac = 0.0
+        self.too_bright = False
+        self._select = [chip.input_pin(f"LED_SEL_{bit}") for bit in range(4)]
+        self._d_en, self._s_en = chip.input_pin("D_EN"), chip.input_pin("S_EN")
+        self._connected = chip.input_pin("photodiode_connected", 1)
+        self._stray = chip.input("TIA_PD2", 0, "A")
+        self._led_open = chip.breakable("led_open", "the LEDs are open circuit")
+        chip.fault("photodiode_open", "the photodiode on TIA1 is disconnected", self._connected, 0)
+        chip.fault("overbright", "the second photodiode gives 4 mA too much", self._stray, 4e-3)
+        self._pins = {n: chip.output_pin(n) for n in ("R_EN", "G_EN", "B_EN", "S_EN1", "DRV_EN", "COMPOUT", "CMODE")}
+        self.amps, self.tia1, self.tia2 = chip.output("ILED", "A"), chip.output("TIA1"), chip.output("TIA2")
+        self.anode = chip.signal("ADC_IN1", ANALOG, RAIL, 0.0, "V")
+        self._timer = chip.timer("pulse", self._end_pulse)
+        # These move many times a frame, and touch nothing outside this block.
+        for strobe in (*self._select, self._d_en, self._s_en):
+            strobe.watchers[:], strobe.stirs = [self.update], False
+        outputs: list[Signal[Any]] = [*self._pins.values(), self.amps, self.tia1, self.tia2, self.anode]
+        for output in outputs:
+            output.stirs = False
+
+    def update(self) -> None:
+        regs, options = self._chip.regs, self._chip.options
+        colour, group, blanking = self._decode()
+        driving = bool(colour and self._d_en.value)
+        shunted = not colour or blanking or bool(self._s_en.value)
+        # With no colour selected, the DACs rest on red.
+        self.ilim_dac = regs.quantity(f"{'BLANKING' if blanking else 'ILIM'}_DAC_{colour or 'R'}")
+        self.photo_dac = regs.quantity(f"PHOTO_DAC_{colour or 'R'}{group}")
+
+        amps, reached = 0.0, False
+        if driving and not shunted:
+            limit = 0.0 if self._led_open.value else self.ilim_dac / _DAC_FULL_SCALE * options.full_scale_amps
+            needed = self._amps_for_target(colour)
+            amps, reached = min(limit, needed) if regs["PHOTO_FEEDBACK_EN"] else limit, needed <= limit
+            if regs["DISCONTINUOUS"]:
+                amps, reached = self._run_pulse(colour, amps, reached)
+                shunted = self.pulse != "on"
+        elif self.pulse != "idle":
+            self.pulse = "idle"
+            self._timer.cancel()
+
+        index = COLOURS.index(colour or "G")
+        levels = {f"{name}_EN": name == colour and not blanking for name in COLOURS}
+        levels |= {"S_EN1": shunted, "DRV_EN": driving, "COMPOUT": not reached, "CMODE": bool(regs["CMODE_EN"])}
+        for name, level in levels.items():
+            self._pins[name].drive(int(level and self._chip.sequencer.reset_z.value))
+        self.amps.drive(round(amps, 6))
+        anode = options.led_forward_volts[index] + amps * _LED_RESISTANCE if amps else 0.0
+        self.anode.drive(round(anode * _ANODE_DIVIDER, 6))
+        light = amps * options.photodiode[index]
+        self.tia1.drive(self._tia("TIA1", colour, light * self._connected.value))
+        self.tia2.drive(self._tia("TIA2", colour, light * _SECOND_PHOTODIODE + self._stray.value))
+        self._check_brightness()
+
+    def _decode(self) -> tuple[str, int, bool]:
+        """Table 6-1: the colour, its group, and whether this is its blanking time."""
+        low, high = (self._select[bit].value | self._select[bit + 1].value << 1 for bit in (0, 2))
+        if self._chip.sequencer.top != "DISPLAY_ON" or not low | high:
+            return "", 0, False
+        return (COLOURS[low - 1], high, False) if low else (COLOURS[high - 1], 0, True)
+
+    def _gain(self, tia: str, colour: str) -> float:
+        regs = self._chip.regs
+        working = regs[f"{tia}_EN"] and self._chip.supplies.ldos["TIA_M8"].good
+        return regs.quantity(f"{tia}_GAIN") * regs.quantity(f"{tia}_TRIM_{colour or 'G'}") if working else 0.0
+
+    def _tia(self, tia: str, colour: str, photocurrent: float) -> float:
+        gain = self._gain(tia, colour)
+        volts = photocurrent * gain + self._chip.regs.quantity(f"{tia}_OFFSET") if gain else 0.0
+        return round(max(0.0, min(_TIA_FULL_SCALE, volts)), 6)
+
+    def _amps_for_target(self, colour: str) -> float:
+        chip = self._chip
+        volts_per_amp = chip.options.photodiode[COLOURS.index(colour)] * self._gain("TIA1", colour)
+        if volts_per_amp <= 0 or not self._connected.value:
+            return inf
+        return max(0.0, self.photo_dac - chip.regs.quantity("TIA1_OFFSET")) / volts_per_amp
+
+    def _run_pulse(self, colour: str, amps: float, reaches: bool) -> tuple[float, bool]:
+        if self.pulse == "idle":
+            self.pulse = "on"
+            width, limit = round(amps * _NS_PER_AMP), self._chip.regs.duration(f"PULSE_LIMIT_{colour}")
+            self._timer.start(min(width, limit) if reaches else limit)
+        return amps * (self.pulse == "on"), self.pulse == "reached"
+
+    def _end_pulse(self) -> None:
+        colour = self._decode()[0]
+        needed = self._amps_for_target(colour)
+        in_time = needed * _NS_PER_AMP <= self._chip.regs.duration(f"PULSE_LIMIT_{colour}")
+        self.pulse = "reached" if in_time and needed <= self.amps.value + 1e-6 else "cut"
+        self.update()
+        if self.pulse == "cut":
+            self._chip.flag("DM_MAX_WIDTH")
+
+    def _check_brightness(self) -> None:
+        regs = self._chip.regs
+        before, self.too_bright = (
+            self.too_bright,
+            bool(regs["OVERBRIGHT_EN"]) and self.tia2.value > regs.quantity("OVERBRIGHT_DAC"),
+        )
+        if self.too_bright and not (before and regs["EXCESSIVE_BRIGHTNESS"]):
+            self._chip.flag("EXCESSIVE_BRIGHTNESS")

@@ -1,0 +1,118 @@
+"""Supply, temperature and clock monitors, registers 0x01 and 0x38, and INT_Z (5.11, 6.3.4.1, 6.3.7)."""
+
+from typing import TYPE_CHECKING, Any
+
+from dlpemu.common.values import MS, US
+from dlpemu.emulator.core.saved import Saved
+from dlpemu.emulator.core.signals import Signal
+from dlpemu.regmaps.tps9900x import DATA_SHEET, TOP_STATES
+
+if TYPE_CHECKING:
+    from dlpemu.emulator.chips.tps9900x.chip import Tps9900x
+
+_WARNING, _EMERGENCY = 135.0, 150.0
+_GLITCH, _VMAIN_DELAY, _PROJ_ON_DELAY = 510 * US, 86 * US, 1 * MS
+_HYSTERESIS = 1.02
+_BUCK_TRIPS = {"1P1V": 0.98, "1P8V": 1.6, "3P3V": 2.93}
+_MIRROR_STEMS = {"VOFFSET": "VOFS", "VBIAS": "VBIAS", "VRESET": "VRST"}
+_SEQ_CLK_HZ = 30e6
+
+
+class Monitor(Saved):
+    """Low once its input has stayed under the trip level for the glitch time."""
+
+    SAVED = ("low",)
+
+    def __init__(self, chip: "Tps9900x", signal: Signal[Any], trip: float, glitch: int = _GLITCH) -> None:
+        self._chip, self._signal, self._trip, self._glitch = chip, signal, trip, glitch
+        self.low: bool = signal.value < trip
+        name = f"{signal.name.partition('.')[2]}_monitor"
+        self._timer = chip.timer(name, self._expire)
+        chip.keep(name, self)
+
+    def update(self) -> None:
+        if self.low:
+            self.low = self._signal.value < self._trip * _HYSTERESIS
+        else:
+            self._timer.run_while(self._signal.value < self._trip, self._glitch)
+
+    def _expire(self) -> None:
+        self.low = True
+        self._chip.settle()
+
+
+class Monitors(Saved):
+    SAVED = ("present", "warm", "hot", "power_bad")
+
+    def __init__(self, chip: "Tps9900x") -> None:
+        self._chip, supplies = chip, chip.supplies
+        self.present: list[str] = []  # the conditions that have been flagged and still hold
+        self.warm = self.hot = self.power_bad = False
+        self.proj_on = Monitor(chip, chip.proj_on, 0.5, _PROJ_ON_DELAY)
+        self.vmain = Monitor(chip, supplies.vmain, 1.25, _VMAIN_DELAY)
+        self.dvdd, self._avdd = Monitor(chip, supplies.dvdd, 2.86), Monitor(chip, supplies.avdd, 2.86)
+        self._six_volts = Monitor(chip, supplies.six_volts, 5.2)
+        self.bucks = {name: Monitor(chip, supplies.bucks[name].signal, trip) for name, trip in _BUCK_TRIPS.items()}
+        self._all = [self.proj_on, self.vmain, self.dvdd, self._avdd, self._six_volts, *self.bucks.values()]
+        self._seq_clk = chip.input("SEQ_CLK", _SEQ_CLK_HZ, "Hz")
+        chip.fault("SEQ_CLK_slow", "SEQ_CLK runs at half its rate", self._seq_clk, _SEQ_CLK_HZ / 2)
+        self._int_z = chip.output_pin("INT_Z", 1)
+        chip.alias("INTZ", self._int_z)
+        for signal, most in ((supplies.vmain, 7.5), (supplies.six_volts, 7.5), (supplies.dvdd, 4), (supplies.avdd, 4)):
+            chip.rate(signal, -0.3, most, f"{DATA_SHEET}, 5.1")
+
+    def update(self) -> None:
+        chip, regs = self._chip, self._chip.regs
+        for monitor in self._all:
+            monitor.update()
+        self.warm, self.hot = chip.temperature.value >= _WARNING, chip.temperature.value >= _EMERGENCY
+        if chip.sequencer.in_reset:
+            return
+        regs["FAULT_STATUS"] = 0
+        faults = self._supply_faults()
+        for name in faults:
+            regs[name] = 1
+        self.power_bad = "PG1_FAULT" in faults or "PG2_FAULT" in faults
+        regs["PROJ_ON_LOW"] = not chip.proj_on.value
+        ratio = round(8 * self._seq_clk.value / _SEQ_CLK_HZ)
+        regs["CLOCK_RATIO"] = max(0, min(15, ratio)) * chip.sequencer.reset_z.value
+
+        rails = chip.supplies.mirror_rails.values()
+        conditions = {
+            "PG_FAULT": faults,
+            "VXPG_INIT": any(rail.timed_out for rail in rails),
+            "VXPG_FAULT": any(rail.low and not rail.timed_out for rail in rails),
+            "ADC_ERROR": regs["ADC_STATUS"],
+            "DIE_TEMP_WARNING": self.warm,
+            "DIE_TEMP_ERROR": self.hot,
+        }
+        before, self.present = self.present, [name for name, holds in conditions.items() if holds]
+        for name in self.present:
+            if name in before:
+                regs[name] = 1  # a clear does not stick while the cause stands
+            else:
+                chip.flag(name)
+
+    def update_interrupt(self) -> None:
+        chip = self._chip
+        self._int_z.drive(int(not (chip.sequencer.reset_z.value and chip.regs["STATUS"] & ~chip.regs["INT_MASK"])))
+
+    def _supply_faults(self) -> list[str]:
+        supplies, sequencer = self._chip.supplies, self._chip.sequencer
+        tested = TOP_STATES[sequencer.top] + sequencer.failed
+        faults = [
+            f"V{name[:3]}_PG_FAULT"
+            for name, monitor in self.bucks.items()
+            if monitor.low and tested > TOP_STATES[f"INIT_{name}"]
+        ]
+        if faults or self._six_volts.low:
+            faults.append("PG2_FAULT")
+        if self.vmain.low or self._avdd.low:
+            faults.append("PG1_FAULT")
+        faults += [f"{stem}_PG_FAULT" for name, stem in _MIRROR_STEMS.items() if supplies.mirror_rails[name].low]
+        for stem, ldo in supplies.ldos.items():
+            if ldo.high:
+                faults.append(f"{stem}_OV_FAULT")
+            elif ldo.low and stem != "TIA_5V":  # the one LDO with no power good bit
+                faults.append(f"{stem}_PG_FAULT")
+        return faults

@@ -1,0 +1,135 @@
+"""The two SPI ports: parity, the password and the section checksums (section 6.3.8.1)."""
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+from dlpemu.common.values import MS
+from dlpemu.emulator.core.spi import SpiDevice
+from dlpemu.protocols.access import UNDRIVEN
+from dlpemu.protocols.tps9900x import ADDRESS, FRAME, Framing, checksum
+from dlpemu.regmaps.registers import READ_ONLY, WRITE_CLEARS, WRITE_SETS, Register
+from dlpemu.regmaps.tps9900x import DATA_SHEET, PASSWORD, SECTION_OF, SECTIONS
+
+if TYPE_CHECKING:
+    from dlpemu.emulator.chips.tps9900x.chip import Tps9900x
+
+_SOURCE = f"{DATA_SHEET}, 6.3.8.1"
+_CHECKSUM_DELAY = 100 * MS
+
+
+class MonitorPort(SpiDevice):
+    """SPI2: it reads, whenever the chip has its digital supply."""
+
+    NAME = "spi2"
+
+    def __init__(self, chip: "Tps9900x") -> None:
+        self._chip, self._regs, self._framing = chip, chip.regs, Framing(chip.map)
+        self._request, self._reply = bytearray(), b""
+        chip.spi_port(self.NAME, self, hz=20_000_000, max_hz=30_000_000, source=_SOURCE)
+
+    @property
+    def answers(self) -> bool:
+        return not self._chip.sequencer.in_reset
+
+    def exchange(self, mosi: int) -> int:
+        slot = len(self._request)
+        if slot == 0 and self.answers:
+            self._reply = self._framing.frame(0, self._regs.values[mosi & ADDRESS])
+        elif not self.answers:
+            self._reply = b""
+        if slot <= FRAME.size:
+            self._request.append(mosi)
+        return self._reply[slot] if slot < len(self._reply) else UNDRIVEN
+
+    def deselect(self) -> None:
+        request, answered = self._request, self._reply and self.answers
+        self._request, self._reply = bytearray(), b""
+        if not answered:
+            return
+        chip = self._chip
+        chip.notice("frame")
+        if len(request) != FRAME.size:
+            chip.violation("frame-length", f"a frame on {self.NAME} was not {FRAME.size} bytes long", _SOURCE)
+        if len(request) < FRAME.size:
+            return
+        register = chip.map.registers.by_address.get(request[0] & ADDRESS)
+        if register is None:
+            chip.notice("registers")
+        elif register.source.kind == "assumed":
+            chip.notice("registers", f"The register {register.name} (0x{register.address:02X}) is our own layout.")
+        if not self._framing.has_parity(request):
+            chip.violation("parity", f"a frame on {self.NAME} had bad parity", _SOURCE)
+            self._on_bad_parity()
+        elif register and self._framing.is_write(request[0]):
+            self._on_write(register, request[1] << 8 | request[2])
+
+    def _on_bad_parity(self) -> None:
+        """The status bit is SPI1's alone."""
+
+    def _on_write(self, register: Register, value: int) -> None:
+        self._chip.violation("read-only", f"SPI2 only reads; the write to {register.name} was ignored", _SOURCE)
+
+
+class ControlPort(MonitorPort):
+    """SPI1: it also writes."""
+
+    NAME = "spi1"
+
+    def __init__(self, chip: "Tps9900x") -> None:
+        super().__init__(chip)
+        self._checks = {n: chip.timer(f"checksum{n}", partial(self._compare, n)) for n in SECTIONS}
+
+    @property
+    def answers(self) -> bool:
+        return bool(self._chip.sequencer.reset_z.value)
+
+    def reset(self) -> None:
+        for timer in self._checks.values():
+            timer.cancel()
+
+    def _on_bad_parity(self) -> None:
+        self._chip.flag("SPI_PARITY_ERROR")
+
+    def _on_write(self, register: Register, value: int) -> None:
+        chip, regs, name = self._chip, self._regs, register.name
+        section, value = SECTION_OF.get(name), value & register.layout.mask
+        if register.access == READ_ONLY:
+            chip.violation("read-only", f"{name} is read-only; the write was ignored", f"{DATA_SHEET}, 6.5")
+        elif section and not regs["PASSWORD"]:
+            chip.violation("password", f"{name} is locked until the password is written", "assumed")
+            chip.flag(f"CHECKSUM_ERROR{section}")
+        elif section:
+            regs.values[register.address] = value
+            if name in SECTIONS[section]:
+                self._checks[section].start(_CHECKSUM_DELAY)
+                chip.illumination.update()
+            else:
+                self._compare(section)
+        elif name == "PASSWORD":
+            regs[name] = value == PASSWORD
+        else:
+            self._write_control(register, value)
+            chip.settle()
+
+    def _write_control(self, register: Register, value: int) -> None:
+        chip, regs = self._chip, self._regs
+        if register.access == WRITE_SETS:
+            regs.values[register.address] |= value
+        elif register.access == WRITE_CLEARS:
+            regs[register.name.removesuffix("_CLEAR")] &= ~value
+        elif chip.state.value != "PARKING" or register.name != "DMD_ENABLE":  # parking cannot be called off
+            regs.values[register.address] = value
+        for request in ("SW_PARK", "SW_POWER_CYCLE"):
+            if regs[request]:
+                regs[request] = 0
+                chip.sequencer.request_park(request)
+        if register.name == "DMD_ENABLE" and regs["VBIAS_EN"] and chip.state.value != "PARKING":
+            voffset = chip.supplies.mirror_rails["VOFFSET"]
+            if not (regs["VOFFSET_EN"] and voffset.good):
+                chip.violation("rail-order", "VBIAS is enabled while VOFFSET is not up", f"{DATA_SHEET}, 6.3.4")
+
+    def _compare(self, section: int) -> None:
+        self._checks[section].cancel()
+        if checksum(section, self._regs.word) != self._regs[f"CHECKSUM{section}"]:
+            self._chip.violation("checksum", f"CHECKSUM{section} does not match its section", "assumed")
+            self._chip.flag(f"CHECKSUM_ERROR{section}")

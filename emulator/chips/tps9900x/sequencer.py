@@ -1,0 +1,161 @@
+"""The top-level state machine (section 6.4, with the times of 5.13 and 5.14).
+
+`top` is one of the 18 codes of register 0x05. A timed state ends by the table; the others end on
+inputs and registers, in update(). Whatever parks the DMD leaves a `cause`, which STANDBY then acts on.
+"""
+
+from typing import TYPE_CHECKING
+
+from dlpemu.common.values import MS, US
+from dlpemu.emulator.chips.tps9900x.supplies import DISCHARGE
+from dlpemu.emulator.core.saved import Saved
+from dlpemu.regmaps.tps9900x import TOP_STATES
+
+if TYPE_CHECKING:
+    from dlpemu.emulator.chips.tps9900x.chip import Tps9900x
+
+_PARK, _HEAD_START, _RESET_DELAY = 280 * US, 10 * US, 500 * US
+_TIMED = {
+    "INIT": (100 * US, "OFF"),
+    "STARTING": (11 * MS, "INIT_1P1V"),
+    "INIT_1P1V": (10 * MS, "INIT_1P8V"),
+    "INIT_1P8V": (10 * MS, "INIT_3P3V"),
+    "INIT_3P3V": (10 * MS, "DEASSERT_RESETZ"),
+    "DEASSERT_RESETZ": (10 * MS, "STANDBY"),
+    "PARKING": (_PARK - _HEAD_START, "VBIAS_VRESET_DISABLED"),
+    "VBIAS_VRESET_DISABLED": (_HEAD_START, "VOFFSET_DISABLED"),
+    "VOFFSET_DISABLED": (DISCHARGE, "DISCHARGE"),
+    "DISCHARGE": (_RESET_DELAY - DISCHARGE, "STANDBY"),
+}
+_STATES = list(TOP_STATES)
+MODES = (
+    {state: state for state in _STATES}
+    | dict.fromkeys(_STATES[0x01:0x08], "OFF")
+    | dict.fromkeys(_STATES[0x09:0x0C], "POWERING_DMD")
+    | dict.fromkeys(_STATES[0x0E:], "PARKING")
+)
+# The causes that go on through OFF, weakest first, with what they leave in LAST_RESET.
+_RESETS = {
+    "SW_POWER_CYCLE": "SOFTWARE",
+    "WD2_ERROR": "WD2",
+    "WD1_ERROR": "WD1",
+    "PROJ_ON_LOW": "PROJ_ON",
+    "power": "POWER_ON",
+    "DIE_TEMP_ERROR": "OVER_TEMP",
+}
+_RANKS = {cause: rank for rank, cause in enumerate(_RESETS, 1)}
+
+
+class Sequencer(Saved):
+    SAVED = ("top", "cause", "in_reset", "failed")
+
+    def __init__(self, chip: "Tps9900x") -> None:
+        self._chip = chip
+        self.top, self.cause = "OFF", ""
+        self.in_reset = False  # DVDD is too low for the logic
+        self.failed = False  # a rail missed its test, and power-up has stopped there
+        self.park_z, self.reset_z = chip.output_pin("PARK_Z"), chip.output_pin("RESET_Z")
+        chip.alias("PARKZ", self.park_z)
+        chip.alias("RESETZ", self.reset_z)
+        self._timer = chip.timer("sequencer", self._step)
+        chip.regs["TOP_STATE"] = TOP_STATES[self.top]
+
+    def request_park(self, cause: str) -> None:
+        if self.reset_z.value and _RANKS.get(cause, 0) >= _RANKS.get(self.cause, 0):
+            self.cause = cause
+
+    def update(self) -> None:
+        chip, monitors, mode = self._chip, self._chip.monitors, MODES[self.top]
+        if monitors.dvdd.low != self.in_reset:
+            self.in_reset = monitors.dvdd.low
+            self._enter("INIT")
+        elif self.top == "SHUTDOWN":
+            if monitors.proj_on.low:
+                self._enter("OFF")
+        elif self.top == "OFF":
+            if chip.proj_on.value and not (monitors.vmain.low or monitors.warm):
+                self._enter("STARTING")
+        elif mode == "OFF":
+            self._update_power_up()
+        else:
+            # PROJ_ON alone lets a DMD power-up run to its end (6.4.3).
+            unwanted = monitors.proj_on.low and mode != "POWERING_DMD"
+            for cause, present in (
+                ("PROJ_ON_LOW", unwanted),
+                ("power", monitors.power_bad),
+                ("DIE_TEMP_ERROR", monitors.hot),
+            ):
+                if present:
+                    self.request_park(cause)
+            if mode != "PARKING":
+                self._update_running()
+
+    def _update_power_up(self) -> None:
+        monitors = self._chip.monitors
+        if self.top == "INIT":
+            return
+        if monitors.hot:
+            self._go_down("DIE_TEMP_ERROR")
+        elif monitors.proj_on.low:
+            self._go_down("PROJ_ON_LOW")
+        elif monitors.vmain.low:
+            self._go_down("power")
+        elif self.top == "DEASSERT_RESETZ":
+            self._timer.run_while(not monitors.power_bad, _TIMED[self.top][0])
+
+    def _update_running(self) -> None:
+        regs, rails = self._chip.regs, self._chip.supplies.mirror_rails
+        enabled = [name for name in rails if regs[f"{name}_EN"]]
+        if self.cause:
+            if self.top != "STANDBY":
+                self._enter("PARKING")
+            elif self.cause in _RESETS:
+                self._go_down(self.cause)
+            else:
+                self.cause = ""
+            return
+        if not enabled:
+            top = "STANDBY"
+        elif len(enabled) < len(rails) or not regs["DMD_READY"]:
+            top = f"{enabled[-1]}_ENABLED"
+        elif self.top in ("DISPLAY_RDY", "DISPLAY_ON"):
+            top = "DISPLAY_ON" if regs["ILLUM_EN"] else "DISPLAY_RDY"
+        else:
+            top = "DISPLAY_RDY" if all(rail.good for rail in rails.values()) else "VRESET_ENABLED"
+        if top != self.top:
+            self._enter(top)
+
+    def _step(self) -> None:
+        rail = self.top.removeprefix("INIT_")
+        if rail in self._chip.monitors.bucks and self._chip.monitors.bucks[rail].low:
+            self.failed = True
+            self._chip.settle()
+        else:
+            self._enter(_TIMED[self.top][1])
+
+    def _go_down(self, cause: str) -> None:
+        self._chip.regs.set_label("LAST_RESET", _RESETS[cause])
+        self._enter("SHUTDOWN" if cause == "DIE_TEMP_ERROR" else "OFF")
+
+    def _enter(self, top: str) -> None:
+        chip, regs, mode = self._chip, self._chip.regs, MODES[top]
+        with chip.changing():
+            regs["STATE_CHANGE"] |= self.reset_z.value
+            self.top = top
+            self._timer.cancel()
+            if top in _TIMED and not self.in_reset:
+                self._timer.start(_TIMED[top][0])
+            if top in ("INIT", "OFF", "SHUTDOWN"):
+                self.cause, self.failed = "", False
+                chip.reset(power_on=top == "INIT")
+            elif top == "PARKING":
+                regs["ILLUM_EN"] = regs["DMD_READY"] = 0
+            elif top == "VBIAS_VRESET_DISABLED":
+                regs["VBIAS_EN"] = regs["VRESET_EN"] = 0
+            elif top == "VOFFSET_DISABLED":
+                regs["VOFFSET_EN"] = 0
+            regs["TOP_STATE"] = TOP_STATES[top]
+            chip.state.drive(mode)
+            running = mode not in ("OFF", "SHUTDOWN")
+            self.park_z.drive(int(running and mode != "PARKING" and self.cause not in _RESETS))
+            self.reset_z.drive(int(running))

@@ -1,0 +1,67 @@
+"""The supplies in, the board's three bucks, the LDOs and the DMD rails (sections 5.10, 6.3.5 and 6.3.6)."""
+
+from typing import TYPE_CHECKING
+
+from dlpemu.common.values import MS, US
+from dlpemu.emulator.core.regulator import Regulator
+from dlpemu.regmaps.tps9900x import TOP_STATES, VARIANTS
+
+if TYPE_CHECKING:
+    from dlpemu.emulator.chips.tps9900x.chip import Tps9900x
+
+DISCHARGE = 260 * US
+_RISE, _DMD_TIMEOUT, _BUCK_DISCHARGE = 1 * MS, 10 * MS, 100 * US  # assumed
+
+
+class Supplies:
+    def __init__(self, chip: "Tps9900x") -> None:
+        def ldo(name: str, volts: float) -> Regulator:
+            return Regulator(chip, name, volts, rise=_RISE, power_good=(0.86, 0.86), over=1.2)
+
+        def mirror(name: str, volts: float, power_good: tuple[float, float], *aliases: str) -> Regulator:
+            rail = Regulator(chip, f"DMD_{name}", volts, rise=_RISE, timeout=_DMD_TIMEOUT, power_good=power_good)
+            for alias in (name, *aliases):
+                chip.alias(alias, rail.signal)
+            return rail
+
+        self._chip, variant = chip, VARIANTS[chip.type]
+        self.vmain = chip.input("VMAIN", 2.0)
+        self.dvdd, self.avdd = chip.input("DVDD", 3.3), chip.input("AVDD", 3.3)
+        self.six_volts = chip.input("VIN_LDOT_5V", 6.0)
+        chip.alias("VDD_IO", self.dvdd)
+        for alias in ("DRVR_PWR", "VIN_DRST", "VIN_LDOT_3P3V", "VIN_LDOA_3P3"):  # one 6 V rail feeds them all
+            chip.alias(alias, self.six_volts)
+        chip.fault("brownout", "VMAIN falls to 1 V", self.vmain, 1.0)
+        chip.fault("DVDD_lost", "the digital supply goes with no warning", self.dvdd, 0.0)
+        chip.fault("AVDD_low", "the analog supply falls to 2.5 V", self.avdd, 2.5)
+        chip.fault("6V_low", "the 6 V supply falls to 4 V", self.six_volts, 4.0)
+
+        # The bucks are on the board, not in the chip: they follow ENB_*, and the chip watches them.
+        bucks = (("1P1V", 1.1), ("1P8V", 1.8), ("3P3V", 3.3))
+        self.enables = {name: chip.output_pin(f"ENB_{name}") for name, _ in bucks}
+        self.bucks = {name: Regulator(chip, f"V{name}", volts, rise=_RISE) for name, volts in bucks}
+        # Keyed by the stem of their fault bits.
+        self.ldos = {
+            "ADC_3V": ldo("VLDOA_3P3", 3.3),
+            "TIA_3V": ldo("VLDOT_3P3V", 3.3),
+            "TIA_5V": ldo("VLDOT_5V", 5.0),
+            "TIA_M8": ldo("VLDOT_M8", -8.0),
+        }
+        self.mirror_rails = {
+            "VOFFSET": mirror("VOFFSET", variant.voffset, (0.86, 0.66), "VOFS"),
+            "VBIAS": mirror("VBIAS", variant.vbias, (0.86, 0.66)),
+            "VRESET": mirror("VRESET", variant.vreset, (0.8, 0.8), "VRST"),
+        }
+
+    def update(self) -> None:
+        regs, code = self._chip.regs, TOP_STATES[self._chip.sequencer.top]
+        for name, rail in self.mirror_rails.items():
+            rail.switch(bool(regs[f"{name}_EN"]), DISCHARGE)
+        for name, buck in self.bucks.items():
+            on = code >= TOP_STATES[f"INIT_{name}"]
+            self.enables[name].drive(int(on))
+            buck.switch(on, _BUCK_DISCHARGE)
+        vreset = self.mirror_rails["VRESET"]
+        for stem, ldo in self.ldos.items():
+            biased = stem != "TIA_M8" or bool(regs["M8_LDO_EN"] and vreset.enabled and vreset.good)
+            ldo.switch(code >= TOP_STATES["STARTING"] and biased)

@@ -1,0 +1,88 @@
+"""A windowed watchdog (section 6.3.7.1).
+
+It is fed by edges on its pin, or by a pulse train that is given as a rate. A train whose next pulse
+can bring nothing new is not stepped through: the watchdog coasts until something changes.
+"""
+
+from typing import TYPE_CHECKING
+
+from dlpemu.common.values import MS, SECOND
+from dlpemu.emulator.core.saved import Saved
+
+if TYPE_CHECKING:
+    from dlpemu.emulator.chips.tps9900x.chip import Tps9900x
+
+_NO_EDGE = -1
+
+
+class Watchdog(Saved):
+    SAVED = ("settings", "period", "train_start", "last_edge", "coasting", "failed")
+
+    def __init__(self, chip: "Tps9900x", name: str) -> None:
+        self._chip, self._name, self._clock = chip, name, chip.clock
+        self.settings: list[int] = []
+        self.period = self.train_start = 0
+        self.last_edge = _NO_EDGE
+        self.coasting = self.failed = False
+        self._pin = chip.input_pin(name)
+        self._pin.watchers.append(self._on_pin)
+        self._rate = chip.input(f"{name}_rate", 0, "Hz")
+        self._deadline = chip.timer(f"{name}_deadline", self._fail)
+        self._pulse = chip.timer(f"{name}_pulse", self._on_pulse)
+
+    def update(self) -> None:
+        regs, name = self._chip.regs, self._name
+        period = round(SECOND / min(self._rate.value, 1e6)) if self._rate.value >= 1e-3 else 0
+        settings = [regs[f"{name}_EN"], regs[f"{name}_WINDOW"], regs[f"{name}_ERROR"], regs["PARK_MASK"], period]
+        if settings == self.settings:
+            return
+        self._stop_coasting()
+        self.settings, self.failed = settings, self.failed and bool(regs[f"{name}_ERROR"])
+        if period != self.period:
+            self.period, self.train_start = period, self._clock.now
+        if not regs[f"{name}_EN"]:
+            self.last_edge = _NO_EDGE
+        self._arm()
+
+    def _window(self) -> tuple[int, int]:
+        return self._chip.regs[f"{self._name}_OPEN"] * MS, self._chip.regs[f"{self._name}_CLOSE"] * MS
+
+    def _latest_pulse(self) -> int:
+        return self._clock.now - (self._clock.now - self.train_start) % self.period
+
+    def _stop_coasting(self) -> None:
+        if self.coasting:
+            self.coasting, self.last_edge = False, self._latest_pulse()
+
+    def _arm(self) -> None:
+        now = self._clock.now
+        self._pulse.cancel()
+        self._deadline.cancel()
+        if self.period and self.settings[0]:
+            self._pulse.start(self._latest_pulse() + self.period - now)
+        if self.last_edge != _NO_EDGE:
+            self._deadline.start(max(0, self.last_edge + self._window()[1] - now))
+
+    def _on_pin(self) -> None:
+        if self._pin.value and self.settings[0]:
+            self._stop_coasting()
+            self._edge()
+
+    def _on_pulse(self) -> None:
+        self._edge()
+        opens, closes = self._window()
+        if self._pulse.running and (opens <= self.period < closes or self.failed):
+            self.coasting = True
+            self._pulse.cancel()
+            self._deadline.cancel()
+
+    def _edge(self) -> None:
+        early = self.last_edge != _NO_EDGE and self._clock.now - self.last_edge < self._window()[0]
+        self.last_edge = self._clock.now
+        self._arm()
+        if early:
+            self._fail(self._clock.now)
+
+    def _fail(self, last_edge: int = _NO_EDGE) -> None:
+        self.failed, self.last_edge = True, last_edge
+        self._chip.flag(f"{self._name}_ERROR")

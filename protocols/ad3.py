@@ -1,0 +1,98 @@
+"""AD3, the two-wire link to the TPS9900x-Q1's ADC. TI does not publish the packets: both are assumed.
+
+The error codes are those that the DLPC230-Q1 reports to its host (DLPU041G).
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from dlpemu.regmaps.adc import CONVERSION_NS, NAMES, SAMPLE_NS
+from dlpemu.regmaps.layout import Field, Layout, numbered, reserved
+
+SINGLE, PAIRED = 1, 2
+ERRORS = numbered(
+    "NONE", "SATURATED", "UNDERFLOW", "TIMING", "PREVIOUS_MISMATCH", "PREVIOUS_PARITY", "PREVIOUS_STOP_BIT", "MISMATCH"
+) | {"PARITY": 8}
+
+# Start and stop bits are 1. The parity bit makes the bits between them odd.
+COMMAND = Layout(
+    Field("start"),
+    Field("command", 2),
+    Field("channel1", 5),
+    Field("channel2", 5),
+    reserved(1),
+    Field("parity"),
+    Field("stop"),
+)
+RESULT = Layout(
+    Field("start"),
+    Field("channel", 5),
+    Field("code", 12),
+    Field("error", 3),
+    reserved(1),
+    Field("parity"),
+    Field("stop"),
+)
+
+
+class Result(NamedTuple):
+    channel: int
+    code: int
+    error: str  # a name in ERRORS
+
+
+def has_parity(packet: bytes) -> bool:
+    return bool((int.from_bytes(packet) >> 1 & (1 << len(packet) * 8 - 2) - 1).bit_count() & 1)
+
+
+def seal(layout: Layout, **fields: int) -> bytes:
+    fields |= {"start": 1, "stop": 1}
+    return layout.pack(fields | {"parity": not has_parity(layout.pack(fields))})
+
+
+def command(channels: Sequence[int]) -> bytes:
+    """A conversion of one channel, or of two that are sampled together."""
+    return seal(COMMAND, command=len(channels), channel1=channels[0], channel2=channels[-1] * (len(channels) - 1))
+
+
+def conversion_time(count: int) -> int:
+    return SAMPLE_NS + count * CONVERSION_NS
+
+
+def results(data: bytes, channels: Sequence[int]) -> list[Result]:
+    """What a controller makes of the answer to a command for `channels`. Silence is a parity error."""
+    found = []
+    for n, channel in enumerate(channels):
+        packet = data[n * RESULT.size : (n + 1) * RESULT.size]
+        fields = RESULT.unpack(packet)
+        if len(packet) < RESULT.size or not has_parity(packet):
+            found.append(Result(channel, 0, "PARITY"))
+        else:
+            error = list(ERRORS)[fields["error"]] if fields["channel"] == channel else "MISMATCH"
+            found.append(Result(channel, fields["code"], error))
+    return found
+
+
+def describe(sent: bytes, received: bytes) -> str:
+    words = []
+    for at in range(0, min(len(received), 2 * RESULT.size), RESULT.size):
+        packet = received[at : at + RESULT.size]
+        (result,) = results(packet, [RESULT.unpack(packet)["channel"]])
+        words.append(f"{NAMES[result.channel]}={result.code}" + f" {result.error}" * (result.error != "NONE"))
+    if sent:
+        fields = COMMAND.unpack(sent)
+        names = [NAMES[fields["channel1"]], NAMES[fields["channel2"]]][: fields["command"]]
+        fault = command_fault(sent)
+        words.append(f"bad command ({fault})" if fault else f"convert {' and '.join(names)}")
+    return "; ".join(words) or "no result"
+
+
+def command_fault(packet: bytes) -> str:
+    """What is wrong with a command: `stop bit`, `parity`, `command`, or nothing."""
+    fields = COMMAND.unpack(packet)
+    if len(packet) < COMMAND.size or not fields["stop"]:
+        return "stop bit"
+    if not has_parity(packet[: COMMAND.size]):
+        return "parity"
+    well_formed = len(packet) == COMMAND.size and fields["start"] and fields["command"] in (SINGLE, PAIRED)
+    return "" if well_formed else "command"
