@@ -15,6 +15,9 @@ FAMILIES = {
     "tps99002s": "tps9900x",
     "tps99000": "tps9900x",
     "dlp5532": "dlp5532",
+    "tmp411": "tmp411",
+    "flash": "flash",
+    "eeprom": "eeprom",
 }
 
 

@@ -1,13 +1,13 @@
 """Commands and error codes, for chips that take op-codes instead of register accesses."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from construct import Construct
 
 from dlpemu.common.errors import DlpemuError, choose
-from dlpemu.common.values import parse_bytes
+from dlpemu.common.values import Value, parse_bytes
 from dlpemu.regmaps.layout import Layout
 from dlpemu.regmaps.provenance import ASSUMED, Source
 
@@ -69,7 +69,7 @@ class Command:
     held: str = ""  # "mode": applied on leaving Standby; "source": also waits for a Source Select
     batch: bool = True
     setting: str = ""  # the stored value that this command writes or reads back
-    default: bytes = b""
+    default: Mapping[str, Value] = field(default_factory=dict)  # its fields until they are written
 
     @property
     def source(self) -> Source:

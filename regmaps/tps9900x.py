@@ -5,7 +5,7 @@ at an address that the data sheet leaves free. All register and field names are 
 """
 
 from functools import cache, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from dlpemu.regmaps.chipmap import ChipMap
 from dlpemu.regmaps.layout import Field, linear, lookup, numbered, reserved
@@ -43,8 +43,8 @@ _MILLISECONDS = linear("s", 1e-3)
 _ti = partial(Register, source=documented(f"{DATA_SHEET}, 6.5"), access=READ_ONLY)
 
 
-def _word(address: int, name: str, docs: str, **details: int | str) -> Register:
-    return Register(address, name, Field(name, 16, docs), **details)  # type: ignore[arg-type]
+def _word(address: int, name: str, docs: str, **details: Any) -> Register:
+    return Register(address, name, Field(name, 16, docs), **details)
 
 
 def _setting(address: int, field: Field, reset: int = 0) -> Register:

@@ -18,6 +18,10 @@ class SpiDevice:
         """A shortcut for a whole frame, equal to exchanging each byte and deselecting. None declines."""
         return None
 
+    def burst(self, mosi: memoryview) -> bytes | None:
+        """A shortcut for the rest of a transfer, on a bus that streams. None declines."""
+        return None
+
 
 class SpiBus(Bus):
     kind = "spi"
@@ -27,7 +31,7 @@ class SpiBus(Bus):
         self.device = device
         self.modes: tuple[int, ...] = (0, 3)  # both sample on the rising edge
         self.owner: SpiMaster | None = None
-        self.streams = False  # whether the device's shortcut takes long frames
+        self.streams = False  # whether the device takes bursts
 
     def master(self, *, internal: bool = False) -> "SpiMaster":
         return SpiMaster(self, internal)
@@ -71,7 +75,11 @@ class SpiMaster(Master):
         garbled = self._check() if mosi and self.hz else False
         muted, findings.muted = findings.muted, findings.muted or self.internal
         try:
-            for byte in mosi:
+            for at, byte in enumerate(mosi):
+                if bus.streams and not garbled and (rest := bus.device.burst(memoryview(mosi)[at:])) is not None:
+                    clock.run_to(clock.now + len(rest) * self.byte_time)
+                    miso += rest
+                    break
                 if self.byte_time:
                     clock.run_to(clock.now + self.byte_time)
                 if garbled:  # sampling on the edge on which data changes catches the bit before

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from dlpemu.common.values import US
 from dlpemu.emulator.core.saved import Saved
-from dlpemu.emulator.core.signals import ANALOG, RAIL
+from dlpemu.emulator.core.signals import ANALOG, RAIL, Signal
 from dlpemu.regmaps.tps9900x import COLOURS
 
 if TYPE_CHECKING:

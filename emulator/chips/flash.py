@@ -1,0 +1,202 @@
+"""SPI NOR flash. A command acts when chip select rises, and its work is stored when the busy time ends."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from dlpemu.emulator.core.chip import Chip, OpenPort
+from dlpemu.emulator.core.spi import SpiDevice
+from dlpemu.protocols.access import UNDRIVEN
+from dlpemu.protocols.flash import ADDRESSED, HEADER, PROGRAMS, FlashAccess
+from dlpemu.regmaps import flash
+from dlpemu.regmaps.flash import DUMMY_BYTES, ERASES, MACRONIX, MICRON, PAGE, SIZE
+
+_SOURCE = "DLPC230-Q1 data sheet, 8.3.4"
+_WHILE_BUSY = ("read_status", "read_flag_status", "read_security", "reset_enable", "reset")
+_LOWEST_VOLTS = 2.7
+_PROTECTION_BLOCK = 64 << 10
+
+
+@dataclass(frozen=True)
+class FlashOptions:
+    part: str = field(default=MACRONIX, metadata={"choices": tuple(flash.IDS)})
+    blank: bool = False  # else it holds a page that the DLPC230-Q1 boots from
+
+
+class Flash(Chip, SpiDevice):
+    Options = FlashOptions
+    options: FlashOptions
+    SAVED = ("work", "address", "data", "asleep", "may_reset")
+
+    @classmethod
+    def map_changes(cls, options: Any) -> dict[str, Any]:
+        return {} if options.part == MACRONIX else {"board": {"part": options.part}}
+
+    def build(self) -> None:
+        self.work, self.address, self.data = "", 0, b""  # what it is busy with
+        self.asleep = self.may_reset = False
+        self._command, self._header, self._count, self._page = "", bytearray(), 0, bytearray()
+        self.state = self.state_signal(("IDLE", "BUSY", "ASLEEP", "OFF"))
+        self._vcc, self._wp_z = self.input("VCC", 3.3), self.input_pin("WP_Z", 1)
+        for signal in (self.state, self._vcc, self._wp_z):
+            signal.stirs = False
+        self.fault("unpowered", "VCC is lost", self._vcc, 0.0)
+        self._worn = self.breakable("worn", "bit 0 of every byte no longer programs")
+        self._array = self.memory("array", SIZE, b"" if self.options.blank else flash.FACTORY_IMAGE)
+        self._status = self.memory("status", 2, bytes(2))
+        self._timer = self.timer("busy", self._finish)
+        self.spi_port("spi", self, hz=50_000_000, max_hz=133_000_000, source="assumed").streams = True
+        self._reset()
+
+    def update(self) -> None:
+        powered = self._vcc.value >= _LOWEST_VOLTS
+        if not powered:
+            self._reset()
+        self.regs["WIP"] = bool(self.work)
+        if self.map.part == MICRON:
+            self.regs["READY"] = not self.work
+        self.state.drive("OFF" if not powered else "BUSY" if self.work else "ASLEEP" if self.asleep else "IDLE")
+
+    def access(self, open_port: OpenPort, writing: bool) -> FlashAccess:
+        return FlashAccess(open_port(f"{self.name}.spi"), self.map, self.name)
+
+    def _reset(self) -> None:
+        self._timer.cancel()
+        self.work = self._command = ""
+        self.asleep = self.may_reset = False
+        self.regs.reset()
+        self._load_status()
+
+    def _load_status(self) -> None:
+        status, configuration = self._status.read(0, 2)
+        self.regs["STATUS"] = status
+        if self.map.part == MACRONIX and configuration:
+            self.regs["TB"] = 1
+
+    # The frame
+
+    def exchange(self, mosi: int) -> int:
+        slot, command = self._count, self._command
+        if slot >= HEADER and (burst := self.burst(memoryview(bytes([mosi])))) is not None:
+            return burst[0]
+        self._count += 1
+        if slot < HEADER:
+            self._header.append(mosi)
+        if slot == 0:
+            self._command = self._admit(mosi)
+        elif command.startswith("read_id"):
+            return (flash.IDS[self.map.part] + bytes(1))[min(slot - 1, 3)]
+        elif command and self._header[0] in self.map.registers.by_address:
+            return self.regs.values[self._header[0]]
+        return UNDRIVEN
+
+    def burst(self, mosi: memoryview) -> bytes | None:
+        done = self._count - HEADER - DUMMY_BYTES.get(self._command, 0)
+        if done < 0 or not (self._command in DUMMY_BYTES or self._command in PROGRAMS):
+            return None
+        self._count += len(mosi)
+        address = int.from_bytes(self._header[1:]) + done
+        if self._command in DUMMY_BYTES:
+            return self._array.read(address % SIZE, len(mosi))
+        self._page = (self._page + mosi)[-PAGE:]  # only the last page's worth counts
+        return bytes([UNDRIVEN]) * len(mosi)
+
+    def _admit(self, opcode: int) -> str:
+        command = self.map.by_opcode.get(opcode)
+        if self.state.value == "OFF" or (self.asleep and not (command and command.name == "release_power_down")):
+            return ""
+        if command is None:
+            self.notice("unmodelled")
+        elif self.work and command.name not in _WHILE_BUSY:
+            self.violation("busy", f"{command.name} came while WIP was set, and was ignored", _SOURCE)
+        else:
+            return command.name
+        return ""
+
+    def deselect(self) -> None:
+        command, header, count, page = self._command, bytes(self._header), self._count, bytes(self._page)
+        self._command, self._header, self._count, self._page = "", bytearray(), 0, bytearray()
+        if not command:
+            return
+        may_reset, self.may_reset = self.may_reset, command == "reset_enable"
+        if command in ("write_enable", "write_disable"):
+            self.regs["WEL"] = command == "write_enable"
+        elif command in ("deep_power_down", "release_power_down"):
+            self.asleep = command == "deep_power_down"
+        elif command == "clear_flag_status":
+            self.regs["FLAG_STATUS"] = 0
+        elif command == "reset" and may_reset:
+            self._reset()
+        elif command in ERASES or command in PROGRAMS or command.startswith("write"):
+            self._begin(command, header, count, page)
+        self.settle()
+
+    # The work
+
+    def _begin(self, command: str, header: bytes, count: int, page: bytes) -> None:
+        regs, least = self.regs, (HEADER if command in ADDRESSED else 1) + (command not in ERASES)
+        address = int.from_bytes(header[1:]) if command in ADDRESSED else 0
+        if count < least or (command in ERASES and count > least):
+            self.violation("frame-length", f"{command} had {count} bytes, and was ignored", _SOURCE)
+        elif not regs["WEL"]:
+            self.violation("write-enable", f"{command} came without write enable, and was ignored", _SOURCE)
+        elif command == "write_volatile_configuration":
+            regs["VOLATILE_CONFIGURATION"], regs["WEL"] = header[1], 0
+        elif command == "write_status":
+            if regs["SRWD"] and not self._wp_z.value:
+                self.violation("protected", "the status register is locked by SRWD and WP_Z", _SOURCE)
+            else:
+                self._start(command, 0, header[1:3], flash.STATUS_TIME)
+        elif command in ERASES:
+            size, time = ERASES[command]
+            if self._may_change(command, address - address % size, size):
+                self._start(command, address - address % size, b"", time)
+        elif self._may_change(command, address, 1):
+            first = (address + count - HEADER - len(page)) % PAGE
+            padded = page.ljust(PAGE, b"\xff")  # turned round, so that it wraps within its page
+            self._start(command, address - address % PAGE, padded[-first:] + padded[:-first], flash.PROGRAM_TIME)
+
+    def _may_change(self, command: str, address: int, size: int) -> bool:
+        regs, micron = self.regs, self.map.part == MICRON
+        level = regs["BP"] | (regs["BP3"] << 3 if micron else 0)
+        covered = min(SIZE, _PROTECTION_BLOCK << level >> 1) if level else 0
+        if address >= covered if regs["TB"] else address + size <= SIZE - covered:
+            return True
+        self.notice("protection")
+        self.violation("protected", f"{command} aimed at a protected block, and was ignored", _SOURCE)
+        regs["ERASE_FAILED" if command in ERASES else "PROGRAM_FAILED"] = 1
+        if micron:
+            regs["PROTECTION_ERROR"] = 1
+        return False
+
+    def _start(self, work: str, address: int, data: bytes, time: int) -> None:
+        self.work, self.address, self.data = work, address, data
+        if self.map.part == MACRONIX:
+            self.regs["SECURITY"] = 0
+        self._timer.start(time)
+
+    def _finish(self) -> None:
+        if self.work in ERASES:
+            self._array.erase(self.address, ERASES[self.work][0])
+        elif self.work in PROGRAMS:
+            wanted = int.from_bytes(self.data)
+            stuck = int.from_bytes(bytes([self._worn.value]) * PAGE)
+            old = int.from_bytes(self._array.read(self.address, PAGE))
+            self._array.write(self.address, (old & (wanted | stuck)).to_bytes(PAGE))
+            self.regs["PROGRAM_FAILED"] |= bool(old & stuck & ~wanted)
+        else:
+            self._write_status()
+        self.work, self.data, self.regs["WEL"] = "", b"", 0
+        self.settle()
+
+    def _write_status(self) -> None:
+        regs = self.regs
+        regs["STATUS"], bottom = self.data[0], self._status.read(1, 1)[0]
+        regs["WIP"] = regs["WEL"] = 0
+        if self.map.part == MACRONIX and len(self.data) > 1:
+            regs["CONFIGURATION"] = self.data[1]
+            bottom |= regs["TB"]  # it can be set only once
+        self._status.write(0, bytes((regs["STATUS"], bottom)))
+        self._load_status()
+
+
+CHIP = Flash

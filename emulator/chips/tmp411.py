@@ -1,0 +1,182 @@
+"""TMP411: its own temperature, and the DMD's through the diode. Source: TI data sheet SBOS383C.
+
+Conversions end on a fixed grid, but one that can bring nothing new is not run.
+"""
+
+from dataclasses import dataclass, field
+from math import floor
+
+from dlpemu.common.values import MS
+from dlpemu.emulator.core.chip import Chip, OpenPort
+from dlpemu.emulator.core.i2c import I2cTarget
+from dlpemu.protocols.tmp411 import Tmp411Access, pointers
+from dlpemu.regmaps.registers import READ_ONLY, Register
+from dlpemu.regmaps.tmp411 import DATA_SHEET, EXTENDED_OFFSET, VARIANTS
+
+_GENERAL_CALL, _ALERT_RESPONSE, _RESET_CALL = 0x00, 0x0C, 0x06
+_CHANNELS = {"LOCAL": "L", "REMOTE": "R"}
+_LATCHED = ("LHIGH", "LLOW", "RHIGH", "RLOW", "OPEN")
+_KELVIN = 273.15
+
+
+@dataclass(frozen=True)
+class Tmp411Options:
+    variant: str = field(default="A", metadata={"choices": tuple(VARIANTS)})
+
+
+class Tmp411(Chip, I2cTarget):
+    Options = Tmp411Options
+    options: Tmp411Options
+    SAVED = ("pointer", "held", "causes", "run", "alerting", "origin")
+
+    def build(self) -> None:
+        self.address = VARIANTS[self.options.variant][0]
+        self.origin = -1  # where the grid of conversions starts
+        self._target = self._index = 0
+        self._pointers = pointers(self.map.registers)
+        self._local, self._remote = self.input("temperature", 25, "°C"), self.input("diode", 25, "°C")
+        self._open = self.breakable("diode_open", "the DMD's diode is disconnected")
+        self._dead = self.breakable("dead", "the sensor acknowledges nothing")
+        self._alert, self._therm = self.output_pin("ALERT", 1), self.output_pin("THERM", 1)
+        self._timer = self.timer("conversion", self._convert)
+        self.i2c_port("i2c", self, source=DATA_SHEET)
+        self._reset()
+
+    def access(self, open_port: OpenPort, writing: bool) -> Tmp411Access:
+        return Tmp411Access(open_port(f"{self.name}.i2c"), self.map, self.name, self.address)
+
+    def _reset(self) -> None:
+        self.regs.reset()
+        self.regs["DEVICE_ID"] = VARIANTS[self.options.variant][1]
+        self.pointer, self.run, self.alerting = 0, 0, False
+        self.held: list[int] = []  # the address and value of a low byte whose high byte has been read
+        self.causes: list[str] = []
+        self._timer.cancel()
+
+    # Conversions
+
+    def update(self) -> None:
+        if self.origin < 0:
+            self.origin = self.clock.now
+            self._convert()
+        elif not (self.regs["SD"] or self._timer.running):
+            self._timer.start(self._until_next())
+        self._drive_pins()
+
+    def _conversion_time(self) -> int:
+        return 100 * MS + (25 * MS // 2 << self.regs["RES"])
+
+    def _until_next(self) -> int:
+        period = max(self._conversion_time(), self.regs.duration("CONVERSION_RATE"))
+        return period - (self.clock.now - self.origin) % period
+
+    def _convert(self) -> None:
+        regs = self.regs
+        before = bytes(regs.values), self.run
+        remote = (self._remote.value + _KELVIN) * (300 - regs["N_FACTOR"]) / 300 - _KELVIN
+        regs["LOCAL"] = self._code(self._local.value) & ~(7 >> regs["RES"])
+        regs["REMOTE"] = self._code(1000 if self._open.value else remote)
+        self.causes = ["OPEN"] * self._open.value
+        for channel, letter in _CHANNELS.items():
+            code, hysteresis = regs[channel], regs["THERM_HYSTERESIS"] * 16
+            regs[f"{channel}_MIN"] = min(code, regs[f"{channel}_MIN"])
+            regs[f"{channel}_MAX"] = max(code, regs[f"{channel}_MAX"])
+            regs[f"{letter}THRM"] = code > regs[f"{channel}_THERM"] * 16 - hysteresis * regs[f"{letter}THRM"]
+            high = code > regs[f"{channel}_HIGH"] - hysteresis * (regs["AL_TH"] and regs[f"{letter}HIGH"])
+            self.causes += [f"{letter}HIGH"] * high + [f"{letter}LOW"] * (code < regs[f"{channel}_LOW"])
+            if regs["AL_TH"]:
+                regs[f"{letter}HIGH"] = high
+        for cause in self.causes:
+            regs[cause] = 1
+        needed = regs["C"].bit_count() + 1
+        self.run = min(self.run + 1, needed) if self.causes else 0
+        self.alerting |= self.run == needed
+        self._drive_pins()
+        if before != (bytes(regs.values), self.run):
+            self.circuit.stir()
+            if self.causes:
+                self.settle()
+
+    def _code(self, celsius: float) -> int:
+        extended = self.regs["RANGE"]
+        return max(0, min(0xFFF if extended else 0x7FF, floor(round((celsius + EXTENDED_OFFSET * extended) * 16, 6))))
+
+    def _drive_pins(self) -> None:
+        regs = self.regs
+        self._therm.drive(int(not (regs["LTHRM"] or regs["RTHRM"])))
+        alert = regs["LHIGH"] or regs["RHIGH"] if regs["AL_TH"] else self.alerting and not regs["MASK"]
+        self._alert.drive(int(not alert))
+
+    # The bus
+
+    def start(self, address: int, read: bool) -> bool:
+        self._target, self._index = address, 0
+        if self._dead.value:
+            return False
+        if address == _ALERT_RESPONSE:
+            return read and not (self._alert.value or self.regs["AL_TH"])
+        return address == self.address or (address == _GENERAL_CALL and not read)
+
+    def write(self, byte: int) -> bool:
+        index, self._index = self._index, self._index + 1
+        if self._target == _GENERAL_CALL:
+            if (index, byte) == (0, _RESET_CALL):
+                self._reset()
+                self.settle()
+        elif index == 0:
+            if byte not in self._pointers:
+                self.notice("unlisted")
+                return False
+            self.pointer = byte
+        elif register := self._register(index - 1):
+            self._store(register, byte)
+        return True
+
+    def read(self) -> int:
+        regs = self.regs
+        if self._target == _ALERT_RESPONSE:
+            self.alerting = False
+            self.settle()
+            return self.address << 1 | (regs["LHIGH"] or regs["RHIGH"])
+        register, self._index = self._register(self._index), self._index + 1
+        if register is None:
+            return 0xFF
+        held, self.held, value = self.held, [], regs.values[register.address]
+        if register.name in ("LOCAL_MSB", "REMOTE_MSB") and (low := self._low_byte(register)):
+            self.held = [low.address, regs.values[low.address]]
+        elif register.name == "STATUS":
+            for flag in _LATCHED:
+                regs[flag] = flag in self.causes
+            converting = self._timer.running if regs["SD"] else self._until_next() <= self._conversion_time()
+            return value | register.layout.join({"BUSY": converting})
+        return held[1] if held[:1] == [register.address] else value
+
+    def _low_byte(self, register: Register) -> Register | None:
+        name = register.name
+        return self.map.registers.by_name[name.removesuffix("MSB") + "LSB"] if name.endswith("_MSB") else None
+
+    def _register(self, index: int) -> Register | None:
+        register = self._pointers[self.pointer]
+        return register if index == 0 else self._low_byte(register) if index == 1 else None
+
+    def _store(self, register: Register, value: int) -> None:
+        regs, mask = self.regs, register.layout.mask
+        if register.name == "SOFTWARE_RESET":
+            self._reset()
+        elif register.name == "ONE_SHOT":
+            if regs["SD"]:
+                self._timer.start(self._conversion_time())
+        elif "_MIN_" in register.name or "_MAX_" in register.name:
+            for channel in _CHANNELS:
+                regs[f"{channel}_MIN"], regs[f"{channel}_MAX"] = 0xFFF, 0
+        elif register.access == READ_ONLY or register.write_address not in (None, self.pointer):
+            message = f"pointer 0x{self.pointer:02X} only reads {register.name}; the write was ignored"
+            self.violation("read-only", message, DATA_SHEET)
+        else:
+            regs.values[register.address] = value & mask | register.reset & ~mask
+            if register.name == "CONVERSION_RATE" or (register.name == "CONFIGURATION" and regs["SD"]):
+                self._timer.cancel()
+        self.settle()
+
+
+CHIP = Tmp411

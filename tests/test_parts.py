@@ -1,0 +1,200 @@
+"""The flash, the TMP411 and the EEPROM."""
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from dlpemu.host import Nak, open_board
+from support import rules
+
+PARTS = '[chips.flash]\nblank = true\npart = "{}"\n[chips.tmp411]\n[chips.eeprom]\n[buses]\neeprom.i2c = "tmp411.i2c"'
+
+
+class Bench:
+    def __init__(self, board):
+        self.board, self._spi, self._i2c = board, board.spi("flash.spi"), board.i2c("tmp411.i2c")
+
+    def spi(self, text, count=0):
+        sent = bytes.fromhex(text)
+        return self._spi.transfer(sent + bytes(count))[len(sent) :].hex(" ").upper()
+
+    def change(self, text, wait="1s"):
+        self.spi("06")
+        self.spi(text)
+        self.board.advance(wait)
+
+    def i2c(self, text, count=0, address=0x4C):
+        return self._i2c.write_read(address, bytes.fromhex(text), count).hex(" ").upper()
+
+    def heat(self, name, celsius):
+        self.board.set(f"tmp411.{name}", celsius)
+        self.board.advance("130ms")
+
+
+@pytest.fixture
+def make(make_board, write):
+    return lambda part="MX25L12835F", **options: Bench(make_board(write("b.toml", PARTS.format(part)), **options))
+
+
+@pytest.fixture
+def bench(make):
+    return make()
+
+
+@pytest.mark.parametrize(("part", "jedec"), [("MX25L12835F", "C2 20 18"), ("MT25QL128", "20 BA 18")])
+def test_identity_and_every_read(make, part, jedec):
+    bench = make(part)
+    assert bench.spi("9F", 3) == jedec
+    bench.change("02 000000 A5")
+    for header in ("03 FFFFFF", "0B FFFFFF 00", "3B FFFFFF 00", "BB FFFFFF 00", "6B FFFFFF 00", "EB FFFFFF 000000"):
+        assert bench.spi(header, 3) == "FF A5 FF"
+
+
+def test_programming_wraps_and_only_clears_bits(bench):
+    bench.change("02 0001FE 11 22 F3")
+    bench.change("02 000100 3F")
+    assert (bench.spi("03 0001FE", 3), bench.spi("03 000100", 2)) == ("11 22 FF", "33 FF")
+    bench.change("02 000300" + "00" * 2 + "77" * 255)
+    assert bench.spi("03 000300", 3) == "77 00 77"
+
+
+def test_write_enable_and_busy(bench):
+    bench.spi("02 000000 00")
+    bench.change("20 000000", wait="49ms")
+    assert (bench.spi("05", 2), bench.spi("9F", 1)) == ("03 03", "FF")
+    bench.board.advance("1ms")
+    assert (bench.spi("05", 1), bench.spi("03 000000", 1)) == ("00", "FF")
+    assert rules(bench.board) == ["write-enable", "busy"]
+
+
+@pytest.mark.parametrize(("erase", "size"), [("20 000001", 4096), ("52 000001", 32768), ("D8 000001", 65536)])
+def test_erase_units(bench, erase, size):
+    for address in (size - 1, size):
+        bench.change(f"02 {address:06X} 00")
+    bench.change(erase)
+    assert bench.spi(f"03 {size - 1:06X}", 2) == "FF 00"
+    bench.change("C7", "80s")
+    assert bench.spi(f"03 {size:06X}", 1) == "FF"
+
+
+def test_microns_protection(make):
+    bench = make("MT25QL128")
+    bench.change("01 84")
+    bench.change("20 FF0000")
+    assert (bench.spi("05", 1), bench.spi("70", 1)) == ("86", "A2")
+    bench.spi("50")
+    bench.change("02 FEFFFF 00")
+    assert (bench.spi("70", 1), bench.spi("03 FEFFFF", 1)) == ("80", "00")
+    bench.board.set("flash.WP_Z", 0)
+    bench.change("01 00")
+    assert bench.board.peek("flash.BP") == 1
+
+
+def test_reset_power_down_and_power_loss(bench):
+    for commands, status in ((["06", "99"], "02"), (["66", "99"], "00"), (["B9"], "FF"), (["AB"], "00")):
+        for command in commands:
+            bench.spi(command)
+        assert bench.spi("05", 1) == status
+    bench.change("02 000000 00", wait="100us")
+    bench.board.set("flash.VCC", 0)
+    bench.board.set("flash.VCC", 3.3)
+    bench.board.advance("1s")
+    assert bench.spi("03 000000", 1) == "FF"
+
+
+@given(writes=st.lists(st.tuples(st.integers(0, 767), st.binary(min_size=1, max_size=300)), max_size=4))
+def test_programming_against_a_plain_model(tmp_path_factory, writes):
+    path = tmp_path_factory.mktemp("flash") / "b.toml"
+    path.write_text(PARTS.format("MT25QL128"))
+    model = bytearray(b"\xff" * 768)
+    with open_board(path) as board:
+        bench = Bench(board)
+        for address, data in writes:
+            bench.change(f"02 {address:06X} {data.hex()}")
+            for where, byte in {address & ~255 | address + n & 255: byte for n, byte in enumerate(data)}.items():
+                model[where] &= byte
+        assert bench.spi("03 000000", 768) == model.hex(" ").upper()
+
+
+def test_flash_and_eeprom_outlive_the_process(write, tmp_path):
+    path = write("b.toml", PARTS.format("MX25L12835F"))
+    with open_board(path, state=tmp_path / "state") as board:
+        bench = Bench(board)
+        bench.i2c("1FFF 42", address=0x50)
+        bench.change("02 ABCDEF 12")
+        bench.change("01 04")
+    with open_board(path, state=tmp_path / "state") as board:
+        bench = Bench(board)
+        assert (bench.spi("03 ABCDEF", 1), bench.spi("05", 1), bench.i2c("1FFF", 2, 0x50)) == ("12", "04", "42 FF")
+
+
+def test_the_eeprom(bench):
+    bench.i2c("003F 01 02", address=0x50)
+    with pytest.raises(Nak, match="address"):
+        bench.i2c("", address=0x50)
+    bench.board.advance("5ms")
+    assert (bench.i2c("003F", 2, 0x50), bench.i2c("0020", 1, 0x50)) == ("01 FF", "02")
+    bench.board.set("eeprom.WC", 1)
+    with pytest.raises(Nak, match="data byte 2"):
+        bench.i2c("0000 00", address=0x50)
+
+
+def test_the_tmp411_as_linux_probes_it(bench):
+    assert [bench.i2c(pointer, 1) for pointer in ("FE", "FF", "03", "04", "1A", "0B")] == [
+        "55",
+        "12",
+        "00",
+        "08",
+        "1C",
+        "55",
+    ]
+    with pytest.raises(Nak):
+        bench.i2c("1B", 1)
+
+
+@pytest.mark.parametrize(
+    ("celsius", "standard", "extended"), [(25.3125, "19 50", "59 50"), (-25, "00 00", "27 00"), (150, "7F F0", "D6 00")]
+)
+def test_temperature_formats(bench, celsius, standard, extended):
+    bench.heat("diode", celsius)
+    bench.i2c("09 04")
+    assert bench.i2c("01", 2) == standard
+    bench.board.advance("130ms")
+    assert bench.i2c("01", 2) == extended
+
+
+def test_resolution_n_factor_and_the_held_low_byte(bench):
+    bench.heat("temperature", 30.9375)
+    assert bench.i2c("00", 1) == "1E"
+    bench.heat("temperature", 31)
+    assert (bench.i2c("15", 1), bench.i2c("15", 1)) == ("80", "00")
+    bench.i2c("18 FD")
+    bench.heat("diode", 26.85)  # 300 K, read with an ideality 1 % too low
+    assert bench.i2c("01", 1) == "1D"
+
+
+def test_alarms(bench):
+    def pins():
+        return bench.board.get("tmp411.ALERT"), bench.board.get("tmp411.THERM")
+
+    bench.i2c("22 03")
+    bench.heat("diode", 90)
+    assert pins() == (1, 0)
+    bench.board.advance("125ms")
+    assert pins() == (0, 0)
+    bench.heat("diode", 76)
+    assert [int(bench.i2c("02", 1), 16) & 0x7F for _ in range(2)] == [0x12, 0x02]
+    assert bench.i2c("", 1, address=0x0C) == "98"
+    bench.heat("diode", 75)
+    assert (pins(), bench.i2c("36", 1)) == ((1, 1), "5A")
+    bench.i2c("06", address=0)
+    assert bench.i2c("22", 1) == "01"
+
+
+def test_shutdown_and_one_shot(bench):
+    bench.board.poke("tmp411.SD", 1)
+    bench.heat("diode", 40)
+    assert bench.i2c("01", 1) == "19"
+    bench.i2c("0F 00")
+    bench.board.advance("230ms")
+    assert bench.board.peek("tmp411.REMOTE") == 40 * 16
