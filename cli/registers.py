@@ -65,9 +65,7 @@ def xfer(
     if mode is not None or rate:
         transport.configure(mode or 0, rate or 0)
     if found["kind"] == "i2c":
-        address = target or found["addresses"].get(
-            transport.name.partition(".")[0] if port.lower().endswith(".i2c") else ""
-        )
+        address = target or found["addresses"].get(transport.name.partition(".")[0])
         if address is None:
             raise click.UsageError(f"{transport.name} has several targets, so give --address.")
         received = transport.write_read(parse_integer(address, "--address", 0, 0x7F), sent, count)
@@ -102,7 +100,7 @@ def _show_map(report: Report) -> None:
     if "chips" in report:
         show.table(("Chip", "Part"), report["chips"].items())
     elif "registers" in report:
-        show.registers(report)
+        show.chip_map(report)
     else:
         show.value(report)
 

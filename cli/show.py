@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from dlpemu.common.values import printable, show_quantity, show_time
+from dlpemu.common.values import printable, show_bytes, show_quantity, show_time
 
 Report = dict[str, Any]
 
@@ -68,6 +68,40 @@ def registers(report: Report) -> None:
 
     header = ("Address", "Name", "Value", "Meaning", "Source")
     table(header, (row for register in report["registers"] for row in rows(register)))
+
+
+def chip_map(report: Report) -> None:
+    def names(fields: list[Report]) -> str:
+        return " ".join(f"{f['name']}={'|'.join(f['enum'])}" if f["enum"] else f["name"] for f in fields)
+
+    def rows(command: Report) -> Iterable[Sequence[object]]:
+        sources = f"op-code {command['opcode_source']}, layout {command['layout_source']}"
+        yield f"0x{command['opcode']:02X}", command["name"], command["doc"], sources
+        for verb, key in (("takes", "request"), ("gives", "reply")):
+            if command[key]:
+                yield "", f"  {verb}", names(command[key]), ""
+
+    if report["registers"]:
+        registers(report)
+    if report["commands"]:
+        table(("Op-code", "Command", "Meaning", "Source"), (row for each in report["commands"] for row in rows(each)))
+    if report["errors"]:
+        table(
+            ("Code", "Error", "Meaning", "Source"),
+            ((e["code"], e["name"], e["text"], e["source"]) for e in report["errors"]),
+        )
+    if not (report["registers"] or report["commands"]):
+        line(f"{report['chip']} has no registers or commands")
+
+
+def reply(report: Report) -> None:
+    for name, value in report["values"].items():
+        meaning = f" ({report['meanings'][name]})" if name in report["meanings"] else ""
+        if isinstance(value, list):
+            for number, record in enumerate(value):
+                line(f"{number}: {' '.join(f'{key}={item}' for key, item in record.items())}")
+        else:
+            line(f"{name} = {show_bytes(value) if isinstance(value, bytes) else value}{meaning}")
 
 
 def status(report: Report) -> None:

@@ -68,7 +68,7 @@ class Board:
         if (body := self._link.next_unasked(Status.CHANGE, timeout)) is None:
             return None
         time, name, text = body.decode().split(" ", 2)
-        number = None if name.endswith(".state") else to_integer(text) if text.isdigit() else to_quantity(text, "")
+        number = to_integer(text) if text.isdigit() else to_quantity(text, "")
         return Change(int(time) / SECOND, name, text if number is None else number)
 
     def next_event(self, timeout: float | None = 0) -> Report | None:

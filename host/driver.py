@@ -2,6 +2,7 @@
 
 import time
 
+from dlpemu.host.board import Board
 from dlpemu.host.ports import Port
 from dlpemu.regmaps import catalog
 from dlpemu.regmaps.chipmap import ChipMap
@@ -16,6 +17,12 @@ def map_for(transport: object, chip_type: str) -> ChipMap:
     """The chip's map: that of the board behind an emulated port, else the data sheet's."""
     if isinstance(transport, Port):
         chip = transport.board.description["chips"][transport.name.partition(".")[0]]
-        if catalog.FAMILIES.get(chip["type"]) == catalog.FAMILIES[chip_type]:
+        if catalog.FAMILIES.get(chip["type"]) == catalog.FAMILIES[catalog.chip_type(chip_type)]:
             return catalog.chip_map(chip["type"], chip["changes"])
     return catalog.chip_map(chip_type)
+
+
+def board_maps(board: Board) -> dict[str, ChipMap]:
+    """The maps of a board's built-in chips, by their names on it."""
+    chips = board.description["chips"].items()
+    return {n: catalog.chip_map(c["type"], c["changes"]) for n, c in chips if c["type"] in catalog.FAMILIES}

@@ -5,7 +5,8 @@ from typing import Any
 from dlpemu.common.values import parse_bytes
 from dlpemu.protocols.decoding import decoder_for
 from dlpemu.regmaps import catalog
-from dlpemu.regmaps.describe import describe_item, describe_map
+from dlpemu.regmaps.commands import find_command
+from dlpemu.regmaps.describe import describe_command, describe_item, describe_map
 
 _PORTS = ("", "spi", "spi1", "spi2", "i2c", "ad3")
 
@@ -15,9 +16,15 @@ def describe(name: str | None) -> dict[str, Any]:
     if not name:
         return {"chips": {chip: catalog.chip_map(chip).part for chip in catalog.FAMILIES}}
     chip, rest = _split(name)
-    registers = catalog.chip_map(chip).registers
+    chip_map = catalog.chip_map(chip)
+    registers, commands = chip_map.registers, chip_map.commands
     if not rest:
-        return {"chip": chip, "registers": describe_map(registers)}
+        errors = [error._asdict() | {"source": str(error.source)} for error in chip_map.errors.values()]
+        described = [describe_command(command) for command in commands.values()]
+        return {"chip": chip, "registers": describe_map(registers), "commands": described, "errors": errors}
+    if commands and not (registers and registers.knows(rest)):
+        command = find_command(commands, rest, read=False, or_other=True)
+        return {"chip": chip, "registers": [], "commands": [describe_command(command)], "errors": []}
     item = registers.find(rest, chip)
     reset = item.gather(lambda address: registers.by_address[address].reset if address in registers.by_address else 0)
     return describe_item(registers, item, reset, chip)

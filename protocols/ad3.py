@@ -1,18 +1,12 @@
-"""AD3, the two-wire link to the TPS9900x-Q1's ADC. TI does not publish the packets: both are assumed.
-
-The error codes are those that the DLPC230-Q1 reports to its host (DLPU041G).
-"""
+"""AD3, the two-wire link to the TPS9900x-Q1's ADC. TI does not publish the packets: both are assumed."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from dlpemu.regmaps.adc import CONVERSION_NS, NAMES, SAMPLE_NS
-from dlpemu.regmaps.layout import Field, Layout, numbered, reserved
+from dlpemu.regmaps.adc import CONVERSION_NS, ERRORS, NAMES, SAMPLE_NS
+from dlpemu.regmaps.layout import Field, Layout, reserved
 
 SINGLE, PAIRED = 1, 2
-ERRORS = numbered(
-    "NONE", "SATURATED", "UNDERFLOW", "TIMING", "PREVIOUS_MISMATCH", "PREVIOUS_PARITY", "PREVIOUS_STOP_BIT", "MISMATCH"
-) | {"PARITY": 8}
 
 # Start and stop bits are 1. The parity bit makes the bits between them odd.
 COMMAND = Layout(

@@ -8,11 +8,16 @@ from typing import NamedTuple
 
 from dlpemu.common.errors import choose
 from dlpemu.common.values import Value, parse_integer, to_integer
+from dlpemu.regmaps.layout import numbered
 
 FULL_SCALE = 1.6  # volts
 CODES = 4096
 LOWEST_VALID = 256
 SAMPLE_NS, CONVERSION_NS = 5_200, 102_400
+# What the DLPC230-Q1 reports to its host with each result (DLPU041G).
+ERRORS = numbered(
+    "NONE", "SATURATED", "UNDERFLOW", "TIMING", "PREVIOUS_MISMATCH", "PREVIOUS_PARITY", "PREVIOUS_STOP_BIT", "MISMATCH"
+) | {"PARITY": 8}
 
 
 class Channel(NamedTuple):

@@ -14,6 +14,7 @@ FAMILIES = {
     "dlpa3000": "dlpa3000",
     "tps99002s": "tps9900x",
     "tps99000": "tps9900x",
+    "dlpc230": "dlpc230",
     "dlp5532": "dlp5532",
     "tmp411": "tmp411",
     "flash": "flash",

@@ -1,12 +1,13 @@
 """Commands and error codes, for chips that take op-codes instead of register accesses."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from construct import Construct
 
-from dlpemu.common.errors import DlpemuError, choose
+from dlpemu.common.errors import DlpemuError, choose, quote, unknown
 from dlpemu.common.values import Value, parse_bytes
 from dlpemu.regmaps.layout import Layout
 from dlpemu.regmaps.provenance import ASSUMED, Source
@@ -77,6 +78,15 @@ class Command:
         order = ("assumed", "overlay", "observed", "documented")
         return min(self.opcode_source, self.layout_source, key=lambda source: order.index(source.kind))
 
+    @property
+    def guesses(self) -> str:
+        sources = {"op-code": self.opcode_source, "layout": self.layout_source}
+        return " and ".join(what for what, source in sources.items() if source.kind == "assumed")
+
+    @cached_property
+    def at_reset(self) -> Values:
+        return self.request.decode(self.request.encode(self.default))
+
 
 class ErrorCode(NamedTuple):
     name: str
@@ -84,3 +94,29 @@ class ErrorCode(NamedTuple):
     category: str
     text: str
     source: Source = ASSUMED
+
+
+def find_command(commands: Mapping[str, Command], name: str, *, read: bool, or_other: bool = False) -> Command:
+    """A read may be named without its `read_`. With `or_other`, the direction is only a preference."""
+    key = name.strip().lower().replace("-", "_")
+    found = [commands[each] for each in (key, f"read_{key}") if each in commands]
+    if not found:
+        raise unknown("command", name, commands)
+    command = min(found, key=lambda command: bool(command.reply) != read)
+    if bool(command.reply) != read and not or_other:
+        raise DlpemuError(f"{command.name} is not a {'read' if read else 'write'}")
+    return command
+
+
+def parse_fields(words: Iterable[str]) -> Values:
+    """FIELD=VALUE words. A word with no = goes on with the value before it, as in `timeout=50 ms`."""
+    fields: Values = {}
+    for word in words:
+        name, equals, value = word.partition("=")
+        if equals:
+            fields[name] = value
+        elif fields:
+            fields[next(reversed(fields))] += f" {word}"
+        else:
+            raise DlpemuError(f"{quote(word)} is not FIELD=VALUE")
+    return fields

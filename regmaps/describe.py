@@ -1,8 +1,9 @@
-"""Registers as plain data, for the shell, the panel and JSON."""
+"""Registers and commands as plain data, for the shell, the panel and JSON."""
 
 from collections.abc import Mapping
 from typing import Any
 
+from dlpemu.regmaps.commands import Command, Payload
 from dlpemu.regmaps.registers import Item, Register, RegisterMap
 
 
@@ -45,3 +46,30 @@ def describe_map(registers: RegisterMap, values: Mapping[int, int] | None = None
     """Every register, at `values` or else at reset."""
     values = values or {register.address: register.reset for register in registers}
     return [describe_register(registers, register, values) for register in registers]
+
+
+def describe_command(command: Command) -> dict[str, Any]:
+    return {
+        "name": command.name,
+        "opcode": command.opcode,
+        "doc": command.doc,
+        "request": _payload(command.request),
+        "reply": _payload(command.reply) if command.reply else [],
+        "modes": command.modes,
+        "products": command.products,
+        "held": command.held,
+        "opcode_source": str(command.opcode_source),
+        "layout_source": str(command.layout_source),
+    }
+
+
+def _payload(payload: Payload) -> list[dict[str, Any]]:
+    fields = [{"name": f.name, "width": f.width, "enum": f.enum, "doc": f.docs} for f in payload.fields.values()]
+    rest = "data" if payload.data else "records" if payload.records else ""
+    return [*fields, {"name": rest, "width": 0, "enum": {}, "doc": ""}] if rest else fields
+
+
+def describe_reply(command: Command, values: Mapping[str, Any]) -> dict[str, Any]:
+    fields = command.reply.fields if command.reply else {}
+    meanings = {name: field.meaning(values[name]) for name, field in fields.items() if field.scale}
+    return {"command": command.name, "values": values, "meanings": meanings, "source": str(command.source)}

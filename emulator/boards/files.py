@@ -7,7 +7,7 @@ from dlpemu.common.errors import DlpemuError, unknown
 from dlpemu.common.tables import Table
 
 VERSION = 1
-DEFAULT_BOARD = "pico"
+DEFAULT_BOARD = "lab"
 _KEYS = ("version", "description", "include", "chips", "wires", "buses", "set", "nodes")
 _HERE = Path(__file__).parent
 

@@ -122,8 +122,8 @@ class Chip(Saved):
         self.fault(f"{name}_high", f"{name} is held at {high:g} V", signal, high)
         return signal
 
-    def state_signal(self, states: Sequence[str]) -> Signal[str]:
-        signal = self.signal("state", STATE, OUTPUT, states[0])
+    def state_signal(self, states: Sequence[str], name: str = "state") -> Signal[str]:
+        signal = self.signal(name, STATE, OUTPUT, states[0])
         signal.choices = tuple(states)
         return signal
 

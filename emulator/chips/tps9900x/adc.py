@@ -60,7 +60,7 @@ class Adc(Saved):
     def _finish(self) -> None:
         for n, (channel, code) in enumerate(self.samples, 1):
             clipped = "SATURATED" if code >= adc.CODES else "UNDERFLOW" if code < adc.LOWEST_VALID else ""
-            error = ad3.ERRORS[clipped if clipped and self.error == "NONE" else self.error]
+            error = adc.ERRORS[clipped if clipped and self.error == "NONE" else self.error]
             self.results += ad3.seal(ad3.RESULT, channel=channel, code=max(0, min(adc.CODES - 1, code)), error=error)
             if clipped:
                 self._flag(f"CH{n}_{clipped}")

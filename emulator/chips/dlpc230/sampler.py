@@ -1,0 +1,104 @@
+"""ADC samples over AD3: one on request, or each frame's slots; and the photo feedback monitor that reads them."""
+
+from dlpemu.common.values import SECOND, US
+from dlpemu.emulator.chips.dlpc230.pmic import FRAME_HZ
+from dlpemu.emulator.chips.dlpc230.tasks import Block, Refused, Values
+from dlpemu.protocols import ad3
+from dlpemu.regmaps import adc
+from dlpemu.regmaps.dlpc230.layouts import ADC_SLOTS
+
+FRAME = round(SECOND / FRAME_HZ)
+_SLOT = ad3.conversion_time(1) + 2 * US
+_DARK_MILLIVOLTS = 10
+_NO_RESULT: Values = {"value": 0, "error": "NONE", "reached": False}
+
+
+class Sampler(Block):
+    SAVED = ("slot", "converting", "pending", "latest", "dark_frames")
+
+    def build(self) -> None:
+        self._outlet = self.chip.outlet("pmic_ad3", "ad3")
+        pairs = (slot.partition(":") for slot in self.options.adc_slots)
+        self._slots = [(adc.NAMES.index(channel), colour) for channel, _, colour in pairs]
+        self._timer = self.chip.timer("slot", self._sample)
+
+    def reset(self) -> None:
+        self.slot = self.dark_frames = 0
+        self.converting = False
+        self.latest = [_NO_RESULT] * len(self._slots)
+        self.pending = list(self.latest)
+        self._timer.cancel()
+
+    @property
+    def frame_count(self) -> int:
+        return self.clock.now // FRAME
+
+    def fetch(self, channel: int) -> Values:
+        """A finished conversion, scaled as the host gets it."""
+        (result,) = ad3.results(self._outlet.transfer(b""), [channel])
+        volts = adc.channels(self.chip.pmic.access.map.part)[channel].volts(result.code)
+        return {"value": max(-0x8000, min(0x7FFF, round(volts * (1e3 if channel else 1e5)))), "error": result.error}
+
+    def step_convert(self, channel: int) -> int:
+        self._outlet.transfer(ad3.command([channel]))
+        return _SLOT
+
+    def on_read_adc_channel(self, values: Values) -> None:
+        self.then(["convert", values["channel"]], ["report_channel", values["channel"]])
+
+    def step_report_channel(self, channel: int) -> None:
+        self.chip.host_port.answer("read_adc_channel", self.fetch(channel))
+
+    def on_read_adc_measurements(self, values: Values) -> Values:
+        wanted = range(values["first"], values["first"] + values["count"])
+        if wanted.stop > ADC_SLOTS:
+            raise Refused("OUT_OF_RANGE", f"there are {ADC_SLOTS} ADC slots")
+        records = [
+            {key: self.latest[n][key] for key in ("value", "error")} if n < len(self.latest) else {"unassigned": 1}
+            for n in wanted
+        ]
+        return {"frame": self.frame_count & 0xFF, "records": records}
+
+    def sweep(self, elapsed: int = 0) -> None:
+        """Sample this frame's slots, from the first one that lies `elapsed` or more into it."""
+        first = -(-elapsed // _SLOT)
+        if self.chip.display.running and first <= len(self._slots) and not self._timer.running:
+            self.slot, self.pending, self.converting = first, list(self.latest), False
+            self._timer.start(first * _SLOT - elapsed)
+
+    def _sample(self) -> None:
+        leds = self.chip.leds
+        if self.converting:
+            channel, _ = self._slots[self.slot - 1]
+            self.pending[self.slot - 1] = self.fetch(channel) | {"reached": not leds.comp_out.value}
+        self.converting = self.chip.display.running and self.slot < len(self._slots)
+        if self.converting:
+            channel, colour = self._slots[self.slot]
+            if colour and leds.lit:
+                leds.strobe(colour)
+            self.slot += 1
+            self._timer.start(self.step_convert(channel))
+            return
+        leds.drive_pins()
+        self.latest = list(self.pending)
+        if not self.chip.tasks.hung.value:
+            self._check_photodiode()
+
+    def _check_photodiode(self) -> None:
+        chip = self.chip
+        by_slot = dict(zip(self.options.adc_slots, self.latest, strict=True))
+        pairs = [(by_slot.get(f"LS_SENSE:{colour}"), by_slot.get(f"TIA1:{colour}")) for colour in "RGB"]
+        watching = (
+            self.options.product == "hud" and chip.leds.lit and chip.settings.applied["drive_mode"]["photo_feedback"]
+        )
+        dark = watching and all(
+            amps
+            and light
+            and not light["reached"]
+            and (chip.leds.discontinuous or (amps["error"] != "UNDERFLOW" and light["value"] <= _DARK_MILLIVOLTS))
+            for amps, light in pairs
+        )
+        self.dark_frames = self.dark_frames + 1 if dark else 0
+        chip.status.watch("PHOTODIODE_DISCONNECTED", self.dark_frames >= self.options.photodiode_frames, fatal=True)
+        if dark:
+            chip.monitor.wake()

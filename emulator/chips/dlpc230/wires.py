@@ -1,0 +1,84 @@
+"""How frames travel on SPI and on I2C. The straps decide which of the two ports is behind each."""
+
+from typing import TYPE_CHECKING
+
+from dlpemu.emulator.chips.dlpc230.frame_port import FramePort
+from dlpemu.emulator.core.i2c import I2cTarget
+from dlpemu.emulator.core.saved import Saved
+from dlpemu.emulator.core.spi import SpiDevice
+from dlpemu.protocols.access import UNDRIVEN
+from dlpemu.protocols.dlpc230 import LAG, LONG_HEADER, MAX_BULK, STATUS_LENGTH
+from dlpemu.regmaps.dlpc230 import I2C_ADDRESS
+
+if TYPE_CHECKING:
+    from dlpemu.emulator.chips.dlpc230.chip import Dlpc230
+
+_LONGEST = LONG_HEADER + MAX_BULK + 1
+_STATUS_SLOTS = len(LAG) + STATUS_LENGTH
+
+
+class SpiWire(SpiDevice):
+    port: FramePort
+
+    def __init__(self) -> None:
+        self._request, self._reply, self._slot = bytearray(), b"", 0
+        self._listening = False
+
+    def frame(self, mosi: bytes) -> bytes | None:
+        reply = self.port.quick_status(mosi) if len(mosi) == _STATUS_SLOTS else None
+        return reply and LAG + reply
+
+    def exchange(self, mosi: int) -> int:
+        slot, self._slot, request = self._slot, self._slot + 1, self._request
+        self._listening = (self._listening or not slot) and self.port.ready
+        if slot < _LONGEST:
+            request.append(mosi)
+        if not self._listening or not slot:
+            return UNDRIVEN
+        if slot == 1:
+            return request[0]
+        if slot == 2:
+            self._reply = LAG + self.port.reply(request[0], request[1])
+        return self._reply[slot] if slot < len(self._reply) else UNDRIVEN
+
+    def deselect(self) -> None:
+        request, heard = bytes(self._request), self._listening and self.port.ready
+        self._request, self._reply, self._slot, self._listening = bytearray(), b"", 0, False
+        if heard:
+            self.port.receive(request)
+        elif request:
+            self.port.miss(request[0])
+
+
+class I2cWire(I2cTarget, Saved):
+    SAVED = ("reply",)
+    address = I2C_ADDRESS
+    port: FramePort
+
+    def __init__(self, chip: "Dlpc230") -> None:
+        self._chip, self._request = chip, bytearray()
+        self.reply = bytearray()  # it waits over a stop, for a host that cannot send a repeated start
+        chip.keep("i2c", self)
+
+    def start(self, address: int, read: bool) -> bool:
+        self.stop()
+        if not self.port.ready or (address == self.address and not read):
+            self.reply.clear()
+        return address == self.address and self.port.ready
+
+    def write(self, byte: int) -> bool:
+        if len(self._request) < _LONGEST:
+            self._request.append(byte)
+        return self.port.ready
+
+    def read(self) -> int:
+        return self.reply.pop(0) if self.reply and self.port.ready else UNDRIVEN
+
+    def stop(self) -> None:
+        request, port = bytes(self._request), self.port
+        self._request.clear()
+        if request and port.ready:
+            self._chip.notice("i2c")
+            is_read = len(request) > 1 and request[0] in (port.framing.status, port.framing.activate)
+            self.reply[:] = port.reply(request[0], request[1]) if is_read else b""
+            port.receive(request)

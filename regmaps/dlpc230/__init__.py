@@ -1,0 +1,76 @@
+"""DLPC230-Q1 commands and error codes.
+
+Sources: its data sheet, the parts of TI's programmer's guides DLPU041G and DLPU048E that were seen,
+a public capture of a real chip, and a public host program. Command and field names are ours.
+"""
+
+from functools import cache
+
+from dlpemu.regmaps.chipmap import ChipMap
+from dlpemu.regmaps.dlpc230.commands import COMMANDS
+from dlpemu.regmaps.dlpc230.errors import ERRORS
+from dlpemu.regmaps.provenance import Assumption
+
+DATA_SHEET = "DLPC230-Q1 data sheet"
+I2C_ADDRESS = 0x1B
+
+_ASSUMPTIONS = {
+    "commands": Assumption(
+        "Most op-codes, many layouts and most allowed modes are guesses: the command table marks each.",
+        "opcodes, enums, commands",
+    ),
+    "error_codes": Assumption("Every error code but 215 and 894 is ours, from 700h up.", "errors"),
+    "checksum": Assumption("The checksum is the sum of the covered bytes, modulo 256.", "options.checksum"),
+    "i2c": Assumption(
+        "An I2C reply is read after a repeated start or a stop. The diagnostic port has the same address."
+    ),
+    "frames": Assumption(
+        "MISO is FF after a reply. Every write is acknowledged in slots 1 to 4, and is executed even if it ends "
+        "sooner. A bad or cut-off frame is a communication error with tag FF. A tag out of range still executes."
+    ),
+    "status": Assumption(
+        "Short Status shows the latest error code. Read Activate clears Read Data Available, and returns "
+        "length 0 if nothing waits. The error count stops at 255. The FIFO holds 4 commands."
+    ),
+    "clear_tag": Assumption(
+        "Clearing Short Status leaves the tag of that command, as any write does. The guide can also be read as 00.",
+        "options.clear_tag",
+    ),
+    "timing": Assumption(
+        "A command takes 100 µs, start-up 170 ms, entering Display 25 ms, and a self-test 35 ms. "
+        "Parking after PARKZ takes 200 µs. The periodic checks run at 60 Hz."
+    ),
+    "held": Assumption(
+        "A held setting is applied on leaving Standby or at the next Source Select. De-gamma is held; the bezel is not."
+    ),
+    "standby": Assumption("In Standby the DMD's mirror rails are off. System Reset is a power cycle by the TPS99000."),
+    "shutdown": Assumption(
+        "After an emergency shutdown, System Reset and leaving Standby are refused with 215. In Display, a failed "
+        "DMD rail, low-speed link, temperature sensor or link to the TPS99000 is an emergency too."
+    ),
+    "thermal": Assumption(
+        "The DMD is parked while the mean of 4 readings is outside −40 to 105 °C, and runs again 5 °C inside. "
+        "The mode stays, and HOST_IRQ is not raised.",
+        "park_celsius in a board file",
+    ),
+    "leds": Assumption(
+        "In Display the dimming level scales the RGB DAC levels. CMODE selects discontinuous mode. "
+        "Each bin is 1/√2 as bright as the one before."
+    ),
+    "image": Assumption(
+        "TI's image format is not public. The board file states what an image would. An image boots if it "
+        "was erased, written and verified through the controller; the last 8 such images are remembered.",
+        "the chip's options in a board file",
+    ),
+}
+
+
+@cache
+def chip_map() -> ChipMap:
+    return ChipMap(
+        "DLPC230-Q1",
+        commands={command.name: command for command in COMMANDS},
+        errors={error.name: error for error in ERRORS},
+        assumptions=_ASSUMPTIONS,
+        options={"checksum": ("sum", "negated"), "clear_tag": ("own", "zero")},
+    )
