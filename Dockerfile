@@ -1,8 +1,16 @@
-FROM python:3.13-slim
+# The full image has the compiler that the device-node shim needs; the final one does without.
+FROM python:3.13-bookworm AS build
 
 WORKDIR /src
 COPY . .
-RUN pip install --no-cache-dir . && useradd --create-home --uid 1000 dlpemu
+ENV DLPEMU_CACHE=/opt/dlpemu/cache
+RUN python -m venv /opt/dlpemu && /opt/dlpemu/bin/pip install --no-cache-dir . && /opt/dlpemu/bin/dlpemu run -- true
+
+FROM python:3.13-slim-bookworm
+
+COPY --from=build /opt/dlpemu /opt/dlpemu
+ENV DLPEMU_CACHE=/opt/dlpemu/cache PATH=/opt/dlpemu/bin:$PATH
+RUN useradd --create-home --uid 1000 dlpemu
 
 USER 1000
 WORKDIR /home/dlpemu

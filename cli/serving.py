@@ -8,7 +8,7 @@ from pathlib import Path
 import click
 
 from dlpemu.cli import show
-from dlpemu.cli.group import cli
+from dlpemu.cli.group import Decorated, cli
 from dlpemu.common.files import write_whole
 from dlpemu.protocols.link import DEFAULT_PORT
 
@@ -22,13 +22,27 @@ def _split_ptys(context: click.Context, _: click.Parameter, values: tuple[str, .
     return [(port, Path(path)) for port, _, path in pairs]
 
 
+_BOARD_OPTIONS = (
+    click.argument("board", required=False),
+    click.option(
+        "--clock", type=click.Choice(["real", "manual"], case_sensitive=False), default="real", show_default=True
+    ),
+    click.option("--cold", is_flag=True, help="Start with PROJ_ON low."),
+    click.option("--state", type=_PATH, metavar="DIR", help="Keep flash and EEPROM here."),
+)
+
+
+def board_options(command: Decorated) -> Decorated:
+    """What every command that starts a board takes."""
+    for option in reversed(_BOARD_OPTIONS):
+        command = option(command)
+    return command
+
+
 @cli.command()
-@click.argument("board", required=False)
+@board_options
 @click.option("--port", type=click.IntRange(0, 0xFFFF), default=DEFAULT_PORT, help="Control port; 0 takes free ones.")
 @click.option("--bind", default="127.0.0.1", metavar="ADDR", show_default=True, help="Address to listen on.")
-@click.option("--clock", type=click.Choice(["real", "manual"], case_sensitive=False), default="real", show_default=True)
-@click.option("--cold", is_flag=True, help="Start with PROJ_ON low.")
-@click.option("--state", type=_PATH, metavar="DIR", help="Keep flash and EEPROM here.")
 @click.option("--pty", "ptys", multiple=True, metavar="PORT=PATH", callback=_split_ptys, help="Offer a port on a pty.")
 @click.option("--ready-file", type=_PATH, metavar="FILE", help="Write the addresses here, as JSON, once ready.")
 def serve(

@@ -6,33 +6,27 @@ import shutil
 import socket
 import subprocess
 import sys
-import threading
 from contextlib import closing, contextmanager
 from pathlib import Path
 
 import pytest
 
 from dlpemu.emulator.boards.loader import load_board
-from dlpemu.emulator.server.server import Server
+from dlpemu.emulator.server.background import serve_in_background
 
 ROOT = Path(__file__).parent.parent
 DLPEMU = [sys.executable, "-m", "dlpemu"]
 PATIENCE = 60  # seconds after which a test that should take moments gives up
 
+os.environ.setdefault("DLPEMU_CACHE", str(ROOT / "build" / "cache"))  # keep the tests' shims out of the user's cache
+os.environ["PATH"] += f"{os.pathsep}/usr/sbin"  # where Debian puts flashrom and i2c-tools
+
 
 @contextmanager
 def serving(board, ptys=(), **options):
     """A server on the manual clock and free ports, in a thread."""
-    with closing(load_board(board, **options)) as circuit, closing(Server(circuit)) as server:
-        for port, path in ptys:
-            server.add_pty(port, path)
-        thread = threading.Thread(target=server.run)
-        thread.start()
-        try:
-            yield server
-        finally:
-            server.stop()
-            thread.join()
+    with closing(load_board(board, **options)) as circuit, serve_in_background(circuit, ptys) as server:
+        yield server
 
 
 @contextmanager

@@ -32,6 +32,7 @@ class Circuit(Hub):
         self.outlets: dict[str, Outlet] = {}
         self.causes: dict[str, tuple[str, Signal[Any], Any]] = {}
         self.nodes: dict[str, list[str]] = {}  # a device node's port, or its GPIO lines
+        self.spidev: dict[str, dict[str, int]] = {}  # a node's mode and word size, as the host's kernel would keep them
         self.parts: dict[str, Saved] = {"findings": self.findings}
 
     @property

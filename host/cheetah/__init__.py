@@ -1,0 +1,292 @@
+"""What `import cheetah_py` gives under `dlpemu run`: the calls of Total Phase's Cheetah SPI adapter, on a board.
+
+Names, numbers and argument order are the adapter's API. It needs only the standard library.
+"""
+
+from __future__ import annotations
+
+import functools
+import sys
+from array import ArrayType, array
+from typing import Any, Callable  # noqa: UP035 (the user's Python may be older than ours)
+
+from .adapter import Adapter, Step, wired_ports
+
+CH_API_VERSION = CH_REQ_SW_VERSION = 0x0300
+CH_LIBRARY_LOADED = True
+
+CH_OK = 0
+CH_UNABLE_TO_LOAD_LIBRARY = -1
+CH_UNABLE_TO_LOAD_DRIVER = -2
+CH_UNABLE_TO_LOAD_FUNCTION = -3
+CH_INCOMPATIBLE_LIBRARY = -4
+CH_INCOMPATIBLE_DEVICE = -5
+CH_INCOMPATIBLE_DRIVER = -6
+CH_COMMUNICATION_ERROR = -7
+CH_UNABLE_TO_OPEN = -8
+CH_UNABLE_TO_CLOSE = -9
+CH_INVALID_HANDLE = -10
+CH_CONFIG_ERROR = -11
+CH_UNKNOWN_PROTOCOL = -12
+CH_STILL_ACTIVE = -13
+CH_FUNCTION_NOT_AVAILABLE = -14
+CH_OS_ERROR = -15
+CH_SPI_WRITE_ERROR = -100
+CH_SPI_BATCH_EMPTY_QUEUE = -101
+CH_SPI_BATCH_SHORT_BUFFER = -102
+CH_SPI_ASYNC_EMPTY = -103
+CH_SPI_ASYNC_PENDING = -104
+CH_SPI_ASYNC_MAX_REACHED = -105
+CH_SPI_ASYNC_EXCESS_DELAY = -106
+_STATUS_NAMES = {code: name for name, code in globals().items() if name.startswith("CH_") and code <= 0}
+
+CH_PORT_NOT_FREE = 0x8000
+CH_TARGET_POWER_OFF, CH_TARGET_POWER_ON, CH_TARGET_POWER_QUERY = 0x00, 0x01, 0x80
+CH_HOST_IFCE_FULL_SPEED, CH_HOST_IFCE_HIGH_SPEED = 0, 1
+CH_SPI_POL_RISING_FALLING, CH_SPI_POL_FALLING_RISING = 0, 1
+CH_SPI_PHASE_SAMPLE_SETUP, CH_SPI_PHASE_SETUP_SAMPLE = 0, 1
+CH_SPI_BITORDER_MSB, CH_SPI_BITORDER_LSB = 0, 1
+
+_HANDLE = 1
+_UNIQUE_ID = 1_000_007_230
+_SLOWEST, _FASTEST = 100, 50_000  # kHz
+_MOST_SUBMITTED = 16
+_opened: dict[int, Adapter] = {}
+
+
+def _zeros(typecode: str) -> Callable[[int], ArrayType[Any]]:
+    return lambda count: array(typecode, [0]) * count
+
+
+array_u08, array_u16, array_u32, array_u64 = map(_zeros, "BHIQ")
+array_s08, array_s16, array_s32, array_s64, array_f32, array_f64 = map(_zeros, "bhiqfd")
+
+
+class CheetahVersion:
+    def __init__(self) -> None:
+        self.software = self.firmware = self.hardware = self.api_req_by_sw = CH_API_VERSION
+        self.hw_revs_for_sw = self.fw_revs_for_sw = self.drv_revs_for_sw = 0
+
+
+class CheetahExt:
+    def __init__(self) -> None:
+        self.version, self.features = CheetahVersion(), 0
+
+
+def _buffer(given: Any, typecode: str) -> tuple[ArrayType[int], int]:
+    """An array argument, which may also be (array, length). Refuses what the real module refuses."""
+    items, length = given if isinstance(given, tuple) and len(given) == 2 else (given, sys.maxsize)
+    if not isinstance(items, array) or items.typecode != typecode:
+        raise TypeError(f"the Cheetah's calls take array({typecode!r}) here, not {type(items).__name__}")
+    return items, max(0, min(len(items), int(length)))
+
+
+def _fill(given: Any, typecode: str, values: Any) -> ArrayType[int]:
+    """An output argument: filled in place, or made if `given` is a count."""
+    items, room = (_zeros(typecode)(given), max(0, given)) if isinstance(given, int) else _buffer(given, typecode)
+    items[: min(room, len(values))] = array(typecode, values[:room])
+    return items
+
+
+def _report(error: OSError) -> None:
+    print(f"dlpemu: Cheetah: {error.strerror or error}", file=sys.stderr)
+
+
+def _by_handle(call: Callable[..., Any]) -> Callable[..., Any]:
+    """Pass the adapter in place of its handle, and turn a failure into a status."""
+
+    @functools.wraps(call)
+    def checked(cheetah: int, *arguments: Any, **named: Any) -> Any:
+        if cheetah not in _opened:
+            return CH_INVALID_HANDLE
+        try:
+            return call(_opened[cheetah], *arguments, **named)
+        except OSError as error:
+            _report(error)
+            return CH_COMMUNICATION_ERROR
+
+    return checked
+
+
+# The adapter
+
+
+def ch_find_devices(devices: Any) -> tuple[int, ArrayType[int]]:
+    ports = [CH_PORT_NOT_FREE if _opened else 0] if wired_ports() else []
+    found = _fill(devices, "H", ports)
+    return len(ports), found[: len(ports)] if isinstance(devices, int) else found
+
+
+def ch_find_devices_ext(devices: Any, unique_ids: Any) -> tuple[int, ArrayType[int], ArrayType[int]]:
+    count, ports = ch_find_devices(devices)
+    ids = _fill(unique_ids, "I", [_UNIQUE_ID] * count)
+    return count, ports, ids[:count] if isinstance(unique_ids, int) else ids
+
+
+def ch_open(port_number: int) -> int:
+    if port_number != 0 or _opened:
+        return CH_UNABLE_TO_OPEN
+    try:
+        if not wired_ports():
+            raise OSError("this board has no DLPC230; set DLPEMU_CHEETAH to the SPI port that it should drive")
+        _opened[_HANDLE] = Adapter()
+    except OSError as error:
+        _report(error)
+        return CH_UNABLE_TO_OPEN
+    return _HANDLE
+
+
+def ch_open_ext(port_number: int) -> tuple[int, CheetahExt]:
+    return ch_open(port_number), CheetahExt()
+
+
+def ch_close(cheetah: int) -> int:
+    """Returns how many adapters were closed. Handle 0 stands for all."""
+    if cheetah and cheetah not in _opened:
+        return CH_INVALID_HANDLE
+    count = len(_opened)
+    while _opened:
+        _opened.popitem()[1].close()
+    return count
+
+
+ch_port = ch_dev_addr = _by_handle(lambda adapter: 0)
+ch_unique_id = _by_handle(lambda adapter: _UNIQUE_ID)
+ch_host_ifce_speed = _by_handle(lambda adapter: CH_HOST_IFCE_HIGH_SPEED)
+
+
+def ch_status_string(status: int) -> str | None:
+    return _STATUS_NAMES[status][3:].lower().replace("_", " ") if status in _STATUS_NAMES else None
+
+
+def ch_version(cheetah: int) -> tuple[int, CheetahVersion]:
+    return CH_OK, CheetahVersion()
+
+
+def ch_sleep_ms(milliseconds: int) -> int:
+    """Spends board time instead of ours."""
+    try:
+        adapter = _opened.get(_HANDLE) or Adapter()
+        try:
+            adapter.advance(max(0, milliseconds) * 1_000_000)
+        finally:
+            if not _opened:
+                adapter.close()
+    except OSError as error:
+        _report(error)
+    return milliseconds
+
+
+@_by_handle
+def ch_target_power(adapter: Adapter, power_flag: int) -> int:
+    if power_flag != CH_TARGET_POWER_QUERY:
+        adapter.power = power_flag & CH_TARGET_POWER_ON
+    return adapter.power
+
+
+# Settings
+
+
+@_by_handle
+def ch_spi_bitrate(adapter: Adapter, bitrate_khz: int) -> int:
+    """Returns the rate in force; 0 only asks."""
+    if bitrate_khz:
+        adapter.khz = min(max(int(bitrate_khz), _SLOWEST), _FASTEST)
+    return adapter.khz
+
+
+@_by_handle
+def ch_spi_configure(adapter: Adapter, polarity: int, phase: int, bitorder: int, ss_polarity: int) -> int:
+    adapter.mode, adapter.lsb_first = bool(polarity) << 1 | bool(phase), bool(bitorder)
+    adapter.active_high = ss_polarity & 0b111
+    return CH_OK
+
+
+# The queue
+
+
+@_by_handle
+def ch_spi_queue_clear(adapter: Adapter) -> int:
+    adapter.queue.clear()
+    return CH_OK
+
+
+@_by_handle
+def ch_spi_queue_oe(adapter: Adapter, oe: int) -> int:
+    adapter.queue.append(Step("enable", oe))
+    return CH_OK
+
+
+@_by_handle
+def ch_spi_queue_ss(adapter: Adapter, active: int) -> int:
+    adapter.queue.append(Step("select", active & 0b111))
+    return CH_OK
+
+
+@_by_handle
+def ch_spi_queue_byte(adapter: Adapter, count: int, data: int) -> int:
+    adapter.queue.append(Step("shift", data=bytes([data & 0xFF]) * count))
+    return max(0, count)
+
+
+@_by_handle
+def ch_spi_queue_array(adapter: Adapter, data_out: Any) -> int:
+    items, length = _buffer(data_out, "B")
+    adapter.queue.append(Step("shift", data=items[:length].tobytes()))
+    return length
+
+
+@_by_handle
+def ch_spi_queue_delay_cycles(adapter: Adapter, cycles: int) -> int:
+    """Delays come in whole bytes of the clock. Returns the cycles queued."""
+    cycles = -(-max(0, int(cycles)) // 8) * 8
+    adapter.queue.append(Step("wait", cycles * 1_000_000 // adapter.khz))
+    return cycles
+
+
+def ch_spi_queue_delay_ns(cheetah: int, nanoseconds: int) -> int:
+    khz = ch_spi_bitrate(cheetah, 0)
+    return int(khz if khz < 0 else ch_spi_queue_delay_cycles(cheetah, -(-nanoseconds * khz // 10**6)) * 10**6 // khz)
+
+
+@_by_handle
+def ch_spi_batch_length(adapter: Adapter) -> int:
+    return sum(len(step.data) for step in adapter.queue)
+
+
+# Shifting. The queue is kept, so that it can be sent again.
+
+
+@_by_handle
+def _shift(adapter: Adapter) -> bytes | int:
+    if adapter.submitted:
+        return CH_SPI_ASYNC_PENDING
+    return adapter.run_queue() if adapter.queue else CH_SPI_BATCH_EMPTY_QUEUE
+
+
+@_by_handle
+def _collect(adapter: Adapter) -> bytes | int:
+    return adapter.submitted.pop(0) if adapter.submitted else CH_SPI_ASYNC_EMPTY
+
+
+def _hand_over(miso: bytes | int, data_in: Any) -> tuple[int, ArrayType[int]]:
+    return (miso, _fill(data_in, "B", b"")) if isinstance(miso, int) else (len(miso), _fill(data_in, "B", miso))
+
+
+def ch_spi_batch_shift(cheetah: int, data_in: Any) -> tuple[int, ArrayType[int]]:
+    """Returns how many bytes were shifted, and as many of them as `data_in` has room for."""
+    return _hand_over(_shift(cheetah), data_in)
+
+
+@_by_handle
+def ch_spi_async_submit(adapter: Adapter) -> int:
+    if not adapter.queue:
+        return CH_SPI_BATCH_EMPTY_QUEUE
+    if len(adapter.submitted) >= _MOST_SUBMITTED:
+        return CH_SPI_ASYNC_MAX_REACHED
+    adapter.submitted.append(adapter.run_queue())
+    return len(adapter.submitted[-1])
+
+
+def ch_spi_async_collect(cheetah: int, data_in: Any) -> tuple[int, ArrayType[int]]:
+    return _hand_over(_collect(cheetah), data_in)

@@ -1,0 +1,116 @@
+"""An open Cheetah: its settings, and how a queue of steps becomes link requests."""
+
+from __future__ import annotations
+
+import os
+import socket
+import struct
+from typing import NamedTuple
+
+# This package runs in the user's interpreter, which need not have dlpemu, so it cannot use protocols.link.
+_SPI, _SPI_HOLD, _SELECT, _CONFIGURE, _ADVANCE = 0x01, 0x02, 0x05, 0x06, 0x0C
+_MAX_BODY = 0xFFFF
+_PATIENCE = 30
+_MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
+
+
+class Step(NamedTuple):
+    kind: str  # enable, select, shift or wait
+    value: int = 0
+    data: bytes = b""
+
+
+def wired_ports() -> list[str]:
+    """The ports on SS1 to SS3. With none, no adapter is plugged in."""
+    listed = os.environ.get("DLPEMU_CHEETAH", "")
+    return [port.strip() for port in listed.split(",")[:3]] if listed else []
+
+
+class Adapter:
+    """A failure is an OSError."""
+
+    def __init__(self) -> None:
+        self.khz, self.mode, self.lsb_first, self.active_high, self.power = 1000, 0, False, 0, 0
+        self.queue: list[Step] = []
+        self.submitted: list[bytes] = []
+        self._ports = wired_ports()
+        self._enabled, self._asserted, self._holding = False, 0, ""
+        self._told: tuple[object, ...] = ()
+        host, _, port = os.environ.get("DLPEMU_CONNECT", "").rpartition(":")
+        self._socket = socket.create_connection((host.strip("[]") or "127.0.0.1", port), _PATIENCE)
+        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._replies = self._socket.makefile("rb")
+        try:
+            for name in filter(None, self._ports):
+                self._aim(name)
+        except OSError:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        self._replies.close()
+        self._socket.close()
+
+    def advance(self, nanoseconds: int) -> None:
+        self._request(_ADVANCE, struct.pack(">Q", nanoseconds))
+
+    def run_queue(self) -> bytes:
+        """Returns MISO. Bytes wait until the next step shows whether chip select rises after them."""
+        miso, pending, port = bytearray(), bytearray(), self._selected()
+        if self._holding not in ("", port):  # the polarity has changed since the last batch
+            self._shift(self._holding, b"", hold=False)
+        for step in self.queue:
+            if step.kind == "shift":
+                pending += step.data
+                continue
+            if step.kind == "enable":
+                self._enabled = bool(step.value)
+            elif step.kind == "select":
+                self._asserted = step.value
+            following = self._selected()
+            if following != port or step.kind == "wait":
+                miso += self._shift(port, bytes(pending), hold=following == port)
+                pending, port = bytearray(), following
+            if step.kind == "wait":
+                self.advance(step.value)
+        return bytes(miso + self._shift(port, bytes(pending), hold=True))
+
+    def _selected(self) -> str:
+        """The chips' selects are active low, whatever polarity the script has set."""
+        low = self._asserted ^ self.active_high if self._enabled else 0
+        return next((port for line, port in enumerate(self._ports) if port and low >> line & 1), "")
+
+    def _shift(self, port: str, mosi: bytes, hold: bool) -> bytes:
+        if not port:  # clocks with nobody selected, which scripts use as a delay
+            if mosi:
+                self.advance(len(mosi) * 8_000_000 // self.khz)
+            return b"\xff" * len(mosi)
+        if not mosi and (hold or not self._holding):
+            return b""
+        self._aim(port)
+        mosi, miso = mosi.translate(_MIRRORED) if self.lsb_first else mosi, b""
+        for at in range(0, len(mosi) or 1, _MAX_BODY):
+            kind = _SPI_HOLD if hold or at + _MAX_BODY < len(mosi) else _SPI
+            miso += self._request(kind, mosi[at : at + _MAX_BODY])
+        self._holding = port if hold else ""
+        return miso.translate(_MIRRORED) if self.lsb_first else miso
+
+    def _aim(self, port: str) -> None:
+        if self._told != (port, self.mode, self.khz):
+            self._request(_SELECT, port.encode())
+            self._request(_CONFIGURE, struct.pack(">BI", self.mode, self.khz * 1000))
+            self._told = (port, self.mode, self.khz)
+
+    def _request(self, kind: int, body: bytes = b"") -> bytes:
+        self._socket.sendall(struct.pack(">BH", kind, len(body)) + body)
+        status, size = struct.unpack(">BH", self._read(3))
+        reply = self._read(size)
+        if status:
+            raise OSError(reply.decode(errors="replace"))
+        return reply
+
+    def _read(self, size: int) -> bytes:
+        data = self._replies.read(size)
+        if len(data) < size:
+            raise OSError("the server is gone")
+        return data

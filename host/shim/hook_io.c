@@ -1,0 +1,85 @@
+/* read(), write() and ioctl(). The real call goes first, and only its refusal can mean a node. */
+#include "shim.h"
+
+#include <stdarg.h>
+#include <sys/uio.h>
+
+HOOK(ssize_t, read, int fd, void *buffer, size_t size)
+{
+    size_t event = lines_event_size(fd);
+    if (event) { /* whole events only, and a pipe that has ended has lost its server */
+        ssize_t got = size < event ? with_errno(-EINVAL) : REAL(read)(fd, buffer, size - size % event);
+        return got ? got : with_errno(-EIO);
+    }
+    ssize_t result = REAL(read)(fd, buffer, size);
+    if (result >= 0 || errno != EBADF)
+        return result;
+    ssize_t ours = node_read(fd, buffer, size);
+    return ours == NOT_A_NODE ? result : with_errno(ours);
+}
+
+HOOK(ssize_t, __read_chk, int fd, void *buffer, size_t size, size_t room)
+{
+    return size <= room ? hook_read(fd, buffer, size) : REAL(__read_chk)(fd, buffer, size, room);
+}
+
+HOOK(ssize_t, write, int fd, const void *buffer, size_t size)
+{
+    ssize_t result = REAL(write)(fd, buffer, size);
+    if (result > 0 || (result < 0 && errno != EPERM)) /* an empty write succeeds, yet probes an I2C address */
+        return result;
+    ssize_t ours = node_write(fd, buffer, size);
+    return ours == NOT_A_NODE ? result : with_errno(ours);
+}
+
+/* These drivers take a vector one part at a time. */
+static ssize_t each_part(int fd, const struct iovec *parts, int count, bool reading)
+{
+    ssize_t total = 0;
+    for (const struct iovec *part = parts; part < parts + count; part++) {
+        if (!part->iov_len)
+            continue;
+        ssize_t done =
+            reading ? node_read(fd, part->iov_base, part->iov_len) : node_write(fd, part->iov_base, part->iov_len);
+        if (done < 0)
+            return total ? total : with_errno(done);
+        total += done;
+    }
+    return total;
+}
+
+HOOK(ssize_t, readv, int fd, const struct iovec *parts, int count)
+{
+    ssize_t result = REAL(readv)(fd, parts, count);
+    return result < 0 && errno == EBADF && node_of(fd) ? each_part(fd, parts, count, true) : result;
+}
+
+HOOK(ssize_t, writev, int fd, const struct iovec *parts, int count)
+{
+    ssize_t result = REAL(writev)(fd, parts, count);
+    return result < 0 && errno == EPERM && node_of(fd) ? each_part(fd, parts, count, false) : result;
+}
+
+HOOK(int, ioctl, int fd, unsigned long request, ...)
+{
+    va_list rest;
+    va_start(rest, request);
+    void *argument = va_arg(rest, void *);
+    va_end(rest);
+    int result = REAL(ioctl)(fd, request, argument);
+    if (result >= 0 || errno != ENOTTY)
+        return result;
+    int ours = node_ioctl(fd, request, argument);
+    if (ours == NOT_A_NODE)
+        ours = lines_ioctl(fd, request, argument);
+    return ours == NOT_A_NODE ? result : (int)with_errno(ours);
+}
+
+/* A signal handler may be the first to call these, and looking a symbol up is not safe there. */
+__attribute__((constructor)) static void look_up_early(void)
+{
+    int before = errno;
+    hook_read(-1, NULL, 0);
+    hook_write(-1, NULL, 0);
+    errno = before;
+}

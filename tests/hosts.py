@@ -1,0 +1,81 @@
+"""A served board with outside programs aimed at it, and what they put on its buses."""
+
+import os
+import subprocess
+import sys
+import textwrap
+from contextlib import ExitStack, contextmanager
+
+import pytest
+
+from dlpemu.host import connect
+from dlpemu.host.environment import environment
+from support import PATIENCE, needs, serving
+
+has_nodes = [pytest.mark.skipif(sys.platform != "linux", reason="needs Linux"), needs("cc")]
+
+PRELUDE = """
+import errno, fcntl, os, struct, sys
+
+def failure(call, *arguments):
+    try:
+        call(*arguments)
+    except (OSError, ValueError) as error:  # gpiod gives EINVAL as a ValueError
+        return errno.errorcode[error.args[0]]
+"""
+
+
+class Host:
+    def __init__(self, board, variables, stop_server):
+        self.board, self.env, self.stop_server = board, variables, stop_server
+
+    def run(self, *command, check=True, text=True, **options):
+        options = {"capture_output": True, "env": self.env, "timeout": PATIENCE} | options
+        done = subprocess.run(list(map(str, command)), text=text, **options)
+        assert not (check and done.returncode), (done.stdout, done.stderr)
+        return done
+
+    def out(self, *command, **options):
+        return self.run(*command, **options).stdout.strip()
+
+    def python(self, code, **options):
+        """The code makes its own assertions. `failure(call, ...)` gives it the name of an errno."""
+        return self.run(sys.executable, "-c", PRELUDE + textwrap.dedent(code), **options)
+
+    @contextmanager
+    def started(self, *command):
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+        with subprocess.Popen(list(map(str, command)), env=self.env, text=True, **pipes) as process:
+            try:
+                yield process
+            finally:
+                process.kill()
+
+    def started_python(self, code):
+        return self.started(sys.executable, "-u", "-c", PRELUDE + textwrap.dedent(code))
+
+    def traffic(self, kind):
+        """The hosts' trace events of this kind since the last call."""
+        self.board.advance(0)
+        return [event for event in iter(self.board.next_event, None) if event["type"] == kind and "by" not in event]
+
+    def frames(self):
+        """MOSI for each chip-select period."""
+        frames, sent = [], ""
+        for event in self.traffic("spi"):
+            sent += event["sent"]
+            if not event["hold"]:
+                frames, sent = [*frames, bytes.fromhex(sent).hex(" ").upper()], ""
+        return frames
+
+
+@contextmanager
+def hosting(name, nodes=True, watch=True, **options):
+    with ExitStack() as stack:
+        address = stack.enter_context(serving(name, **options)).addresses["control"]
+        board = stack.enter_context(connect(address))
+        board.call("watch", on=watch)
+        variables = environment(address, nodes=nodes)
+        if nodes and (sanitizer := os.environ.get("DLPEMU_TEST_PRELOAD")):
+            variables["LD_PRELOAD"] += f":{sanitizer}"
+        yield Host(board, variables, stack.close)

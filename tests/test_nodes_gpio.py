@@ -1,0 +1,135 @@
+"""The GPIO character device, through libgpiod 2 (Python), libgpiod 1 (the tools) and python-periphery.
+
+Times are from the DLPA3000 data sheet: RESET_Z falls 35 ms after PROJ_ON.
+"""
+
+import pytest
+
+from hosts import has_nodes, hosting
+from support import needs
+
+pytestmark = has_nodes
+
+GPIOD = """
+import gpiod
+from gpiod.line import Clock, Direction, Edge, Value
+chip = gpiod.Chip("/dev/gpiochip0")
+
+def request(name, **settings):
+    return chip.request_lines({"dlpa3000." + name: gpiod.LineSettings(**settings)}, consumer="test")
+"""
+
+
+@pytest.fixture
+def host():
+    with hosting("pico") as served:
+        yield served
+
+
+def test_names_levels_and_ownership(host):
+    done = host.python(
+        GPIOD
+        + """
+assert gpiod.is_gpiochip_device("/dev/gpiochip0") and not gpiod.is_gpiochip_device("/dev/spidev2.0")
+assert (chip.get_info().label, chip.get_line_info(0).name) == ("dlpemu", "dlpa3000.PROJ_ON")
+with request("CH_SEL_0", direction=Direction.OUTPUT, output_value=Value.ACTIVE) as held:
+    info = chip.get_line_info("dlpa3000.CH_SEL_0")
+    assert (info.used, info.consumer, info.direction) == (True, "test", Direction.OUTPUT)
+    assert held.get_values() == [Value.ACTIVE]
+    assert failure(request, "CH_SEL_0") == "EBUSY"
+    held.set_value("dlpa3000.CH_SEL_0", Value.INACTIVE)
+    held.reconfigure_lines({"dlpa3000.CH_SEL_0": gpiod.LineSettings(Direction.OUTPUT, active_low=True)})
+assert not chip.get_line_info("dlpa3000.CH_SEL_0").used
+with request("INT_Z", direction=Direction.INPUT, active_low=True) as held:
+    assert held.get_values() == [Value.INACTIVE]
+    assert failure(held.set_value, "dlpa3000.INT_Z", Value.ACTIVE) == "EPERM"
+assert failure(lambda: request("INT_Z", direction=Direction.OUTPUT)) == "EINVAL"
+assert failure(lambda: request("CH_SEL_1", direction=Direction.OUTPUT, edge_detection=Edge.BOTH)) == "EINVAL"
+assert failure(chip.watch_line_info, 0) == "EINVAL"
+request("INT_Z").release()
+"""
+    )
+    assert [event["value"] for event in host.traffic("signal") if event["name"] == "dlpa3000.CH_SEL_0"] == [1, 0, 1]
+    assert "dlpa3000.INT_Z is the chip's to drive" in done.stderr
+    assert "ioctl 0xC100B406 is not supported" in done.stderr
+
+
+def test_edges_wake_poll_and_are_stamped_in_board_time(host):
+    code = """
+both = gpiod.LineSettings(edge_detection=Edge.BOTH)
+lines = chip.request_lines({("dlpa3000.PROJ_ON", "dlpa3000.RESET_Z"): both})
+assert not lines.wait_edge_events(0) and failure(os.read, lines.fd, 47) == "EINVAL"
+print("ready")
+events = []
+while len(events) < 2 and lines.wait_edge_events(None):
+    events += lines.read_edge_events()
+print([(e.line_offset, e.event_type.name, e.global_seqno, e.timestamp_ns - events[0].timestamp_ns) for e in events])
+assert lines.wait_edge_events(None)
+print(failure(lines.read_edge_events), failure(lines.get_values))
+"""
+    with host.started_python(GPIOD + code) as process:
+        assert process.stdout.readline() == "ready\n", process.stderr.read()
+        host.board.set("dlpa3000.PROJ_ON", 0)
+        host.board.advance("1s")
+        assert process.stdout.readline() == "[(0, 'FALLING_EDGE', 1, 0), (1, 'FALLING_EDGE', 2, 35000000)]\n"
+        host.stop_server()
+        assert process.stdout.readline() == "EIO EIO\n"
+
+
+def test_a_released_request_leaves_no_thread_or_descriptor(host):
+    host.python(
+        GPIOD
+        + """
+def load():
+    return len(os.listdir("/proc/self/task")), len(os.listdir("/proc/self/fd"))
+
+request("INT_Z").get_values()
+threads, descriptors = load()
+for _ in range(30):
+    request("INT_Z", edge_detection=Edge.BOTH).release()
+while load()[0] > threads:
+    os.sched_yield()
+assert load()[1] <= descriptors
+"""
+    )
+
+
+def test_a_forked_child_can_use_its_parents_lines(host):
+    host.python(
+        GPIOD
+        + """
+out = request("CH_SEL_1", direction=Direction.OUTPUT)
+if os.fork() == 0:
+    out.set_value("dlpa3000.CH_SEL_1", Value.ACTIVE)
+    os._exit(0)
+assert os.wait()[1] == 0 and out.get_values() == [Value.ACTIVE]
+"""
+    )
+
+
+@pytest.mark.parametrize("abi", ["gpio_cdev1.Cdev1GPIO", "gpio_cdev2.Cdev2GPIO"])
+def test_periphery(host, abi):
+    code = f"""
+        import periphery.gpio_cdev1, periphery.gpio_cdev2
+        GPIO = periphery.{abi}
+        reset = GPIO("/dev/gpiochip0", "dlpa3000.RESET_Z", "in", edge="rising", inverted=True)
+        assert (reset.read(), reset.poll(0), reset.chip_label) == (False, False, "dlpemu")
+        GPIO("/dev/gpiochip0", "dlpa3000.PROJ_ON", "high").write(False)
+        print("off")
+        print(reset.poll(None), reset.read_event().edge, reset.read())
+    """
+    with host.started_python(code) as process:
+        assert process.stdout.readline() == "off\n", process.stderr.read()
+        host.board.advance("1s")
+        assert process.stdout.readline() == "True rising True\n"
+
+
+@needs("gpiodetect")
+def test_the_gpiod_tools(host):
+    assert "gpiochip0 [dlpemu] (7 lines)" in host.out("gpiodetect")
+    assert '"dlpa3000.INT_Z"' in host.out("gpioinfo")
+    chip = ["-c"] * (" v1." not in host.out("gpioget", "--version")) + ["gpiochip0"]
+    numeric = ["--numeric"] * (len(chip) - 1)
+    assert host.out("gpioget", *numeric, *chip, 1, 3) == "1 0"
+    host.run("gpioset", *["-t0"] * len(numeric), *chip, "3=1")
+    assert host.board.get("dlpa3000.CH_SEL_0") == 1
