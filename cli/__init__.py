@@ -5,12 +5,12 @@ import sys
 
 import click
 
-from dlpemu.cli import bench, controller, registers, running, serving
+from dlpemu.cli import bench, controller, faults, registers, running, serving, traces
 from dlpemu.cli.group import cli
 from dlpemu.common.errors import DlpemuError
 from dlpemu.common.values import printable
 
-__all__ = ["bench", "cli", "controller", "main", "registers", "running", "serving"]
+__all__ = ["bench", "cli", "controller", "faults", "main", "registers", "running", "serving", "traces"]
 
 
 def main() -> None:

@@ -3,6 +3,7 @@
 import functools
 import json
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import click
@@ -12,10 +13,12 @@ from dlpemu.common.values import printable
 from dlpemu.host.board import DEFAULT_ADDRESS, Board, connect, open_board
 
 Decorated = Callable[..., Any]
+PATH = click.Path(path_type=Path)
 NEGATIVE_VALUES = {"ignore_unknown_options": True, "help_option_names": ["--help"]}  # -40C and -1Fh are values
 _CONNECT_HELP = f"The server: HOST:PORT, or a pty's path. Else $DLPEMU_CONNECT, else {DEFAULT_ADDRESS}."
 
 connect_option = click.option("--connect", "address", metavar="HOST:PORT", help=_CONNECT_HELP)
+overlay_option = click.option("--overlay", type=PATH, multiple=True, metavar="FILE", help="Correct the chips' maps.")
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 
 
@@ -45,13 +48,15 @@ def with_board(command: Decorated) -> Decorated:
     return connected
 
 
-def reports(show: Callable[[Any], None] | None) -> Callable[[Decorated], Decorated]:
+def reports(
+    show: Callable[[Any], None] | None, failed: Callable[[Any], bool] = lambda report: False
+) -> Callable[[Decorated], Decorated]:
     """The command returns a report, which is printed as JSON or by `show`."""
 
     def decorate(command: Decorated) -> Decorated:
         @json_option
         @functools.wraps(command)
-        def reporting(*positional: Any, as_json: bool, **arguments: Any) -> None:
+        def reporting(*positional: Any, as_json: bool, **arguments: Any) -> int:
             report = command(*positional, **arguments)
             for warning in report.get("warnings", ()):
                 click.echo(f"dlpemu: {printable(warning)}", err=True)
@@ -59,6 +64,7 @@ def reports(show: Callable[[Any], None] | None) -> Callable[[Decorated], Decorat
                 click.echo(json.dumps(report, default=bytes.hex))
             elif show:
                 show(report)
+            return int(failed(report))
 
         return reporting
 

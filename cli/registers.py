@@ -1,9 +1,21 @@
 """Commands that work on a chip's bus, and those that explain it with no server."""
 
+from pathlib import Path
+
 import click
 
 from dlpemu.cli import show
-from dlpemu.cli.group import NEGATIVE_VALUES, chip_names, cli, joined, name_argument, port_names, reports, with_board
+from dlpemu.cli.group import (
+    NEGATIVE_VALUES,
+    chip_names,
+    cli,
+    joined,
+    name_argument,
+    overlay_option,
+    port_names,
+    reports,
+    with_board,
+)
 from dlpemu.common.values import parse_bytes, parse_integer, show_bytes, show_quantity
 from dlpemu.host.board import Board, Report
 
@@ -65,7 +77,7 @@ def xfer(
     if mode is not None or rate:
         transport.configure(mode or 0, rate or 0)
     if found["kind"] == "i2c":
-        address = target or found["addresses"].get(transport.name.partition(".")[0])
+        address = target or board.description["targets"][transport.name].get(transport.name.partition(".")[0])
         if address is None:
             raise click.UsageError(f"{transport.name} has several targets, so give --address.")
         received = transport.write_read(parse_integer(address, "--address", 0, 0x7F), sent, count)
@@ -107,20 +119,22 @@ def _show_map(report: Report) -> None:
 
 @cli.command()
 @click.argument("name", required=False, shell_complete=chip_names)
+@overlay_option
 @reports(_show_map)
-def regs(name: str | None) -> Report:
+def regs(name: str | None, overlay: tuple[Path, ...]) -> Report:
     """Show a chip's map at reset, or one CHIP.NAME. Needs no server."""
     from dlpemu.host.reference import describe
 
-    return describe(name)
+    return describe(name, overlay)
 
 
 @cli.command(context_settings=NEGATIVE_VALUES)
 @click.argument("name", metavar="CHIP.NAME|PORT")
 @click.argument("words", metavar="VALUE|HEX...", nargs=-1, required=True)
 @click.option("--reply", "--miso", default="", metavar="HEX", help="The bytes that came back.")
+@overlay_option
 @reports(lambda report: show.line(report["text"]) if "text" in report else show.value(report))
-def decode(name: str, words: tuple[str, ...], reply: str) -> Report:
+def decode(name: str, words: tuple[str, ...], reply: str, overlay: tuple[Path, ...]) -> Report:
     """Explain a register's value or a captured frame. Needs no server.
 
     \b
@@ -129,4 +143,4 @@ def decode(name: str, words: tuple[str, ...], reply: str) -> Report:
     """
     from dlpemu.host.reference import decode
 
-    return decode(name, joined(words), reply)
+    return decode(name, joined(words), reply, overlay)

@@ -1,13 +1,17 @@
 """Text files as people save them, and files that must be written whole or not at all."""
 
 import codecs
+import json
 import os
+from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 from dlpemu.common.errors import DlpemuError, reason
 
 MIB = 1 << 20
 PathName = str | os.PathLike[str]
+Overlays = PathName | Iterable[PathName] | None  # one file, several, or none
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -30,6 +34,16 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 def read_text(path: Path, limit: int = MIB) -> str:
     return decode_text(read_bytes(path, limit), str(path))
+
+
+def read_json(path: Path, limit: int, what: str) -> dict[str, Any]:
+    try:
+        found = json.loads(read_text(path, limit))
+    except (ValueError, RecursionError):
+        found = None
+    if not isinstance(found, dict) or not found:
+        raise DlpemuError(f"{path} is not a dlpemu {what}, or it is damaged")
+    return found
 
 
 def decode_text(data: bytes, origin: str) -> str:

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 from dlpemu.common.errors import DlpemuError, choose
-from dlpemu.common.files import PathName
+from dlpemu.common.files import Overlays, PathName
 from dlpemu.common.values import SECOND, Value, parse_duration, to_integer, to_quantity
 from dlpemu.host.link import Link, RemoteLink
 from dlpemu.host.ports import Ad3Port, I2cPort, SpiPort
@@ -100,6 +100,27 @@ class Board:
     def violations(self) -> list[Report]:
         return [finding for finding in self.findings() if finding["kind"] == "violation"]
 
+    # Faults and snapshots
+
+    def faults(self) -> list[Report]:
+        """Every fault that can be injected: its `name`, its `doc`, and whether it is `active`."""
+        return list(self.call("faults")["faults"])
+
+    def inject(self, fault: str, **options: Value) -> None:
+        """A bus fault takes once, nth, rate, seed, byte, bit and level."""
+        self.call("inject", fault=fault, options=options)
+
+    def clear(self, fault: str = "") -> None:
+        """Clear one fault, or all."""
+        self.call("clear", fault=fault)
+
+    def snapshot(self) -> Report:
+        """The whole board now, as data that json can store."""
+        return self.call("snapshot")
+
+    def restore(self, snapshot: Report) -> None:
+        self.call("restore", state=snapshot)
+
     # Ports
 
     def spi(self, port: str) -> SpiPort:
@@ -132,12 +153,13 @@ def open_board(
     clock: str = "manual",
     cold: bool = False,
     state: PathName | None = None,
+    overlay: Overlays = None,
 ) -> Board:
     """A fresh board in this process: a built-in one by name, or a board file."""
     from dlpemu.emulator.boards.loader import load_board
     from dlpemu.host.local import LocalLink
 
-    return Board(LocalLink(load_board(board, clock=clock, cold=cold, state=state)))
+    return Board(LocalLink(load_board(board, clock=clock, cold=cold, state=state, overlay=overlay)))
 
 
 def connect(address: PathName | None = None) -> Board:

@@ -1,6 +1,7 @@
 """A DLPA3000 driver."""
 
 from dlpemu.common.errors import DlpemuError
+from dlpemu.common.files import Overlays
 from dlpemu.host.driver import delay, map_for
 from dlpemu.protocols.access import SpiTransport
 from dlpemu.protocols.dlpa3000 import Dlpa3000Access
@@ -13,8 +14,8 @@ _STATUS_REGISTERS = ("MAIN_STATUS", *(f"DETAILED_STATUS{n}" for n in (1, 2, 3, 4
 class Dlpa3000(Dlpa3000Access):
     """read(), write() and quantity() take the data sheet's field names."""
 
-    def __init__(self, spi: SpiTransport) -> None:
-        super().__init__(spi, map_for(spi, "dlpa3000"))
+    def __init__(self, spi: SpiTransport, *, overlay: Overlays = None) -> None:
+        super().__init__(spi, map_for(spi, "dlpa3000", overlay))
 
     def faults(self) -> list[str]:
         """The flags that are set in the fault tree, from the top down."""

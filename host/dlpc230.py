@@ -5,6 +5,7 @@ from contextlib import suppress
 from typing import Any
 
 from dlpemu.common.errors import DlpemuError, Nak, WaitTimeout
+from dlpemu.common.files import Overlays
 from dlpemu.host.driver import delay, map_for
 from dlpemu.protocols import dlpc230
 from dlpemu.protocols.access import I2cTransport, SpiTransport
@@ -40,9 +41,10 @@ class Dlpc230:
         checksum: bool = False,
         diagnostic: bool = False,
         timeout: float = 5.0,
+        overlay: Overlays = None,
     ) -> None:
         """`checksum` matches CRCZ_CHKSUM_SEL. `diagnostic` says that this is not the host port."""
-        self.map, self.timeout = map_for(transport, "dlpc230"), timeout
+        self.map, self.timeout = map_for(transport, "dlpc230", overlay), timeout
         self._transport: Any = transport
         self._framing = Framing(self.map, checksum)
         self._tags = dlpc230.DIAGNOSTIC_TAGS if diagnostic else dlpc230.HOST_TAGS

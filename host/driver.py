@@ -2,6 +2,7 @@
 
 import time
 
+from dlpemu.common.files import Overlays
 from dlpemu.host.board import Board
 from dlpemu.host.ports import Port
 from dlpemu.regmaps import catalog
@@ -13,13 +14,13 @@ def delay(transport: object, seconds: float) -> None:
     getattr(transport, "delay", time.sleep)(seconds)
 
 
-def map_for(transport: object, chip_type: str) -> ChipMap:
-    """The chip's map: that of the board behind an emulated port, else the data sheet's."""
-    if isinstance(transport, Port):
+def map_for(transport: object, chip_type: str, overlay: Overlays = None) -> ChipMap:
+    """The chip's map: that of the board behind an emulated port, else the data sheet's with any overlay."""
+    if not overlay and isinstance(transport, Port):
         chip = transport.board.description["chips"][transport.name.partition(".")[0]]
         if catalog.FAMILIES.get(chip["type"]) == catalog.FAMILIES[catalog.chip_type(chip_type)]:
             return catalog.chip_map(chip["type"], chip["changes"])
-    return catalog.chip_map(chip_type)
+    return catalog.overlaid(chip_type, overlay)
 
 
 def board_maps(board: Board) -> dict[str, ChipMap]:

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from dlpemu.common.files import Overlays
 from dlpemu.common.values import parse_bytes
 from dlpemu.protocols.decoding import decoder_for
 from dlpemu.regmaps import catalog
@@ -11,12 +12,12 @@ from dlpemu.regmaps.describe import describe_command, describe_item, describe_ma
 _PORTS = ("", "spi", "spi1", "spi2", "i2c", "ad3")
 
 
-def describe(name: str | None) -> dict[str, Any]:
+def describe(name: str | None, overlay: Overlays = None) -> dict[str, Any]:
     """The list of chips, a chip's map, or one register or field at reset."""
     if not name:
         return {"chips": {chip: catalog.chip_map(chip).part for chip in catalog.FAMILIES}}
     chip, rest = _split(name)
-    chip_map = catalog.chip_map(chip)
+    chip_map = catalog.overlaid(chip, overlay)
     registers, commands = chip_map.registers, chip_map.commands
     if not rest:
         errors = [error._asdict() | {"source": str(error.source)} for error in chip_map.errors.values()]
@@ -30,10 +31,10 @@ def describe(name: str | None) -> dict[str, Any]:
     return describe_item(registers, item, reset, chip)
 
 
-def decode(name: str, value: str, reply: str = "") -> dict[str, Any]:
+def decode(name: str, value: str, reply: str = "", overlay: Overlays = None) -> dict[str, Any]:
     """A frame if `name` is a port, else a register's or field's value."""
     chip, rest = _split(name)
-    chip_map = catalog.chip_map(chip)
+    chip_map = catalog.overlaid(chip, overlay)
     if rest in _PORTS:
         sent, received = parse_bytes(value), parse_bytes(reply)
         return {"sent": sent, "received": received, "text": decoder_for(chip, chip_map).decode(rest, sent, received)}

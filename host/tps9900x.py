@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from dlpemu.common.errors import DlpemuError
+from dlpemu.common.files import Overlays
 from dlpemu.common.values import SECOND, Value
 from dlpemu.host.driver import delay, map_for
 from dlpemu.protocols import ad3
@@ -24,9 +25,11 @@ class Reading(NamedTuple):
 class Tps9900x(Tps9900xAccess):
     """read(), write() and quantity() take field names, and add parity, password and checksums."""
 
-    def __init__(self, spi: SpiTransport, ad3: SpiTransport | None = None, *, chip: str = "tps99002s") -> None:
+    def __init__(
+        self, spi: SpiTransport, ad3: SpiTransport | None = None, *, chip: str = "tps99002s", overlay: Overlays = None
+    ) -> None:
         """`chip` tells the two parts apart on real hardware. An emulated board says which it has."""
-        super().__init__(spi, map_for(spi, chip), chip)
+        super().__init__(spi, map_for(spi, chip, overlay), chip)
         self._ad3 = ad3
 
     @property

@@ -1,11 +1,16 @@
 """The chips that dlpemu knows, by the type name that board files and the shell use."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import reduce
 from importlib import import_module
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 from dlpemu.common.errors import choose
+from dlpemu.common.files import Overlays
+from dlpemu.common.tables import Table
 from dlpemu.regmaps.chipmap import ChipMap
 
 # Type to family: the module of that name in regmaps, protocols and emulator.chips serves it.
@@ -20,15 +25,38 @@ FAMILIES = {
     "flash": "flash",
     "eeprom": "eeprom",
 }
+_OVERLAID, _OVERLAY_VERSION = ("dlpa3000", "tps99002s", "tps99000", "dlpc230"), 1
 
 
 def chip_type(name: str) -> str:
     return choose("chip", name, FAMILIES)
 
 
-def chip_map(name: str, changes: Mapping[str, Any] | None = None) -> ChipMap:
-    kind, changes = chip_type(name), changes or {}
+def chip_map(name: str, changes: Mapping[str, Any] | None = None, overlays: Iterable[Table] = ()) -> ChipMap:
+    """`changes` are those of a map that was made before; `overlays` are files to apply on top."""
+    kind, changes = chip_type(name), dict(changes or {})
     module = import_module(f"dlpemu.regmaps.{FAMILIES[kind]}")
     variant = [] if kind == FAMILIES[kind] else [kind]
     found: ChipMap = module.chip_map(*variant, **changes.get("board", {}))
+    tables = [Table(data, "overlay") for data in changes.get("overlays", ())]
+    if tables := [*tables, *(overlay.table(kind) for overlay in overlays if kind in overlay)]:
+        from dlpemu.regmaps.overlay import apply
+
+        found, changes["overlays"] = reduce(apply, tables, found), [table.data for table in tables]
     return replace(found, changes=changes) if changes else found
+
+
+def overlaid(name: str, paths: Overlays) -> ChipMap:
+    return chip_map(name, overlays=read_overlays(paths))
+
+
+def read_overlays(paths: Overlays) -> list[Table]:
+    """Each is tried on every chip that it names, so that a mistake shows on any board."""
+    several = () if paths is None else [paths] if isinstance(paths, str | PathLike) else paths
+    tables = [Table.load(Path(path), "overlay", _OVERLAY_VERSION) for path in several]
+    for table in tables:
+        table.allow(("version", "description", *_OVERLAID))
+    for kind in _OVERLAID:
+        if any(kind in table for table in tables):
+            chip_map(kind, overlays=tables)
+    return tables

@@ -85,7 +85,8 @@ class Command:
 
     @cached_property
     def at_reset(self) -> Values:
-        return self.request.decode(self.request.encode(self.default))
+        first_labels = {name: next(iter(each.enum)) for name, each in self.request.fields.items() if each.enum}
+        return self.request.decode(self.request.encode({**first_labels, **self.default}))
 
 
 class ErrorCode(NamedTuple):

@@ -8,7 +8,7 @@ from dlpemu.common.tables import Table
 
 VERSION = 1
 DEFAULT_BOARD = "lab"
-_KEYS = ("version", "description", "include", "chips", "wires", "buses", "set", "nodes")
+_KEYS = ("version", "description", "include", "overlay", "chips", "wires", "buses", "set", "nodes")
 _HERE = Path(__file__).parent
 
 

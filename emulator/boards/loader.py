@@ -1,16 +1,18 @@
 """From board files to a running circuit."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 from dlpemu.common.errors import DlpemuError, choose, quote
-from dlpemu.common.files import PathName
+from dlpemu.common.files import Overlays, PathName
 from dlpemu.common.tables import Table
 from dlpemu.common.values import SECOND
 from dlpemu.emulator.boards.files import DEFAULT_BOARD, read_board
 from dlpemu.emulator.boards.options import read_options
+from dlpemu.emulator.boards.own_chips import find_chip
 from dlpemu.emulator.core.chip import Chip
 from dlpemu.emulator.core.circuit import Circuit
 from dlpemu.emulator.core.signals import INPUT, PIN
@@ -23,18 +25,27 @@ _NODE = re.compile(r"/dev/(?:(?P<spi>spidev\d{1,3}\.\d{1,3})|(?P<i2c>i2c-\d{1,3}
 
 
 def load_board(
-    board: PathName | None = None, *, clock: str = "manual", cold: bool = False, state: PathName | None = None
+    board: PathName | None = None,
+    *,
+    clock: str = "manual",
+    cold: bool = False,
+    state: PathName | None = None,
+    overlay: Overlays = None,
 ) -> Circuit:
     real = choose("clock", clock, CLOCKS) == "real"
     board = DEFAULT_BOARD if board is None else board if isinstance(board, str) else Path(board)
-    tables = read_board(board)
+    tables, overlays = read_board(board), []
+    for table in tables:
+        with table.at("overlay"):
+            overlays += catalog.read_overlays([Path(table.origin).parent / name for name in table.texts("overlay")])
+    overlays += catalog.read_overlays(overlay)
     circuit = Circuit(Path(board).stem.lower())
     if state is not None:
         from dlpemu.emulator.core.store import Store
 
         circuit.store = Store(Path(state))
     try:
-        assemble(circuit, tables)
+        _assemble(circuit, tables, overlays)
         _power_up(circuit, cold)
     except BaseException:
         circuit.close()
@@ -44,13 +55,29 @@ def load_board(
     return circuit
 
 
-def assemble(circuit: Circuit, tables: Sequence[Table]) -> None:
-    _add_chips(circuit, tables)
+def rebuild_board(definition: Mapping[str, Any]) -> Circuit:
+    """The board that a trace describes, switched off. No file is opened, and no code that it names is run."""
+    lists = [definition.get(key) for key in ("boards", "overlays")]
+    if not (lists[0] and all(isinstance(each, list) and all(isinstance(d, dict) for d in each) for each in lists)):
+        raise DlpemuError("the trace's board is damaged")
+    circuit = Circuit(str(definition.get("name")))
+    boards, overlays = ([Table(data, "the trace's board") for data in each or ()] for each in lists)
+    _assemble(circuit, boards, overlays, own_chips=False)
+    return circuit
+
+
+def _assemble(circuit: Circuit, tables: Sequence[Table], overlays: Sequence[Table], own_chips: bool = True) -> None:
+    for name, layers in _chip_tables(tables).items():
+        _add_chip(circuit, name, layers, overlays, own_chips)
     for step in (_join, _wire, _preset, _add_nodes):
         for table in tables:
             step(circuit, table)
     for chip in circuit.chips.values():
         chip.settle()
+    circuit.definition = {"name": circuit.name} | {
+        key: [{k: v for k, v in table.data.items() if k.lower() != "description"} for table in each]
+        for key, each in (("boards", tables), ("overlays", overlays))
+    }
 
 
 def _power_up(circuit: Circuit, cold: bool) -> None:
@@ -63,7 +90,7 @@ def _power_up(circuit: Circuit, cold: bool) -> None:
         clock.run_to(clock.next_due)
 
 
-def _add_chips(circuit: Circuit, tables: Sequence[Table]) -> None:
+def _chip_tables(tables: Sequence[Table]) -> dict[str, list[Table]]:
     # A file may restate a chip of a board that it includes, to change its options.
     entries: dict[str, list[Table]] = {}
     for table in tables:
@@ -75,15 +102,25 @@ def _add_chips(circuit: Circuit, tables: Sequence[Table]) -> None:
                 entries.setdefault(name.lower(), []).append(chips.table(name))
     if not 0 < len(entries) <= MAX_CHIPS:
         raise DlpemuError(f"{tables[-1].origin}: a board has 1 to {MAX_CHIPS} [chips.NAME] tables, not {len(entries)}")
-    for name, layers in entries.items():
-        typed = next((layer for layer in reversed(layers) if "type" in layer), layers[0])
-        with typed.at("type"):
-            chip_type = catalog.chip_type(typed.get("type", str, name))
-        kind: type[Chip] = import_module(f"dlpemu.emulator.chips.{catalog.FAMILIES[chip_type]}").CHIP
-        options = read_options(kind.Options, layers)
-        chip_map = catalog.chip_map(chip_type, kind.map_changes(options))
-        chip = circuit.chips[name] = kind(circuit, name, chip_type, chip_map, options)
-        chip.build()
+    return entries
+
+
+def _add_chip(circuit: Circuit, name: str, layers: list[Table], overlays: Sequence[Table], own_chips: bool) -> None:
+    typed = next((layer for layer in reversed(layers) if "type" in layer), layers[0])
+    with typed.at("type"):
+        chip_type = typed.get("type", str, name)
+        if ":" not in chip_type:
+            chip_type = catalog.chip_type(chip_type)
+            kind: type[Chip] = import_module(f"dlpemu.emulator.chips.{catalog.FAMILIES[chip_type]}").CHIP
+        elif own_chips:
+            kind = find_chip(chip_type, Path(typed.origin).parent)
+        else:
+            raise DlpemuError(f"{name} is a user's own chip, and a trace runs no code; name its file with --board")
+    options = read_options(kind.Options, layers)
+    built_in = chip_type in catalog.FAMILIES
+    chip_map = catalog.chip_map(chip_type, kind.map_changes(options), overlays) if built_in else kind.MAP
+    chip = circuit.chips[name] = kind(circuit, name, chip_type, chip_map, options)
+    chip.build()
 
 
 def _join(circuit: Circuit, table: Table) -> None:

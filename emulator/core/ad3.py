@@ -25,8 +25,11 @@ class Ad3Master(Master):
         self.check_rate()
         if self.byte_time:
             self.clock.run_to(start + len(packet) * self.byte_time)
-        with bus.hub.findings.muting(self.internal):
-            results = bus.exchange(packet)
+        self.begin()
+        with bus.hub.findings.muting(self.blameless):
+            results = bus.exchange(self.strike.outgoing(packet) if self.strike else packet)
+        if self.strike:
+            results = self.strike.incoming(results, len(results))
         if bus.hub.taps:
             self.log(start, sent=packet.hex(), received=results.hex())
         self.finish()

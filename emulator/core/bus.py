@@ -4,6 +4,7 @@ from typing import Any
 
 from dlpemu.common.errors import DlpemuError
 from dlpemu.common.values import SECOND, show_quantity
+from dlpemu.emulator.core.bus_faults import Strike, draw
 from dlpemu.emulator.core.findings import VIOLATION
 from dlpemu.emulator.core.hub import Hub
 
@@ -16,6 +17,7 @@ class Bus:
         self.hz, self.min_hz, self.max_hz = hz, 0, max_hz  # `hz` serves a master that names no rate
         self.driver = ""  # the chip on the board that is this bus's master, if one is
         self.exposed = True  # whether hosts can reach it
+        self.faults: dict[str, dict[str, Any]] = {}  # those that are armed, by kind
 
     def master(self, *, internal: bool = False) -> Any:
         raise NotImplementedError
@@ -31,14 +33,27 @@ class Master:
         self.bus, self.clock, self.internal, self._bits = bus, bus.hub.clock, internal, bits_per_byte
         self.mode = self.hz = 0  # until configured, it does whatever suits the chip
         self.byte_time = self._byte_time(bus.hz)
+        self.strike: Strike | None = None  # the faults that hit the transaction under way
 
     def configure(self, mode: int, hz: int) -> None:
         if hz < 0:
             raise DlpemuError(f"a clock rate cannot be {hz} Hz")
+        self.retune(mode, hz)
+
+    def retune(self, mode: int, hz: int) -> None:
+        """At 0 Hz it is as it was before it was configured."""
         self.mode, self.hz, self.byte_time = mode, hz, self._byte_time(hz or self.bus.hz)
 
     def release(self) -> None:
         """The client has gone."""
+
+    def begin(self) -> None:
+        self.strike = draw(self.bus.faults) if self.bus.faults else None
+
+    @property
+    def blameless(self) -> bool:
+        """What the chip finds wrong with this transaction is not the host's doing."""
+        return self.internal or self.strike is not None
 
     def check_rate(self) -> None:
         bus = self.bus
@@ -55,6 +70,7 @@ class Master:
     def log(self, start: int, **details: Any) -> None:
         bus = self.bus
         details |= {"mode": self.mode, "hz": self.hz} if self.hz else {}
+        details |= {"fault": list(self.strike.faults)} if self.strike else {}
         details |= {"by": bus.driver} if self.internal else {}
         bus.hub.emit(bus.kind, port=bus.name, start=start, **details)
 

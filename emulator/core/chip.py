@@ -35,7 +35,7 @@ class NoOptions:
 class Chip(Saved):
     """Declare everything in build(). Put what follows from inputs and registers in update()."""
 
-    MAP: ClassVar[ChipMap]  # a built-in chip takes its map from the catalog instead
+    MAP: ClassVar[ChipMap] = ChipMap("own chip")  # a built-in chip takes its map from the catalog instead
     Options: ClassVar[type] = NoOptions  # a frozen dataclass of what a board file may set
 
     def __init__(self, circuit: "Circuit", name: str, chip_type: str, chip_map: ChipMap, options: Any) -> None:
@@ -60,7 +60,7 @@ class Chip(Saved):
 
     def access(self, open_port: OpenPort, writing: bool) -> RegisterAccess:
         """How a host reaches its registers: what `peek` and `poke` use."""
-        raise DlpemuError(f"{self.name} has no registers that a host can reach")
+        raise DlpemuError(f"{self.name} has no registers that peek and poke can reach")
 
     def details(self) -> dict[str, Any]:
         """What `status` shows beyond signals. Looking must change nothing."""
@@ -144,12 +144,12 @@ class Chip(Saved):
 
     # Ports, time and state
 
-    def spi_port(self, name: str, device: SpiDevice, *, hz: int, max_hz: int, source: str) -> SpiBus:
+    def spi_port(self, name: str, device: SpiDevice, *, hz: int, max_hz: int, source: str = "assumed") -> SpiBus:
         bus = SpiBus(self.circuit, f"{self.name}.{name}", device, hz=hz, max_hz=max_hz, source=source)
         self.circuit.buses[bus.name] = bus
         return bus
 
-    def i2c_port(self, name: str, target: I2cTarget | None, *, source: str) -> I2cBus:
+    def i2c_port(self, name: str, target: I2cTarget | None, *, source: str = "assumed") -> I2cBus:
         bus = I2cBus(self.circuit, f"{self.name}.{name}", source=source)
         bus.targets = {self.name: target} if target else {}
         self.circuit.buses[bus.name] = bus

@@ -6,11 +6,12 @@ from dlpemu.common.errors import DlpemuError, choose, quote, unknown
 from dlpemu.common.values import Value
 from dlpemu.emulator.core.bus import Bus
 from dlpemu.emulator.core.chip import Chip
+from dlpemu.emulator.core.faults import Faults
 from dlpemu.emulator.core.hub import Hub
 from dlpemu.emulator.core.i2c import I2cBus
 from dlpemu.emulator.core.outlet import Outlet
 from dlpemu.emulator.core.saved import Saved
-from dlpemu.emulator.core.signals import FAULT, INPUT, OUTPUT, RAIL, Signal
+from dlpemu.emulator.core.signals import FAULT, INPUT, OUTPUT, PIN, RAIL, Signal
 from dlpemu.regmaps.describe import describe_item
 from dlpemu.regmaps.registers import Item
 
@@ -33,12 +34,34 @@ class Circuit(Hub):
         self.causes: dict[str, tuple[str, Signal[Any], Any]] = {}
         self.nodes: dict[str, list[str]] = {}  # a device node's port, or its GPIO lines
         self.spidev: dict[str, dict[str, int]] = {}  # a node's mode and word size, as the host's kernel would keep them
-        self.parts: dict[str, Saved] = {"findings": self.findings}
+        self.faults = Faults(self)
+        self.parts: dict[str, Saved] = {"findings": self.findings, "faults": self.faults}
 
     @property
     def ports(self) -> dict[str, Bus]:
         """The buses that hosts can reach."""
         return {name: bus for name, bus in self.buses.items() if bus.exposed and bus.name == name}
+
+    @property
+    def restless(self) -> bool:
+        """Periodic work may not sleep, for a fault is waiting to strike its bus."""
+        return any(bus.faults and bus.driver for bus in self.buses.values())
+
+    def describe(self) -> dict[str, Any]:
+        buses = self.buses.items()
+        targets = {n: {c: t.address for c, t in bus.targets.items()} for n, bus in buses if isinstance(bus, I2cBus)}
+        return {
+            "board": self.name,
+            "clock": "real" if self.clock.real else "manual",
+            "chips": {
+                name: {"type": chip.type, "part": chip.map.part, "changes": chip.map.changes}
+                for name, chip in self.chips.items()
+            },
+            "ports": {name: {"kind": bus.kind, "bus": bus.name} for name, bus in buses if bus.exposed},
+            "targets": targets,
+            "units": {signal.name: signal.unit for signal in self.signals.values() if signal.kind != PIN},
+            "nodes": self.nodes,
+        }
 
     def chip(self, name: str) -> Chip:
         return self.chips.get(name) or self.chips[choose("chip", name, self.chips)]

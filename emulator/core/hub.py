@@ -15,7 +15,7 @@ class Hub:
         self.findings = Findings(lambda: self.clock.now, self.emit)
         self.taps: list[Callable[[Event], None]] = []  # with none, nothing is recorded and nothing costs
         self.sleepers: list[Callable[[], None]] = []
-        self.restless = False  # periodic work may not sleep, since a bus fault can strike at any time
+        self.restore_listeners: list[Callable[[], None]] = []  # a restored snapshot tells no signal's watchers
 
     def emit(self, event_type: str, /, **details: Any) -> None:
         if self.taps:

@@ -45,23 +45,21 @@ class I2cMaster(Master):
 
     def transfer(self, messages: Sequence[Message]) -> bytes:
         """One transaction, from start to stop. Returns the bytes read, or raises Nak."""
-        bus, findings = self.bus, self.bus.hub.findings
-        start, received, nak = self.clock.now, bytearray(), ""
+        bus, start, received, nak, at = self.bus, self.clock.now, bytearray(), "", 0
         self.check_rate()
-        muted, findings.muted = findings.muted, findings.muted or self.internal
-        bus.in_use = True
-        try:
-            for message in messages:
-                if nak := self._send(message, received):
-                    break
-            if bus.hub.taps:
-                sent = [[address, length if read else data.hex()] for address, read, length, data in messages]
-                self.log(start, messages=sent, received=received.hex(), nak=nak)
-        finally:
-            bus.in_use = False
-            for target in bus.targets.values():
-                target.stop()
-            findings.muted = muted
+        self.begin()
+        with bus.hub.findings.muting(self.blameless):
+            bus.in_use = True
+            try:
+                while at < len(messages) and not (nak := self._send(messages[at], received)):
+                    at += 1
+                if bus.hub.taps:
+                    sent = [[address, length if read else data.hex()] for address, read, length, data in messages]
+                    self.log(start, messages=sent, received=received.hex(), nak=nak, **({"nak_at": at} if nak else {}))
+            finally:
+                bus.in_use = False
+                for target in bus.targets.values():
+                    target.stop()
         self.finish()
         if nak:
             raise Nak(f"{nak} was not acknowledged on {bus.name}")
@@ -69,15 +67,23 @@ class I2cMaster(Master):
 
     def _send(self, message: Message, received: bytearray) -> str:
         """Returns what was not acknowledged, if anything."""
+        strike, targets = self.strike, self.bus.targets.values()
         self._spend()
-        listening = [target for target in self.bus.targets.values() if target.start(message.address, message.read)]
+        deaf = strike and ("nak" in strike.faults or strike.is_cut)
+        listening = [] if deaf else [target for target in targets if target.start(message.address, message.read)]
         if not listening:
             return f"address 0x{message.address:02X}"
+        if message.read:
+            data = bytearray()
+            for _ in range(message.length):
+                self._spend()
+                data.append(min(target.read() for target in listening))  # a 0 wins arbitration
+            received += strike.incoming(bytes(data), len(data)) if strike else data
+            return ""
+        arriving = strike.outgoing(message.data) if strike else message.data
         for index in range(message.length):
             self._spend()
-            if message.read:
-                received.append(min(target.read() for target in listening))  # a 0 wins arbitration
-            elif not sum(target.write(message.data[index]) for target in listening):
+            if index == len(arriving) or not sum(target.write(arriving[index]) for target in listening):
                 return f"data byte {index} for 0x{message.address:02X}"
         return ""
 

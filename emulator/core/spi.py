@@ -49,13 +49,14 @@ class SpiMaster(Master):
     def transfer(self, mosi: bytes, hold: bool = False) -> bytes:
         bus, clock = self.bus, self.clock
         start = clock.now
-        if bus.owner is None and not (hold or self.internal or (self.hz and not self._is_legal())):
+        if bus.owner is None and not (hold or self.internal or bus.faults or (self.hz and not self._is_legal())):
             end = start + len(mosi) * self.byte_time
             if end < clock.next_due:
                 clock.now = end
                 miso = bus.device.frame(mosi)
                 if miso is not None:
                     if bus.hub.taps:
+                        self.strike = None
                         self._log(start, mosi, miso, hold)
                     return miso
                 clock.now = start
@@ -66,32 +67,43 @@ class SpiMaster(Master):
             self._bytewise(b"", hold=False)
 
     def _bytewise(self, mosi: bytes, hold: bool) -> bytes:
-        bus, clock, findings = self.bus, self.clock, self.bus.hub.findings
+        bus, start = self.bus, self.clock.now
         if bus.owner is None:
             bus.owner, self._late_bit = self, 0
+            self.begin()
         elif bus.owner is not self:
             raise BusBusy(f"another client holds the chip select of {bus.name}")
-        start, miso = clock.now, bytearray()
         garbled = self._check() if mosi and self.hz else False
-        muted, findings.muted = findings.muted, findings.muted or self.internal
+        findings = bus.hub.findings
+        muted, findings.muted = findings.muted, findings.muted or self.blameless
         try:
-            for at, byte in enumerate(mosi):
-                if bus.streams and not garbled and (rest := bus.device.burst(memoryview(mosi)[at:])) is not None:
-                    clock.run_to(clock.now + len(rest) * self.byte_time)
-                    miso += rest
-                    break
-                if self.byte_time:
-                    clock.run_to(clock.now + self.byte_time)
-                if garbled:  # sampling on the edge on which data changes catches the bit before
-                    byte, self._late_bit = self._late_bit << 7 | byte >> 1, byte & 1
-                miso.append(bus.device.exchange(byte))
-            self._log(start, mosi, bytes(miso), hold)
+            miso = self._clock_bytes(self.strike.outgoing(mosi) if self.strike else mosi, garbled)
+            if self.strike:
+                miso = self.strike.incoming(miso, len(mosi))
+            self._log(start, mosi, miso, hold)
         finally:
-            if not hold:
-                bus.owner = None
-                bus.device.deselect()
-            findings.muted = muted
+            try:
+                if not hold:
+                    bus.owner = None
+                    bus.device.deselect()
+            finally:
+                findings.muted = muted
         self.finish()
+        return miso
+
+    def _clock_bytes(self, mosi: bytes, garbled: bool) -> bytes:
+        device, clock, miso = self.bus.device, self.clock, bytearray()
+        streams = self.bus.streams and not garbled
+        for at, byte in enumerate(mosi):
+            if streams and (rest := device.burst(memoryview(mosi)[at:])) is not None:
+                if self.byte_time:
+                    clock.run_to(clock.now + len(rest) * self.byte_time)
+                return bytes(miso) + rest
+            if self.byte_time:
+                clock.run_to(clock.now + self.byte_time)
+            if garbled:  # sampling on the edge on which data changes catches the bit before
+                byte, self._late_bit = self._late_bit << 7 | byte >> 1, byte & 1
+            miso.append(device.exchange(byte))
         return bytes(miso)
 
     def configure(self, mode: int, hz: int) -> None:

@@ -7,10 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 from dlpemu.common.errors import BusBusy, DlpemuError, choose, quote
 from dlpemu.common.values import Value, parse_duration
-from dlpemu.emulator.core import conditions
+from dlpemu.emulator.core import conditions, snapshot
 from dlpemu.emulator.core.chip import Chip
 from dlpemu.emulator.core.findings import VIOLATION
-from dlpemu.emulator.core.i2c import I2cBus
 from dlpemu.emulator.core.signals import FAULT
 from dlpemu.emulator.core.spi import SpiBus
 from dlpemu.protocols.access import RegisterAccess
@@ -42,35 +41,7 @@ def _offer(function: Callable[..., Any]) -> None:
 
 @_offer
 def _describe(session: "Session") -> Report:
-    circuit = session.circuit
-    ports = {
-        name: {"kind": bus.kind, "bus": bus.name}
-        | ({"addresses": {chip: t.address for chip, t in bus.targets.items()}} if isinstance(bus, I2cBus) else {})
-        for name, bus in circuit.buses.items()
-        if bus.exposed
-    }
-    return {
-        "board": circuit.name,
-        "clock": "real" if circuit.clock.real else "manual",
-        "chips": {
-            name: {"type": chip.type, "part": chip.map.part, "changes": chip.map.changes}
-            for name, chip in circuit.chips.items()
-        },
-        "ports": ports,
-        "nodes": circuit.nodes,
-    }
-
-
-@_offer
-def _spidev(session: "Session", node: str, mode: int = -1, bits: int = -1) -> Report:
-    """A node's settings outlast the program that made them, so the shim keeps them here."""
-    circuit = session.circuit
-    node = choose("SPI node", node, (path for path in circuit.nodes if "spidev" in path))
-    bus = circuit.bus(circuit.nodes[node][0])
-    assert isinstance(bus, SpiBus)
-    settings = circuit.spidev.setdefault(node, {"mode": bus.modes[0], "bits": 8})
-    settings |= {key: value & 0xFF for key, value in (("mode", mode), ("bits", bits)) if value >= 0}
-    return settings | {"hz": bus.hz}
+    return session.circuit.describe()
 
 
 @_offer
@@ -144,6 +115,34 @@ def _findings(session: "Session", clear: bool = False) -> Report:
     if clear:
         findings.entries.clear()
     return {"findings": report}
+
+
+@_offer
+def _faults(session: "Session") -> Report:
+    return {"faults": session.circuit.faults.report()}
+
+
+@_offer
+def _inject(session: "Session", fault: str, options: dict | None = None) -> Report:  # type: ignore[type-arg]
+    if not all(isinstance(value, Value) for value in (options or {}).values()):
+        raise DlpemuError("a fault's options are numbers or text")
+    return {"fault": session.circuit.faults.inject(fault, options or {})}
+
+
+@_offer
+def _clear(session: "Session", fault: str = "") -> Report:
+    return {"cleared": session.circuit.faults.clear(fault)}
+
+
+@_offer
+def _snapshot(session: "Session") -> Report:
+    return snapshot.take(session.circuit)
+
+
+@_offer
+def _restore(session: "Session", state: dict) -> Report:  # type: ignore[type-arg]
+    snapshot.restore(session.circuit, state)
+    return {"time": session.circuit.clock.now}
 
 
 @_offer

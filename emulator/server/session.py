@@ -3,8 +3,10 @@
 import json
 import struct
 from collections.abc import Callable
+from contextlib import suppress
 from types import GeneratorType
 from typing import Any, ClassVar
+from weakref import WeakKeyDictionary
 
 from dlpemu.common.errors import BusBusy, DlpemuError
 from dlpemu.common.values import MAX_DURATION
@@ -18,10 +20,13 @@ from dlpemu.emulator.server import control
 from dlpemu.protocols import link
 from dlpemu.protocols.link import Kind, Status
 
+MAX_HELD = 128 << 20
 _LONG_FRAME = 512  # SPI bytes to clock before other clients get a turn
 
 
 class Session:
+    _held: ClassVar["WeakKeyDictionary[Session, int]"] = WeakKeyDictionary()
+
     def __init__(self, circuit: Circuit, push: Callable[[int, bytes], None], port: str = "") -> None:
         """`push` sends a frame that was not asked for."""
         self.circuit, self._push = circuit, push
@@ -32,6 +37,7 @@ class Session:
         self._call, self._answer = bytearray(), bytearray()
         if port:
             self._select(port.encode())
+        circuit.restore_listeners.append(self._retell)
 
     def request(self, kind: int, body: bytes) -> bytes | Slow:
         """The reply's body, or slow work that ends in it. A refusal is a DlpemuError."""
@@ -41,10 +47,6 @@ class Session:
             return handler(self, body)
         except (struct.error, UnicodeDecodeError):
             raise DlpemuError(f"the body of this {Kind(kind).name} request is malformed") from None
-
-    @property
-    def held_bytes(self) -> int:
-        return len(self._call) + len(self._answer)
 
     def master(self, port: str) -> Any:
         bus = self.circuit.port(port)
@@ -60,11 +62,27 @@ class Session:
 
     def close(self) -> None:
         self.watch(False)
+        self._held.pop(self, None)
+        with suppress(ValueError):
+            self.circuit.restore_listeners.remove(self._retell)
         while self._subscriptions:
             signal, watcher = self._subscriptions.popitem()
             signal.watchers.remove(watcher)
         for master in self._masters.values():
             master.release()
+
+    def _retell(self) -> None:
+        for tell in self._subscriptions.values():
+            tell()
+
+    def _hold(self, buffer: bytearray) -> None:
+        """Account for the long calls and answers of all clients together."""
+        self._held[self] = len(self._call) + len(self._answer)
+        if len(self._call) > link.MAX_CALL or (len(buffer) > link.MAX_BODY and sum(self._held.values()) > MAX_HELD):
+            buffer.clear()
+            self._held[self] = len(self._call) + len(self._answer)
+            limits = f"{link.MAX_CALL >> 20} MiB, and those of all clients {MAX_HELD >> 20} MiB"
+            raise DlpemuError(f"a call or its answer is at most {limits}")
 
     def _tap(self, event: Event) -> None:
         long = [key for key in ("sent", "received", "messages", "snapshot") if len(str(event.get(key, ""))) > 8192]
@@ -142,10 +160,8 @@ class Session:
         return _then(advance(clock, _duration(*link.TIME.unpack(body))), lambda _: link.TIME.pack(clock.now))
 
     def _call_part(self, body: bytes) -> bytes:
-        if len(self._call) + len(body) > link.MAX_CALL:
-            self._call.clear()
-            raise DlpemuError(f"a call is at most {link.MAX_CALL >> 20} MiB")
         self._call += body
+        self._hold(self._call)
         return b""
 
     def _call_end(self, body: bytes) -> Slow:
@@ -170,6 +186,7 @@ class Session:
     def _call_more(self, body: bytes) -> bytes:
         part = bytes(self._answer[: link.MAX_BODY])
         del self._answer[: link.MAX_BODY]
+        self._hold(self._answer)
         return part
 
     _HANDLERS: ClassVar[dict[int, Callable[["Session", bytes], bytes | Slow]]] = {

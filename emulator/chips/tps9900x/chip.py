@@ -42,6 +42,7 @@ class Tps9900x(Chip):
         self.illumination = self.keep("illumination", Illumination(self))
         self.spi1, self.spi2 = ControlPort(self), MonitorPort(self)
         self.adc = self.keep("adc", Adc(self))
+        self.spi1.reset()
 
     def reset(self, power_on: bool) -> None:
         kept = {} if power_on else {name: self.regs[name] for name in _KEPT_THROUGH_OFF}

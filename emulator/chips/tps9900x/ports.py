@@ -84,8 +84,9 @@ class ControlPort(MonitorPort):
         return bool(self._chip.sequencer.reset_z.value)
 
     def reset(self) -> None:
-        for timer in self._checks.values():
+        for section, timer in self._checks.items():
             timer.cancel()
+            self._regs[f"CHECKSUM{section}"] = checksum(section, self._regs.word)  # an overlay may change a reset value
 
     def _on_bad_parity(self) -> None:
         self._chip.flag("SPI_PARITY_ERROR")

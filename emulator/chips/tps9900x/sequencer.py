@@ -58,7 +58,7 @@ class Sequencer(Saved):
         chip.alias("PARKZ", self.park_z)
         chip.alias("RESETZ", self.reset_z)
         self._timer = chip.timer("sequencer", self._step)
-        chip.regs["TOP_STATE"] = TOP_STATES[self.top]
+        chip.regs.set_label("TOP_STATE", self.top)
 
     def request_park(self, cause: str) -> None:
         if self.reset_z.value and _RANKS.get(cause, 0) >= _RANKS.get(self.cause, 0):
@@ -154,7 +154,7 @@ class Sequencer(Saved):
                 regs["VBIAS_EN"] = regs["VRESET_EN"] = 0
             elif top == "VOFFSET_DISABLED":
                 regs["VOFFSET_EN"] = 0
-            regs["TOP_STATE"] = TOP_STATES[top]
+            regs.set_label("TOP_STATE", top)
             chip.state.drive(mode)
             running = mode not in ("OFF", "SHUTDOWN")
             self.park_z.drive(int(running and mode != "PARKING" and self.cause not in _RESETS))

@@ -1,0 +1,81 @@
+"""Commands that break things, and that save and restore the board."""
+
+import json
+from pathlib import Path
+
+import click
+
+from dlpemu.cli import show
+from dlpemu.cli.group import PATH, cli, completing, reports, with_board
+from dlpemu.common.files import read_json, write_whole
+from dlpemu.host.board import Board, Report
+from dlpemu.protocols.link import MAX_CALL
+
+_fault_names = completing(lambda board: [fault["name"] for fault in board.faults()])
+
+
+@cli.group()
+def fault() -> None:
+    """Break a part or a bus, and mend it."""
+
+
+def _show_faults(report: Report) -> None:
+    rows = [(each["name"], "active" * each["active"], each["doc"]) for each in report["faults"]]
+    show.table(("Fault", "", "Cause"), rows) if rows else show.line("no faults")
+
+
+@fault.command("list")
+@click.argument("prefix", default="")
+@click.option("--active", is_flag=True, help="Only those that are injected.")
+@reports(_show_faults)
+@with_board
+def list_(board: Board, prefix: str, active: bool) -> Report:
+    """List the faults of the board, or those whose names start with PREFIX."""
+    found = [each for each in board.faults() if each["name"].lower().startswith(prefix.lower())]
+    return {"faults": [each for each in found if each["active"] or not active]}
+
+
+@fault.command()
+@click.argument("name", shell_complete=_fault_names)
+@click.option("--once", is_flag=True, help="Bus: strike the next transaction only.")
+@click.option("--nth", metavar="N", help="Bus: strike the Nth transaction from now only.")
+@click.option("--rate", metavar="SHARE", help="Bus: strike this share of them, such as 5%.")
+@click.option("--seed", metavar="N", help="Bus: the same seed strikes the same ones.")
+@click.option("--byte", metavar="N", help="Bus: the byte to flip or cut at, from 0. [default: 1]")
+@click.option("--bit", metavar="N", help="Bus: the bit to flip. [default: by the seed]")
+@click.option("--level", metavar="LEVEL", help="Bus: the level that the line sticks at. [default: high]")
+@reports(None)
+@with_board
+def inject(board: Board, name: str, **options: str) -> Report:
+    """Inject a fault. It lasts until it is cleared, or spent."""
+    return board.call("inject", fault=name, options={key: value for key, value in options.items() if value})
+
+
+@fault.command()
+@click.argument("name", default="", shell_complete=_fault_names)
+@reports(None)
+@with_board
+def clear(board: Board, name: str) -> Report:
+    """Clear a fault, or all of them."""
+    return board.call("clear", fault=name)
+
+
+@cli.group()
+def snapshot() -> None:
+    """Save the whole board to a file, or put it back."""
+
+
+@snapshot.command()
+@click.argument("file", type=PATH)
+@with_board
+def save(board: Board, file: Path) -> None:
+    """Save the board as it is now, pending timers included."""
+    write_whole(file, json.dumps(board.snapshot()) + "\n")
+
+
+@snapshot.command()
+@click.argument("file", type=PATH)
+@with_board
+def restore(board: Board, file: Path) -> None:
+    """Put the board back as it was saved, board time included."""
+    board.restore(read_json(file, MAX_CALL, "snapshot"))

@@ -1,0 +1,102 @@
+"""Injecting faults. A chip's fault forces one of its signals; a bus's fault strikes its transactions."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from dlpemu.common.errors import DlpemuError, choose, quote
+from dlpemu.common.values import Value, parse_integer, parse_level, to_quantity
+from dlpemu.emulator.core.bus import Bus
+from dlpemu.emulator.core.bus_faults import KINDS
+from dlpemu.emulator.core.saved import Saved
+
+if TYPE_CHECKING:
+    from dlpemu.emulator.core.circuit import Circuit
+
+_DEFAULTS = {"nth": 0, "rate": 1.0, "seed": 0, "byte": 1, "bit": -1, "level": 1, "seen": 0}
+_LIMITS = {"nth": (1, 1 << 32), "seed": (0, 1 << 64), "byte": (0, 1 << 24), "bit": (0, 7)}
+_WHEN = ("once", "nth", "rate", "seed")
+_OPTIONS = {"flip": ("byte", "bit"), "flip_reply": ("byte", "bit"), "cut": ("byte",), "stuck": ("level",), "nak": ()}
+
+
+class Faults(Saved):
+    def __init__(self, circuit: "Circuit") -> None:
+        self._circuit = circuit
+
+    def report(self) -> list[dict[str, Any]]:
+        causes = self._circuit.causes.items()
+        chips = [(name, doc, signal.forced == value) for name, (doc, signal, value) in causes]
+        buses = [(name, KINDS[kind], kind in bus.faults) for name, (bus, kind) in self._on_buses().items()]
+        return [{"name": name, "doc": doc, "active": active} for name, doc, active in chips + buses]
+
+    def check(self, fault: str, options: Mapping[str, Value]) -> tuple[str, dict[str, Any]]:
+        """The fault's proper name, and its options as numbers."""
+        on_buses = self._on_buses()
+        name = choose("fault", fault, [*self._circuit.causes, *on_buses])
+        if name in on_buses:
+            return name, _parse(options, (*_WHEN, *_OPTIONS[on_buses[name][1]]))
+        if options:
+            raise DlpemuError(f"{name} takes no options: it lasts until it is cleared")
+        return name, {}
+
+    def inject(self, fault: str, options: Mapping[str, Value]) -> str:
+        circuit, (name, parsed) = self._circuit, self.check(fault, options)
+        circuit.emit("action", call="inject", fault=name, options=parsed)
+        if name in circuit.causes:
+            _, signal, value = circuit.causes[name]
+            signal.force(value)
+        else:
+            bus, kind = self._on_buses()[name]
+            bus.faults[kind] = _DEFAULTS | parsed
+        self._take_effect()
+        return name
+
+    def clear(self, fault: str = "") -> list[str]:
+        """One fault, or all. Returns those that were active."""
+        circuit, wanted = self._circuit, fault and self.check(fault, {})[0]
+        active = [each["name"] for each in self.report() if each["active"] and wanted in ("", each["name"])]
+        circuit.emit("action", call="clear", fault=wanted)
+        for name in active:
+            if name in circuit.causes:
+                circuit.causes[name][1].force(None)
+            else:
+                bus, kind = self._on_buses()[name]
+                del bus.faults[kind]
+        self._take_effect()
+        return active
+
+    def save(self) -> dict[str, Any]:
+        return {name: dict(bus.faults[kind]) for name, (bus, kind) in self._on_buses().items() if kind in bus.faults}
+
+    def load(self, state: dict[str, Any]) -> None:
+        for bus in self._circuit.buses.values():
+            bus.faults.clear()
+        for name, fault in state.items():
+            bus, kind = self._on_buses()[name]
+            bus.faults[kind] = {key: type(default)(fault[key]) for key, default in _DEFAULTS.items()}
+
+    def _on_buses(self) -> dict[str, tuple[Bus, str]]:
+        buses = (bus for name, bus in self._circuit.buses.items() if name == bus.name)
+        return {f"{bus.name}.{k}": (bus, k) for bus in buses for k in KINDS if k != "nak" or bus.kind == "i2c"}
+
+    def _take_effect(self) -> None:
+        self._circuit.stir()
+        self._circuit.clock.flush()
+
+
+def _parse(options: Mapping[str, Value], known: tuple[str, ...]) -> dict[str, Any]:
+    parsed: dict[str, Any] = {}
+    for given, value in options.items():
+        name = choose("fault option", given, known)
+        if name == "rate":
+            percent = str(value).strip().endswith("%")
+            rate = to_quantity(str(value).strip().removesuffix("%"), "")
+            if rate is None or not 0 <= (rate := rate / 100 if percent else rate) <= 1:
+                raise DlpemuError(f"rate is a share from 0 to 1, or a percentage, not {quote(value)}")
+            parsed[name] = rate
+        else:
+            parsed[name] = parse_integer(value, name, *_LIMITS[name]) if name in _LIMITS else parse_level(value, name)
+    if parsed.pop("once", 0) and parsed.setdefault("nth", 1) != 1:
+        raise DlpemuError("give once or nth, not both")
+    if "nth" in parsed and "rate" in parsed:
+        raise DlpemuError("a fault strikes once, on the nth transaction, or at a rate: give one of them")
+    return parsed

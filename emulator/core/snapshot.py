@@ -1,0 +1,90 @@
+"""A whole board at one instant, as plain data. docs/snapshots.md describes the format."""
+
+import dataclasses
+import json
+import zlib
+from typing import Any
+
+from dlpemu.common.errors import BusBusy, DlpemuError, quote
+from dlpemu.common.files import check_version
+from dlpemu.emulator.core.circuit import Circuit
+from dlpemu.emulator.core.saved import same_kind
+from dlpemu.emulator.core.spi import SpiBus
+
+FORMAT, VERSION = "dlpemu snapshot", 1
+Snapshot = dict[str, Any]
+
+
+def take(circuit: Circuit) -> Snapshot:
+    _refuse_in_mid_frame(circuit)
+    state = {"format": FORMAT, "version": VERSION, "board": circuit.name, "chips": _chips(circuit), **_state(circuit)}
+    return state | {"crc": _crc(state)}
+
+
+def restore(circuit: Circuit, snapshot: Snapshot) -> None:
+    """All of it, or nothing."""
+    if snapshot.get("format") != FORMAT:
+        raise DlpemuError("this is not a dlpemu snapshot")
+    check_version(snapshot.get("version"), VERSION, "snapshot")
+    if snapshot.get("crc") != _crc({key: value for key, value in snapshot.items() if key != "crc"}):
+        raise DlpemuError("the snapshot is damaged: it fails its CRC")
+    if snapshot.get("chips") != _chips(circuit):
+        name = quote(snapshot.get("board"))
+        raise DlpemuError(f"the snapshot is of a board with other chips, options or overlays: {name}")
+    _refuse_in_mid_frame(circuit)
+    before, now = _state(circuit), circuit.clock.now
+    try:
+        _load(circuit, snapshot)
+    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
+        _load(circuit, before)
+        raise DlpemuError(f"the snapshot is damaged: {quote(error)} does not fit this board") from None
+    circuit.emit("action", call="restore", snapshot=snapshot, since=now)
+    for listener in circuit.restore_listeners:
+        listener()
+    circuit.clock.flush()
+
+
+def _refuse_in_mid_frame(circuit: Circuit) -> None:
+    for bus in circuit.buses.values():
+        if isinstance(bus, SpiBus) and bus.owner:
+            raise BusBusy(f"a client holds the chip select of {bus.name}, and a snapshot cannot split a frame")
+
+
+def _chips(circuit: Circuit) -> dict[str, Any]:
+    """Options at their defaults are left out, so that a later release may add some."""
+    chips = {}
+    for name, chip in circuit.chips.items():
+        usual = chip.Options()
+        names = [field.name for field in dataclasses.fields(usual)]
+        options = {
+            key: getattr(chip.options, key) for key in names if getattr(chip.options, key) != getattr(usual, key)
+        }
+        chips[name] = {"part": chip.map.part, "options": options, "overlays": chip.map.changes.get("overlays", [])}
+    return dict(json.loads(json.dumps(chips)))
+
+
+def _state(circuit: Circuit) -> Snapshot:
+    return {
+        "time": circuit.clock.now,
+        "timers": circuit.clock.save(),
+        "signals": {signal.name: [signal.driven, signal.forced] for signal in circuit.signals.values()},
+        "parts": {name: part.save() for name, part in circuit.parts.items()},
+    }
+
+
+def _load(circuit: Circuit, state: Snapshot) -> None:
+    if not all(type(time) is int and 0 <= time < 1 << 62 for time in (state["time"], *state["timers"].values())):
+        raise ValueError("time")
+    for name, (driven, forced) in state["signals"].items():
+        signal = circuit.signals[name.lower()]
+        value = driven if forced is None else forced
+        if not (same_kind(signal.value, driven) and same_kind(signal.value, value)):
+            raise TypeError(name)
+        signal.value, signal.driven, signal.forced = value, driven, forced
+    for name, part in state["parts"].items():
+        circuit.parts[name].load(part)
+    circuit.clock.load(state["time"], state["timers"])
+
+
+def _crc(state: Snapshot) -> int:
+    return zlib.crc32(json.dumps(state, sort_keys=True).encode())

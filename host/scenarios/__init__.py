@@ -1,0 +1,1 @@
+"""Scenarios: short text files that set, inject and expect."""

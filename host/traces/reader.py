@@ -1,0 +1,79 @@
+"""Reading a trace file, one event at a time."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Self
+
+from dlpemu.common.errors import DlpemuError, reason
+from dlpemu.common.files import MIB, check_version
+from dlpemu.emulator.core.hub import Event
+from dlpemu.emulator.core.trace import FORMAT, VERSION
+
+_LONGEST_LINE = 64 * MIB
+_TRANSACTION = {"port": str, "start": int, "received": str}
+_SHAPES: dict[str, dict[str, Any]] = {
+    "spi": _TRANSACTION | {"sent": str, "hold": bool},
+    "ad3": _TRANSACTION | {"sent": str},
+    "i2c": _TRANSACTION | {"messages": list, "nak": str},
+    "signal": {"name": str, "value": int | float | str},
+    "finding": dict.fromkeys(("kind", "chip", "rule", "message"), str),
+    "action": {"call": str},
+}
+
+
+def is_trace(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            return FORMAT.encode() in file.read(64)
+    except OSError as error:
+        raise DlpemuError(f"cannot read {path}: {reason(error)}") from None
+
+
+class Trace:
+    def __init__(self, path: Path) -> None:
+        if not is_trace(path):
+            raise DlpemuError(f"{path} is not a dlpemu trace; `dlpemu serve --trace FILE` writes one")
+        self.path, self.line = path, 1
+        header = next(self._objects(), {})
+        check_version(header.get("version"), VERSION, "trace")
+        if not all(isinstance(header.get(key), dict) for key in ("description", "definition", "snapshot")):
+            raise self.damaged()
+        self.description, self.definition = header["description"], header["definition"]
+        self.snapshot = header["snapshot"]
+
+    def __iter__(self) -> Iterator[Event]:
+        objects = self._objects()
+        next(objects)
+        for event in objects:
+            shape = _SHAPES.get(str(event.get("type")))
+            if shape is None or not all(isinstance(event.get(k), kind) for k, kind in (shape | {"time": int}).items()):
+                raise self.damaged()
+            yield event
+
+    @contextmanager
+    def blaming(self) -> Iterator[Self]:
+        """A line that is well formed may still hold nonsense. What that sets off is reported against it."""
+        try:
+            yield self
+        except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError):
+            raise self.damaged() from None
+
+    def damaged(self) -> DlpemuError:
+        return DlpemuError(f"{self.path}:{self.line}: this line of the trace is damaged")
+
+    def _objects(self) -> Iterator[dict[str, Any]]:
+        with self.path.open("rb") as file:
+            for self.line, text in enumerate(iter(lambda: file.readline(_LONGEST_LINE), b""), 1):
+                if not text.strip():
+                    continue
+                try:
+                    found = json.loads(text)
+                except (ValueError, RecursionError):
+                    if not text.endswith(b"\n") and len(text) < _LONGEST_LINE:
+                        return  # the run was killed in mid-line
+                    raise self.damaged() from None
+                if not isinstance(found, dict):
+                    raise self.damaged()
+                yield found
