@@ -44,6 +44,7 @@ def board_options(command: Decorated) -> Decorated:
 @click.option("--port", type=click.IntRange(0, 0xFFFF), default=DEFAULT_PORT, help="Control port; 0 takes free ones.")
 @click.option("--bind", default="127.0.0.1", metavar="ADDR", show_default=True, help="Address to listen on.")
 @click.option("--pty", "ptys", multiple=True, metavar="PORT=PATH", callback=_split_ptys, help="Offer a port on a pty.")
+@click.option("--serprog", type=click.IntRange(0, 0xFFFF), metavar="PORT", help="Offer the flash to flashrom here.")
 @click.option("--ready-file", type=_PATH, metavar="FILE", help="Write the addresses here, as JSON, once ready.")
 def serve(
     board: str | None,
@@ -53,6 +54,7 @@ def serve(
     cold: bool,
     state: Path | None,
     ptys: list[tuple[str, Path]],
+    serprog: int | None,
     ready_file: Path | None,
 ) -> None:
     """Serve a board until interrupted.
@@ -69,6 +71,8 @@ def serve(
             signal.signal(number, lambda *_: server.stop())
         for name, path in ptys:
             server.add_pty(name, path)
+        if serprog is not None:
+            server.add_serprog(serprog)
         if not server.is_local:
             show.line(f"dlpemu: warning: the ports have no authentication, and {bind} is not loopback", err=True)
         show.addresses(circuit.name, clock, server.addresses)

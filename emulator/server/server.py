@@ -11,10 +11,12 @@ from typing import Any
 
 from dlpemu.common.errors import DlpemuError, reason
 from dlpemu.emulator.core.circuit import Circuit
+from dlpemu.emulator.core.spi import SpiBus
 from dlpemu.emulator.server.connection import Connection, Stream
 from dlpemu.emulator.server.link_connection import LinkConnection
 from dlpemu.emulator.server.loop import READ, Loop
 from dlpemu.emulator.server.pty import Connect, Pty
+from dlpemu.emulator.server.serprog_connection import SerprogConnection
 from dlpemu.protocols import link
 
 LOOPBACK = "127.0.0.1"
@@ -49,6 +51,15 @@ class Server:
         name = "" if port.lower() == "control" else self.circuit.port(port).name
         self._ptys.append(Pty(path, partial(self._link, name)))
         self.addresses.setdefault("ptys", {})[str(path)] = name or "control"
+
+    def add_serprog(self, port: int) -> None:
+        """Offer the board's flash to flashrom."""
+        flashes = [name for name, chip in self.circuit.chips.items() if chip.type == "flash"]
+        if not flashes:
+            raise DlpemuError(f"the {self.circuit.name} board has no flash to offer over serprog")
+        bus = self.circuit.bus(f"{flashes[0]}.spi")
+        assert isinstance(bus, SpiBus)
+        self.addresses["serprog"] = self._listen(port, partial(SerprogConnection, self._loop, bus=bus))
 
     def run(self) -> None:
         self._loop.run()
