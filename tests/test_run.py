@@ -138,3 +138,27 @@ def test_an_error_that_stops_a_background_server_is_raised_afterwards():
             pytest.raises(DlpemuError, match="is closed"),
         ):
             board.advance("1ms")
+
+
+def test_ctrl_c_at_a_terminal_is_not_sent_a_second_time():
+    code = """
+import signal
+signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT, signal.SIGTERM])
+for _ in range(2):
+    print(flush=True)
+    number = signal.sigwait([signal.SIGINT, signal.SIGTERM])
+raise SystemExit(int(number))
+"""
+    keyboard, terminal = os.openpty()
+    command = ["setsid", "--ctty", *DLPEMU, "run", "pico", "--", sys.executable, "-c", code]
+    with subprocess.Popen(command, stdin=terminal, stdout=subprocess.PIPE) as run:
+        run.stdout.readline()
+        run.send_signal(signal.SIGSTOP)  # so that the program has taken its own before a second could come
+        os.waitpid(run.pid, os.WUNTRACED)
+        os.write(keyboard, b"\x03")
+        run.stdout.readline()
+        run.send_signal(signal.SIGCONT)
+        run.terminate()
+        assert run.wait(PATIENCE) == signal.SIGTERM
+    os.close(keyboard)
+    os.close(terminal)

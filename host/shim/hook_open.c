@@ -105,6 +105,29 @@ HOOK(FILE *, fopen64, const char *path, const char *mode)
     return open_stream(path, mode, REAL(fopen64));
 }
 
+/* These two open a path inside the C library, where it would be the machine's own device. */
+
+static int refuse_node(const char *path, const char *call)
+{
+    const struct node *node = find_node(AT_FDCWD, path, true);
+    return node ? complain(ENOTSUP, "%s: %s is not supported on a node; use open or fopen", node->path, call) : 0;
+}
+
+#define FREOPEN_HOOK(freopen) \
+    HOOK(FILE *, freopen, const char *path, const char *mode, FILE *stream) \
+    { \
+        return with_errno(refuse_node(path, "freopen")) ? NULL : REAL(freopen)(path, mode, stream); \
+    }
+
+FREOPEN_HOOK(freopen)
+FREOPEN_HOOK(freopen64)
+
+HOOK(int, posix_spawn_file_actions_addopen, void *actions, int fd, const char *path, int flags, mode_t mode)
+{
+    int refusal = refuse_node(path, "posix_spawn_file_actions_addopen");
+    return refusal ? -refusal : REAL(posix_spawn_file_actions_addopen)(actions, fd, path, flags, mode);
+}
+
 /* Unbuffered, such a stream would read a byte at a time, and so split one transfer into many. */
 static bool reads_directly(FILE *stream)
 {

@@ -53,6 +53,7 @@ static void streams(size_t three)
     stream = fdopen(open(NODE, O_RDWR), "w+");
     assert(fputs("\x84\x45", stream) >= 0 && fflush(stream) == 0 && peek(fileno(stream), 4) == 0x45);
     assert(fclose(stream) == 0);
+    assert(!freopen(NODE, "r", stdin) && errno == ENOTSUP);
 }
 
 static void vectors(size_t three)
