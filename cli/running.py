@@ -6,8 +6,10 @@ from pathlib import Path
 import click
 from click.core import ParameterSource
 
-from dlpemu.cli.group import cli, server_address
+from dlpemu.cli.group import cli, reports, server_address
 from dlpemu.cli.serving import board_options
+from dlpemu.common.values import printable
+from dlpemu.host.board import Report
 
 _PRIVATE_ONLY = ("board", "clock", "cold", "state")
 
@@ -62,3 +64,19 @@ def run(
             circuit = stack.enter_context(closing(load_board(board, clock=clock, cold=cold, state=state)))
             address = str(stack.enter_context(serve_in_background(circuit)).addresses["control"])
         return run_program(program, environment(address, nodes=not no_nodes))
+
+
+@cli.command()
+@click.argument("folder", type=click.Path(path_type=Path), default=".")
+@click.option("--chip", "chips", multiple=True, metavar="TYPE", help="Only this chip's map; may be repeated.")
+@reports(lambda report: click.echo("\n".join(map(printable, report["files"]))))
+def export(folder: Path, chips: tuple[str, ...]) -> Report:
+    """Write the C client and a header of the chips' maps into FOLDER.
+
+    dlpemu.h speaks the link protocol. dlpemu_chips.h has registers, fields, op-codes and error codes.
+    """
+    from dlpemu.host import c
+    from dlpemu.regmaps import catalog
+
+    maps = {name: catalog.chip_map(name) for name in map(catalog.chip_type, chips or catalog.FAMILIES)}
+    return {"files": [str(path) for path in c.export(folder, maps)]}

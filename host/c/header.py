@@ -1,0 +1,124 @@
+"""The chips' maps as C macros, each marked with where it comes from."""
+
+import re
+from collections.abc import Mapping
+
+from dlpemu.common.errors import DlpemuError
+from dlpemu.regmaps.chipmap import ChipMap
+from dlpemu.regmaps.commands import Command, Payload
+from dlpemu.regmaps.layout import Field
+from dlpemu.regmaps.provenance import Source
+from dlpemu.regmaps.registers import Register
+
+_OPENING = """\
+/* Written by `dlpemu export`. Do not edit.
+ *
+ * Each value is marked documented, observed, overlay or assumed. An assumed one is dlpemu's guess, not the
+ * maker's: check it against the maker's documents before it goes near real hardware.
+ *
+ * CHIP_REG_R            a register's address, with CHIP_RESET_R, and CHIP_WRITE_REG_R where writes go elsewhere
+ * CHIP_R_F_SHIFT, _MASK a field of that register; the mask is in place
+ * CHIP_OP_C             a command's op-code
+ * CHIP_C_SIZE           the bytes in the fixed part of its payload; likewise C_REPLY and C_REPLY_RECORD
+ * CHIP_C_F_BIT, _WIDTH  a field of that payload, counted from bit 0 of the first byte; see DLPEMU_FIELD
+ * CHIP_R_F_LABEL        a field's named value, not shifted
+ * CHIP_ERROR_E          an error code; CHIP_ERRORS(X) gives X(code, "E") for each
+ */
+#ifndef DLPEMU_CHIPS_H
+#define DLPEMU_CHIPS_H
+
+#include <stdint.h>
+
+/* The raw bits of a payload's field, as in DLPEMU_FIELD(status, DLPC230_READ_SHORT_STATUS_REPLY_MODE). */
+#define DLPEMU_FIELD(payload, field) dlpemu_bits(payload, field##_BIT, field##_WIDTH)
+
+static inline uint32_t dlpemu_bits(const uint8_t *payload, unsigned bit, unsigned width)
+{
+    uint32_t value = 0;
+    while (width--)
+        value = value << 1 | ((uint32_t)payload[(bit + width) / 8] >> (bit + width) % 8 & 1u);
+    return value;
+}
+"""
+_SPELLINGS = str.maketrans({"µ": "u", "×": "x", "−": "-", "°": "deg ", "Ω": "ohm", "±": "+-"})
+
+
+def chips_header(maps: Mapping[str, ChipMap]) -> str:
+    header = _Header()
+    for name, chip_map in maps.items():
+        header.chip(name, chip_map)
+    return "\n".join([_OPENING.rstrip(), *header.lines, "", "#endif", ""])
+
+
+def _identifier(*words: str) -> str:
+    return re.sub(r"[^A-Z0-9]+", "_", "_".join(words).translate(_SPELLINGS).upper()).strip("_")
+
+
+def _comment(text: str) -> str:
+    """Plain ASCII that cannot end the comment early or make a trigraph."""
+    plain = " ".join(re.sub(r"[^ -~]", " ", text.translate(_SPELLINGS)).split())
+    return "/* " + re.sub(r"(\*(?=/)|/(?=\*)|\?(?=\?))", r"\1 ", plain) + " */"
+
+
+class _Header:
+    def __init__(self) -> None:
+        self.lines: list[str] = []
+        self._defined: set[str] = set()
+
+    def chip(self, name: str, chip_map: ChipMap) -> None:
+        if not (chip_map.registers or chip_map.commands or chip_map.errors):
+            return
+        self.lines += ["", _comment(f"{'=' * 8} {chip_map.part} {'=' * 8}")]
+        for register in chip_map.registers:
+            self._register(name, register, chip_map.registers.width // 4)
+        for command in chip_map.commands.values():
+            self._command(name, command)
+        if chip_map.errors:
+            self.lines.append("")
+            for error in chip_map.errors.values():
+                self._define((name, "ERROR", error.name), f"0x{error.code:03X}u", error.source, error.text)
+            entries = [f'X({_identifier(name, "ERROR", key)}, "{_identifier(key)}")' for key in chip_map.errors]
+            self.lines += ["", " \\\n    ".join([f"#define {_identifier(name, 'ERRORS')}(X)", *entries])]
+
+    def _register(self, chip: str, register: Register, digits: int) -> None:
+        name, source = register.name, register.source
+        self.lines.append("")
+        self._define((chip, "REG", name), f"0x{register.address:02X}u", source, register.access)
+        if register.write_address is not None:
+            self._define((chip, "WRITE_REG", name), f"0x{register.write_address:02X}u", source)
+        self._define((chip, "RESET", name), f"0x{register.reset:0{digits}X}u", source)
+        for key, field in register.layout.fields.items():
+            shift, mask = register.layout.slots[key]
+            self._field((chip, name), field, source, SHIFT=str(shift), MASK=f"0x{mask << shift:0{digits}X}u")
+
+    def _command(self, chip: str, command: Command) -> None:
+        self.lines.append("")
+        self._define((chip, "OP", command.name), f"0x{command.opcode:02X}u", command.opcode_source, command.doc)
+        self._payload((chip, command.name), command.request, command.layout_source)
+        if command.reply:
+            self._payload((chip, command.name, "REPLY"), command.reply, command.layout_source)
+
+    def _payload(self, words: tuple[str, ...], payload: Payload, source: Source) -> None:
+        rest = "data follows" if payload.data else "records follow" if payload.records else ""
+        if payload.size:
+            self._define((*words, "SIZE"), str(payload.size), source, rest)
+        for key, field in payload.fields.items():
+            self._field(words, field, source, BIT=str(payload.slots[key][0]), WIDTH=str(field.width))
+        if payload.records:
+            self._payload((*words, "RECORD"), payload.records, source)
+
+    def _field(self, owner: tuple[str, ...], field: Field, source: Source, **places: str) -> None:
+        words, source = (*owner, field.name), field.source or source
+        note = "; ".join(filter(None, [field.docs, "signed" * field.signed]))
+        for suffix, value in places.items():
+            self._define((*words, suffix), value, source, note)
+            note = ""
+        for label, code in field.enum.items():
+            self._define((*words, label), f"{code}u" if code >= 0 else f"({code})", source)
+
+    def _define(self, words: tuple[str, ...], value: str, source: Source, note: str = "") -> None:
+        name = _identifier(*words)
+        if name in self._defined:
+            raise DlpemuError(f"two items would both be {name} in C; rename one of them")
+        self._defined.add(name)
+        self.lines.append(f"#define {name:55} {value:8} {_comment(f'{source}: {note}' if note else str(source))}")
