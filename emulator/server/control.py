@@ -45,6 +45,18 @@ def _describe(session: "Session") -> Report:
 
 
 @_offer
+def _spidev(session: "Session", node: str, mode: int = -1, bits: int = -1) -> Report:
+    """A node's settings outlast the program that made them, so the shim keeps them here."""
+    circuit = session.circuit
+    node = choose("SPI node", node, (path for path in circuit.nodes if "spidev" in path))
+    bus = circuit.bus(circuit.nodes[node][0])
+    assert isinstance(bus, SpiBus)
+    settings = circuit.spidev.setdefault(node, {"mode": bus.modes[0], "bits": 8})
+    settings |= {key: value & 0xFF for key, value in (("mode", mode), ("bits", bits)) if value >= 0}
+    return settings | {"hz": bus.hz}
+
+
+@_offer
 def _names(session: "Session") -> Report:
     return {"names": session.circuit.names()}
 
