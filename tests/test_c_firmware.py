@@ -88,7 +88,7 @@ def test_the_firmware_reaches_display_and_reports_a_fault(target, tmp_path):
         assert process.stdout.readline() == "powered up\n", process.stderr.read()
         assert process.stdout.readline() == "in Display\n"
         assert host.board.get("dlpc230.state") == "DISPLAY"
-        host.board.set("tps99000.photodiode_connected", "low")
+        host.run(*DLPEMU, "fault", "inject", "tps99000.photodiode_open")
         assert process.stdout.read() == "HOST_IRQ: emergency shutdown\nerror: PHOTODIODE_DISCONNECTED\npowered down\n"
         assert process.wait() == 0
         assert (host.board.get("tps99000.PROJ_ON"), rules(host.board)) == (0, [])
