@@ -56,8 +56,9 @@ def test_flashrom_probes_writes_verifies_and_reads_over_serprog(tmp_path, write)
 @has_nodes[0]
 @has_nodes[1]
 def test_flashrom_writes_and_verifies_over_linux_spi(write):
-    with hosting(write("micron.toml", MICRON), watch=False) as host:
-        rewrite(host.board, write, "linux_spi:dev=/dev/spidev3.0,spispeed=1000", "N25Q128..3E", env=host.env)
+    # flashrom sleeps between polls here, which would not move the manual clock.
+    with hosting(write("micron.toml", MICRON), watch=False, clock="real") as host:
+        rewrite(host.board, write, "linux_spi:dev=/dev/spidev3.0", "N25Q128..3E", env=host.env)
         assert rules(host.board) == []
 
 
