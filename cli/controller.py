@@ -2,33 +2,15 @@
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
 from dlpemu.cli import show
-from dlpemu.cli.group import NEGATIVE_VALUES, chip_names, cli, completing, joined, reports, with_board
-from dlpemu.common.errors import DlpemuError, choose
+from dlpemu.cli.group import NEGATIVE_VALUES, PATH, chip_names, cli, completing, joined, reports, with_board
 from dlpemu.common.files import MIB, read_bytes
 from dlpemu.host.board import Board, Report
 
-if TYPE_CHECKING:
-    from dlpemu.host.dlpc230 import Dlpc230
-
 chip_argument = click.argument("chip", shell_complete=chip_names)
-
-
-def _driver(board: Board, chip: str) -> "Dlpc230":
-    """On the port and with the check byte that the straps chose."""
-    from dlpemu.host.dlpc230 import Dlpc230
-
-    chips = board.call("status")["chips"]
-    details = chips[name := choose("chip", chip, chips)]
-    if "host_port" not in details:
-        raise DlpemuError(f"{name} takes no commands; use peek and poke, or xfer")
-    if details["state"] == "OFF":
-        raise DlpemuError(f"{name} is held in reset; set PROJ_ON high, and wait until it is in STANDBY")
-    return Dlpc230(getattr(board, details["host_port"])(f"{name}.{details['host_port']}"), checksum=details["checksum"])
 
 
 def _command_names(board: Board) -> list[str]:
@@ -52,17 +34,9 @@ def cmd(board: Board, chip: str, name: str, words: tuple[str, ...]) -> Report:
     dlpemu cmd dlpc230 operating_mode mode=display
     dlpemu cmd dlpc230 short_status
     """
-    from dlpemu.regmaps.commands import find_command, parse_fields
-    from dlpemu.regmaps.describe import describe_reply
+    from dlpemu.host.dlpc230 import send_words
 
-    driver, fields = _driver(board, chip), parse_fields(joined(words).split())
-    command = find_command(driver.map.commands, name, read=not fields, or_other=True)
-    if command.reply:
-        return describe_reply(command, driver.read(command.name, **fields))
-    if not fields and command.request.size:
-        raise click.UsageError(f"{command.name} takes {', '.join(command.request.fields)}.")
-    driver.write(command.name, **fields)
-    return describe_reply(command, {})
+    return send_words(board, chip, name, joined(words).split())
 
 
 def _show_errors(report: Report) -> None:
@@ -77,7 +51,9 @@ def _show_errors(report: Report) -> None:
 @with_board
 def errors(board: Board, chip: str, clear: bool) -> Report:
     """Read the controller's Error History."""
-    driver = _driver(board, chip)
+    from dlpemu.host.dlpc230 import driver_for
+
+    driver = driver_for(board, chip)
     report = {"errors": driver.errors()}
     if clear:
         driver.clear_errors()
@@ -86,7 +62,7 @@ def errors(board: Board, chip: str, clear: bool) -> Report:
 
 @cli.command()
 @chip_argument
-@click.argument("image", type=click.Path(path_type=Path))
+@click.argument("image", type=PATH)
 @reports(lambda report: show.line(f"{report['bytes']} bytes written and verified; a reset starts them"))
 @with_board
 def program(board: Board, chip: str, image: Path) -> Report:
@@ -94,7 +70,9 @@ def program(board: Board, chip: str, image: Path) -> Report:
     from rich.console import Console
     from rich.progress import Progress
 
-    data, driver = read_bytes(image, 16 * MIB), _driver(board, chip)
+    from dlpemu.host.dlpc230 import driver_for
+
+    data, driver = read_bytes(image, 16 * MIB), driver_for(board, chip)
     with Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as bar:
         task = bar.add_task("Programming", total=len(data))
         driver.program_flash(data, lambda count: bar.advance(task, count))

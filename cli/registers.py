@@ -7,6 +7,7 @@ import click
 from dlpemu.cli import show
 from dlpemu.cli.group import (
     NEGATIVE_VALUES,
+    PATH,
     chip_names,
     cli,
     joined,
@@ -144,3 +145,25 @@ def decode(name: str, words: tuple[str, ...], reply: str, overlay: tuple[Path, .
     from dlpemu.host.reference import decode
 
     return decode(name, joined(words), reply, overlay)
+
+
+def _show_files(report: Report) -> None:
+    for path in report["files"]:
+        show.line(path)
+
+
+@cli.command()
+@click.argument("folder", type=PATH, default=".")
+@click.option("--chip", "chips", multiple=True, metavar="TYPE", help="Only this chip's map; may be repeated.")
+@overlay_option
+@reports(_show_files)
+def export(folder: Path, chips: tuple[str, ...], overlay: tuple[Path, ...]) -> Report:
+    """Write the C client and a header of the chips' maps into FOLDER.
+
+    dlpemu.h speaks the link protocol. dlpemu_chips.h has registers, fields, op-codes and error codes.
+    """
+    from dlpemu.host import c
+    from dlpemu.regmaps import catalog
+
+    maps = {name: catalog.overlaid(name, overlay) for name in map(catalog.chip_type, chips or catalog.FAMILIES)}
+    return {"files": [str(path) for path in c.export(folder, maps)]}

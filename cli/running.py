@@ -1,17 +1,19 @@
-"""Commands for host code that is not to be edited."""
+"""Commands that run a program or a scenario on a board of its own."""
 
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from pathlib import Path
+from typing import Any
 
 import click
 from click.core import ParameterSource
 
-from dlpemu.cli.group import cli, reports, server_address
-from dlpemu.cli.serving import board_options
-from dlpemu.common.values import printable
+from dlpemu.cli import show
+from dlpemu.cli.group import PATH, cli, overlay_option, reports, server_address
+from dlpemu.cli.serving import board_options, start_board, start_panel
+from dlpemu.common.files import write_whole
 from dlpemu.host.board import Report
 
-_PRIVATE_ONLY = ("board", "clock", "cold", "state")
+_PRIVATE_ONLY = ("board", "clock", "cold", "state", "overlay", "trace", "scenario")
 
 
 class _TakesProgram(click.Command):
@@ -29,54 +31,121 @@ class _TakesProgram(click.Command):
         return [*super().collect_usage_pieces(ctx), "-- PROGRAM [ARGS]..."]
 
 
+_strict_option = click.option("--strict", is_flag=True, help="Fail on any violation that a scenario does not allow.")
+_junit_option = click.option("--junit", type=PATH, metavar="FILE", help="Write the result as JUnit XML.")
+
+
+def _write_junit(path: Path | None, verdicts: list[Report]) -> None:
+    from dlpemu.host.scenarios.verdict import junit
+
+    if path:
+        write_whole(path, junit(verdicts))
+
+
 @cli.command(cls=_TakesProgram)
 @board_options
 @click.option("--connect", "address", metavar="HOST:PORT", help="Join a served board instead of starting one.")
 @click.option("--no-nodes", is_flag=True, help="Offer no device nodes; needs neither Linux nor a compiler.")
-@click.pass_context
+@click.option("--scenario", metavar="FILE", help="Play this scenario beside the program.")
+@_strict_option
+@_junit_option
+@click.option("--quiet", is_flag=True, help="Print the closing report only if a check failed.")
 def run(
-    context: click.Context,
-    board: str | None,
-    clock: str,
-    cold: bool,
-    state: Path | None,
     address: str | None,
     no_nodes: bool,
+    scenario: str | None,
+    strict: bool,
+    junit: Path | None,
+    quiet: bool,
+    panel: bool,
+    panel_port: int,
     program: list[str],
+    **options: Any,
 ) -> int:
-    """Run a program on a private board, and exit as it does.
+    """Run a program on a private board, and exit as it does, or with 1 if a check fails.
 
     It and its children find the board at /dev/spidev*, /dev/i2c-* and /dev/gpiochip0, through
     `import cheetah_py`, and at $DLPEMU_CONNECT.
     """
-    from dlpemu.emulator.boards.loader import load_board
     from dlpemu.emulator.server.background import serve_in_background
     from dlpemu.host.environment import environment
     from dlpemu.host.programs import run_program
+    from dlpemu.host.scenarios.parser import read_scenario
+    from dlpemu.host.scenarios.player import FAILED, PASSED, Check, Player
+    from dlpemu.host.scenarios.verdict import findings_since, verdict
 
-    with ExitStack() as stack:
-        if address := server_address(address):
-            for name in _PRIVATE_ONLY:
-                if context.get_parameter_source(name) is ParameterSource.COMMANDLINE:
-                    given = "BOARD" if name == "board" else f"--{name}"
-                    raise click.UsageError(f"{given} is for a private board, and --connect joins a served one.")
-        else:
-            circuit = stack.enter_context(closing(load_board(board, clock=clock, cold=cold, state=state)))
-            address = str(stack.enter_context(serve_in_background(circuit)).addresses["control"])
-        return run_program(program, environment(address, nodes=not no_nodes))
+    def run_on(address: str) -> int:
+        with ExitStack() as stack:
+            if panel or panel_port:
+                show.line(f"dlpemu: the panel is at {start_panel(stack, address, panel_port)}", err=True)
+            return run_program(program, environment(address, nodes=not no_nodes))
+
+    checks, allowed = [], set()
+    if address := server_address(address):
+        _refuse_private_options()
+        findings_now = findings_since(address) if strict or junit else list
+        code, findings = run_on(address), findings_now()
+    else:
+        if script := read_scenario(scenario) if scenario else None:
+            options |= {"board": options["board"] or script.board, "cold": options["cold"] or script.cold}
+        with ExitStack() as stack:
+            circuit = start_board(stack, **options)
+            player = Player(script, circuit, beside_program=True) if script else None
+            with serve_in_background(circuit) as server:
+                code = run_on(server.addresses["control"])
+            if player:
+                checks, allowed = player.finish(), player.allowed
+            findings = circuit.findings.report()
+    report = verdict(scenario or program[0], checks, findings, strict, allowed)
+    if not report["passed"] or (not quiet and (report["checks"] or findings)):
+        show.line(f"dlpemu: {'FAILED' if code or not report['passed'] else 'passed'}  {report['name']}", err=True)
+        show.verdict(report, err=True)
+    exited = Check("the program", FAILED, f"it exited with {code}") if code else Check("the program", PASSED)
+    _write_junit(junit, [verdict(report["name"], [*checks, exited], findings, strict, allowed)])
+    return code or int(not report["passed"])
+
+
+def _refuse_private_options() -> None:
+    for name in _PRIVATE_ONLY:
+        if click.get_current_context().get_parameter_source(name) is ParameterSource.COMMANDLINE:
+            given = "BOARD" if name == "board" else f"--{name}"
+            raise click.UsageError(f"{given} is for a private board, and --connect joins a served one.")
+
+
+def _show_tests(report: Report) -> None:
+    for name in report.get("shipped", ()):
+        show.line(name)
+    for each in report.get("scenarios", ()):
+        show.line(f"{'passed' if each['passed'] else 'FAILED'}  {each['name']}")
+        show.verdict(each)
 
 
 @cli.command()
-@click.argument("folder", type=click.Path(path_type=Path), default=".")
-@click.option("--chip", "chips", multiple=True, metavar="TYPE", help="Only this chip's map; may be repeated.")
-@reports(lambda report: click.echo("\n".join(map(printable, report["files"]))))
-def export(folder: Path, chips: tuple[str, ...]) -> Report:
-    """Write the C client and a header of the chips' maps into FOLDER.
+@click.argument("files", metavar="FILE...", nargs=-1)
+@click.option("--board", help="Use this board, whichever the scenarios name.")
+@overlay_option
+@_strict_option
+@_junit_option
+@click.option("--trace", type=PATH, metavar="FILE", help="Record the one scenario's run here.")
+@click.option("--list", "listing", is_flag=True, help="List the shipped scenarios, whose names FILE also takes.")
+@reports(_show_tests, failed=lambda report: not report.get("passed", True))
+def test(
+    files: tuple[str, ...], board: str | None, strict: bool, junit: Path | None, listing: bool, **options: Any
+) -> Report:
+    """Play each scenario on a fresh board, on the manual clock."""
+    from dlpemu.host.scenarios.parser import read_scenario, shipped
+    from dlpemu.host.scenarios.player import Player
+    from dlpemu.host.scenarios.verdict import verdict
 
-    dlpemu.h speaks the link protocol. dlpemu_chips.h has registers, fields, op-codes and error codes.
-    """
-    from dlpemu.host import c
-    from dlpemu.regmaps import catalog
-
-    maps = {name: catalog.chip_map(name) for name in map(catalog.chip_type, chips or catalog.FAMILIES)}
-    return {"files": [str(path) for path in c.export(folder, maps)]}
+    if listing:
+        return {"shipped": shipped()}
+    if not files or (options["trace"] and len(files) > 1):
+        raise click.UsageError("--trace records one scenario." if files else "Missing argument 'FILE...'.")
+    verdicts = []
+    for script in [read_scenario(name) for name in files]:
+        with ExitStack() as stack:
+            circuit = start_board(stack, board or script.board, cold=script.cold, **options)
+            player = Player(script, circuit)
+            verdicts.append(verdict(script.origin, player.finish(), circuit.findings.report(), strict, player.allowed))
+    _write_junit(junit, verdicts)
+    return {"passed": all(each["passed"] for each in verdicts), "scenarios": verdicts}

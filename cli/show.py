@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from dlpemu.common.values import printable, show_bytes, show_quantity, show_time
+from dlpemu.emulator.core.findings import describe_finding
 
 Report = dict[str, Any]
 
@@ -121,15 +122,23 @@ def status(report: Report) -> None:
             line(f"  error: {error['text']}")
 
 
-def finding(entry: Report) -> str:
-    repeats = f" ({entry['count']} times)" if entry["count"] > 1 else ""
-    where = f"{show_time(entry['time'])}  {entry['kind']}  {entry['chip']} {entry['rule']}"
-    return f"{where}: {entry['message']} [{entry['source']}]{repeats}"
-
-
 def findings(report: Report) -> None:
-    for text in [finding(entry) for entry in report["findings"]] or ["no findings"]:
+    for text in [describe_finding(entry) for entry in report["findings"]] or ["no findings"]:
         line(text)
+
+
+def verdict(report: Report, err: bool = False) -> None:
+    for check in report["checks"]:
+        line(f"  {check['result']:7}  {check['name']}{': ' * bool(check['message'])}{check['message']}", err)
+    for kind, title in (("violation", "Violations"), ("notice", "Assumed facts that were relied on")):
+        found = [entry for entry in report["findings"] if entry["kind"] == kind]
+        if found:
+            line(f"  {title}:", err)
+        for entry in found:
+            line(
+                f"    {describe_finding(entry) if kind == 'violation' else entry['chip'] + ': ' + entry['message']}",
+                err,
+            )
 
 
 def addresses(board: str, clock: str, served: Report) -> None:

@@ -37,9 +37,10 @@ def read_text(path: Path, limit: int = MIB) -> str:
 
 
 def read_json(path: Path, limit: int, what: str) -> dict[str, Any]:
+    data = read_bytes(path, limit)
     try:
-        found = json.loads(read_text(path, limit))
-    except (ValueError, RecursionError):
+        found = json.loads(decode_text(data, str(path)))
+    except (DlpemuError, ValueError, RecursionError):
         found = None
     if not isinstance(found, dict) or not found:
         raise DlpemuError(f"{path} is not a dlpemu {what}, or it is damaged")

@@ -1,22 +1,25 @@
 """A DLPC230-Q1 driver that follows TI's write and read procedures (DLPU041G 3.4.3, DLPU048E 3.5.4)."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from typing import Any
 
-from dlpemu.common.errors import DlpemuError, Nak, WaitTimeout
+from dlpemu.common.errors import DlpemuError, Nak, WaitTimeout, choose
 from dlpemu.common.files import Overlays
+from dlpemu.host.board import Board
 from dlpemu.host.driver import delay, map_for
 from dlpemu.protocols import dlpc230
 from dlpemu.protocols.access import I2cTransport, SpiTransport
 from dlpemu.protocols.dlpc230 import LAG, MAX_BULK, MAX_SHORT, Framing, describe_error
-from dlpemu.regmaps.commands import Command, Values, find_command
+from dlpemu.regmaps.commands import Command, Values, find_command, parse_fields
+from dlpemu.regmaps.describe import describe_reply
 from dlpemu.regmaps.dlpc230 import I2C_ADDRESS
 from dlpemu.regmaps.dlpc230.errors import COMMAND, COMMUNICATION
 from dlpemu.regmaps.dlpc230.layouts import HISTORY_LENGTH, SHORT_STATUS
 from dlpemu.regmaps.flash import PAGE, SIZE
 
 _FIRST_POLL, _LONGEST_POLL = 0.0002, 0.05
+_POWER_UP_SECONDS = 0.06
 _REFUSALS = (COMMAND, COMMUNICATION)
 _SLOW = {"flash_erase": 460.0, "flash_verify": 60.0}  # seconds; the slowest flash's limit for a chip erase
 
@@ -175,6 +178,32 @@ class Dlpc230:
         self._sent += 1
         tag = self._tags[(self._sent - 1) % len(self._tags)]
         return self._next_tag() if tag == avoid else tag
+
+
+def driver_for(board: Board, chip: str) -> Dlpc230:
+    """On the port, and with the check byte, that the emulated chip's straps chose."""
+    chips = board.call("status")["chips"]
+    details = chips[name := choose("chip", chip, chips)]
+    if "host_port" not in details:
+        raise DlpemuError(f"{name} takes no commands; use peek and poke, or xfer")
+    if details["state"] == "OFF":
+        board.advance(_POWER_UP_SECONDS)  # it may be on its way up
+        if not board.get(f"{name}.RESETZ"):
+            raise DlpemuError(f"{name} is held in reset: see PROJ_ON and the TPS99000's state")
+        return driver_for(board, name)
+    return Dlpc230(getattr(board, details["host_port"])(f"{name}.{details['host_port']}"), checksum=details["checksum"])
+
+
+def send_words(board: Board, chip: str, name: str, words: Iterable[str]) -> Values:
+    """A command as it is typed. With no fields, a setting's name reads it."""
+    fields, driver = parse_fields(words), driver_for(board, chip)
+    command = find_command(driver.map.commands, name, read=not fields, or_other=True)
+    if command.reply:
+        return describe_reply(command, driver.read(command.name, **fields))
+    if not fields and command.request.size:
+        raise DlpemuError(f"{command.name} needs FIELD=VALUE for {', '.join(command.request.fields)}")
+    driver.write(command.name, **fields)
+    return describe_reply(command, {})
 
 
 class _NoAnswer(DlpemuError):

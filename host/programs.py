@@ -19,9 +19,7 @@ _PT_INTERP = 3
 
 def run_program(command: Sequence[str], environment: Mapping[str, str]) -> int:
     """Returns the exit code, or 128 + N after signal N. Call it from the main thread."""
-    path = _find(command[0], environment)
-    if "DLPEMU_NODES" in environment:
-        check_preloadable(path)
+    path = find_program(command[0], environment)
     try:
         if sys.platform == "linux":
             code = _supervise(path, command, environment)
@@ -30,6 +28,13 @@ def run_program(command: Sequence[str], environment: Mapping[str, str]) -> int:
     except OSError as error:
         raise DlpemuError(f"cannot run {quote(command[0])}: {reason(error)}") from None
     return code if code >= 0 else 128 - code
+
+
+def find_program(name: str, environment: Mapping[str, str]) -> str:
+    path = _find(name, environment)
+    if "DLPEMU_NODES" in environment:
+        check_preloadable(path)
+    return path
 
 
 def check_preloadable(path: str, depth: int = 0) -> None:

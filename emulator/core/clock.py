@@ -13,7 +13,7 @@ NEVER = 1 << 63
 class Timer:
     __slots__ = ("_clock", "callback", "rank")
 
-    def __init__(self, clock: "Clock", rank: int, callback: Callable[[], None]) -> None:
+    def __init__(self, clock: "Clock", rank: int, callback: Callable[[], object]) -> None:
         self._clock, self.rank, self.callback = clock, rank, callback
 
     @property
@@ -56,7 +56,7 @@ class Clock:
         timer = self.named[name] = Timer(self, len(self.named), callback)
         return timer
 
-    def scratch_timer(self, callback: Callable[[], None]) -> Timer:
+    def scratch_timer(self, callback: Callable[[], object]) -> Timer:
         """A timer of someone outside the board. It fires after the chips' own, and is in no snapshot."""
         self._scratch_rank += 1
         return Timer(self, self._scratch_rank, callback)

@@ -3,10 +3,11 @@
 A violation: a data sheet rule was broken. A notice: the host relied on something that is assumed.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
+from dlpemu.common.values import show_time
 from dlpemu.emulator.core.saved import Saved
 
 MAX_FINDINGS = 1000
@@ -49,3 +50,9 @@ class Findings(Saved):
 
     def report(self) -> list[dict[str, Any]]:
         return [dict(entry) for entry in self.entries.values()]
+
+
+def describe_finding(entry: Mapping[str, Any]) -> str:
+    repeats = f" ({entry['count']} times)" if entry["count"] > 1 else ""
+    where = f"{show_time(entry['time'])}  {entry['kind']}  {entry['chip']} {entry['rule']}"
+    return f"{where}: {entry['message']} [{entry['source']}]{repeats}"

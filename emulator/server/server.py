@@ -81,16 +81,7 @@ class Server:
         return LinkConnection(self._loop, stream, on_close, self.circuit, port)
 
     def _listen(self, port: int, connect: Connect) -> str:
-        if port > 0xFFFF:
-            raise DlpemuError(f"this board needs ports up to {port}, past the last one; choose a lower --port")
-        family = socket.AF_INET6 if ":" in self._bind else socket.AF_INET
-        try:
-            listener = socket.create_server((self._bind, port), family=family, backlog=MAX_CLIENTS)
-        except (OSError, TypeError) as error:
-            if getattr(error, "errno", None) == errno.EADDRINUSE:
-                raise DlpemuError(f"port {port} is in use; stop what has it, or choose another (0 takes any)") from None
-            why = reason(error).partition(" (while")[0] if isinstance(error, OSError) else "not an address"
-            raise DlpemuError(f"cannot listen on {self._bind}:{port}: {why}") from None
+        listener = listen(self._bind, port)
         listener.setblocking(False)
         self._listeners.append(listener)
         self._loop.watch(listener.fileno(), READ, partial(self._accept, listener, connect))
@@ -108,3 +99,16 @@ class Server:
                 return
             client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             self._connections.add(connect(client, self._connections.discard))
+
+
+def listen(bind: str, port: int) -> socket.socket:
+    if port > 0xFFFF:
+        raise DlpemuError(f"this board needs ports up to {port}, past the last one; choose a lower --port")
+    family = socket.AF_INET6 if ":" in bind else socket.AF_INET
+    try:
+        return socket.create_server((bind, port), family=family, backlog=MAX_CLIENTS)
+    except (OSError, TypeError) as error:
+        if getattr(error, "errno", None) == errno.EADDRINUSE:
+            raise DlpemuError(f"port {port} is in use; stop what has it, or choose another (0 takes any)") from None
+        why = reason(error).partition(" (while")[0] if isinstance(error, OSError) else "not an address"
+        raise DlpemuError(f"cannot listen on {bind}:{port}: {why}") from None

@@ -1,0 +1,1 @@
+"""The live panel: one page, and a bridge between its WebSocket and the link protocol."""

@@ -1,0 +1,78 @@
+"""The panel's HTTP side, on loopback. It holds no link to the board until a page opens its socket."""
+
+import logging
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from http import HTTPStatus
+from pathlib import Path
+
+from websockets.datastructures import Headers
+from websockets.http11 import Request, Response
+from websockets.sync.server import ServerConnection, serve
+
+from dlpemu.emulator.server.server import LOOPBACK, listen
+from dlpemu.host.panel.bridge import Bridge
+
+MAX_PAGES = 8
+_MAX_MESSAGE = 4096
+_STATIC = Path(__file__).parent / "static"
+_TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
+_POLICY = "default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+
+
+@contextmanager
+def serve_panel(address: str, port: int = 0) -> Iterator[str]:
+    """Yields the page's URL. `address` is the board's control port."""
+    listener = listen(LOOPBACK, port)
+    port = listener.getsockname()[1]
+    bridges: set[Bridge] = set()
+
+    def talk(socket: ServerConnection) -> None:
+        if len(bridges) >= MAX_PAGES:
+            socket.close(1013, f"the limit of {MAX_PAGES} open panels is reached")
+            return
+        bridge = Bridge(socket, address)
+        bridges.add(bridge)
+        try:
+            bridge.run()
+        finally:
+            bridges.discard(bridge)
+
+    quiet = logging.Logger("dlpemu.panel", logging.CRITICAL)  # a browser that hangs up is no news
+    options = {"logger": quiet, "max_size": _MAX_MESSAGE, "close_timeout": 1}
+    server = serve(talk, sock=listener, process_request=partial(_answer, port), compression=None, **options)  # type: ignore[arg-type]
+    thread = threading.Thread(target=server.serve_forever, name="dlpemu panel", daemon=True)
+    thread.start()
+    try:
+        yield f"http://{LOOPBACK}:{port}/"
+    finally:
+        for bridge in list(bridges):
+            bridge.stop()
+        server.shutdown()
+        thread.join()
+
+
+def _answer(port: int, connection: ServerConnection, request: Request) -> Response | None:
+    """A file, a refusal, or None to let the socket open."""
+    own = [f"{name}:{port}" for name in (LOOPBACK, "localhost")]
+    hosts, origins = request.headers.get_all("Host"), request.headers.get_all("Origin")
+    # Host stops a name that was rebound to loopback; Origin stops another site's script.
+    if len(hosts) != 1 or hosts[0].lower() not in own or origins not in ([], [f"http://{hosts[0].lower()}"]):
+        return connection.respond(HTTPStatus.FORBIDDEN, "The panel answers only its own page on loopback.\n")
+    name = request.path.partition("?")[0].removeprefix("/") or "index.html"
+    if name == "socket":
+        return None
+    if name not in (path.name for path in _STATIC.iterdir()):
+        return connection.respond(HTTPStatus.NOT_FOUND, "There is no such file.\n")
+    body = (_STATIC / name).read_bytes()
+    headers = {
+        "Content-Type": f"{_TYPES[Path(name).suffix]}; charset=utf-8",
+        "Content-Length": str(len(body)),
+        "Content-Security-Policy": _POLICY,
+        "X-Content-Type-Options": "nosniff",
+        "Cache-Control": "no-cache",
+        "Connection": "close",
+    }
+    return Response(HTTPStatus.OK, "OK", Headers(headers), body)

@@ -1,0 +1,60 @@
+"""The pytest plugin, in projects of their own."""
+
+import shutil
+import subprocess
+import sys
+
+from support import PATIENCE, ROOT
+
+
+def run_pytest(folder, *arguments):
+    command = [sys.executable, "-m", "pytest", "-q", "--strict-markers", *arguments]
+    return subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=PATIENCE).stdout
+
+
+def test_the_examples_under_xdist(tmp_path):
+    shutil.copy(ROOT / "examples/pytest/test_hud.py", tmp_path)
+    assert "4 passed" in run_pytest(tmp_path, "-n", "2")
+
+
+def test_it_loads_nothing_for_a_suite_that_does_not_use_it(write, tmp_path):
+    write(
+        "test_other.py",
+        "import sys\ndef test():\n    assert not {'construct', 'click', 'dlpemu.emulator'} & set(sys.modules)",
+    )
+    assert "1 passed" in run_pytest(tmp_path)
+
+
+def test_violations_and_what_a_failure_shows(write, tmp_path):
+    write(
+        "test_mine.py",
+        """
+import pytest, serial
+pytestmark = pytest.mark.dlpemu("pico")
+
+def test_unexpected(dlp_board):
+    dlp_board.poke("dlpa3000.0x0C", 1)
+
+@pytest.mark.dlpemu_violations("protected")
+def test_missing(dlp_board):
+    pass
+
+@pytest.mark.dlpemu_allow
+def test_allowed(dlp_board):
+    dlp_board.poke("dlpa3000.0x0C", 1)
+
+@pytest.mark.dlpemu(cold=True)
+def test_pty(dlp_server):
+    with serial.Serial(dlp_server.ptys["dlpa3000.spi"], timeout=60) as port:
+        port.write(bytes.fromhex("01 0002 0000"))
+        assert port.read(5).hex() == "000002ffff"
+""",
+    )
+    output = run_pytest(tmp_path)
+    for text in (
+        "2 failed, 2 passed",
+        "MAIN_STATUS (0x0C) is read-only",
+        "write MAIN_STATUS=0x01",
+        "expected a violation of protected",
+    ):
+        assert text in output
