@@ -2,13 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: serve test lint format wheel
+.PHONY: serve test bench lint format wheel
 
 serve: $(VENV)/installed
 	$(BIN)/dlpemu serve $(ARGS)
 
 test: $(VENV)/installed
 	$(BIN)/pytest $(ARGS)
+
+bench: $(VENV)/installed
+	$(BIN)/python benchmarks $(ARGS)
 
 # mypy must see the source under its installed name, so it looks through a link.
 lint: $(VENV)/installed

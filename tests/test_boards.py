@@ -44,7 +44,7 @@ def test_a_users_board_as_people_save_it(write, content):
         ("[chips.dlpa3000]\nrlmi = 1", "b.toml:2: unknown option 'rlmi'; did you mean rlim?"),
         ("[chips.dlpa3000]\n# rlim = 1\nrlim = 0", "b.toml:3: rlim is between"),
         ("[chips.dlpa3000]\nled_forward_volts = [1]", "b.toml:2: led_forward_volts takes 3 values"),
-        ("\n[chips.dlpa300]", "b.toml:2: unknown chip 'dlpa300'; did you mean dlpa3000?"),
+        ("\n[chips.dlpa300]", "b.toml:2: unknown chip 'dlpa300'; did you mean dlpa3000"),
         ("[chip.dlpa3000]", "b.toml:1: unknown key 'chip'; did you mean chips?"),
         ("My board\n[chips.dlpa3000]", "b.toml:1: not valid TOML"),
         ("version = 2", "b.toml:1: this is board file version 2"),

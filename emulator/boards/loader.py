@@ -9,10 +9,10 @@ from typing import Any
 from dlpemu.common.errors import DlpemuError, choose, quote
 from dlpemu.common.files import Overlays, PathName
 from dlpemu.common.tables import Table
-from dlpemu.common.values import SECOND
 from dlpemu.emulator.boards.files import DEFAULT_BOARD, read_board
 from dlpemu.emulator.boards.options import read_options
 from dlpemu.emulator.boards.own_chips import find_chip
+from dlpemu.emulator.boards.power_up import power_up
 from dlpemu.emulator.core.chip import Chip
 from dlpemu.emulator.core.circuit import Circuit
 from dlpemu.emulator.core.signals import INPUT, PIN
@@ -20,7 +20,6 @@ from dlpemu.regmaps import catalog
 
 CLOCKS = ("real", "manual")
 MAX_CHIPS = 64
-_READY_WITHIN = 5 * SECOND
 _NODE = re.compile(r"/dev/(?:(?P<spi>spidev\d{1,3}\.\d{1,3})|(?P<i2c>i2c-\d{1,3})|(?P<gpio>gpiochip\d{1,3}))")
 
 
@@ -46,7 +45,7 @@ def load_board(
         circuit.store = Store(Path(state))
     try:
         _assemble(circuit, tables, overlays)
-        _power_up(circuit, cold)
+        power_up(circuit, cold)
     except BaseException:
         circuit.close()
         raise
@@ -78,16 +77,6 @@ def _assemble(circuit: Circuit, tables: Sequence[Table], overlays: Sequence[Tabl
         key: [{k: v for k, v in table.data.items() if k.lower() != "description"} for table in each]
         for key, each in (("boards", tables), ("overlays", overlays))
     }
-
-
-def _power_up(circuit: Circuit, cold: bool) -> None:
-    clock, chips = circuit.clock, circuit.chips.values()
-    if not cold:
-        for chip in chips:
-            chip.power_on()
-    # A board that cannot come up (a rail set to 0 V, say) is served as it is, for that is worth testing too.
-    while clock.next_due <= _READY_WITHIN and (cold or not all(chip.is_ready() for chip in chips)):
-        clock.run_to(clock.next_due)
 
 
 def _chip_tables(tables: Sequence[Table]) -> dict[str, list[Table]]:

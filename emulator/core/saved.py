@@ -1,6 +1,5 @@
 """State as plain data, so that a board can be saved, restored and compared."""
 
-from copy import deepcopy
 from typing import Any, ClassVar
 
 
@@ -14,14 +13,14 @@ class Saved:
 
     def save(self) -> dict[str, Any]:
         values = {name: getattr(self, name) for name in self.SAVED}
-        return {name: v.hex() if isinstance(v, bytes | bytearray) else deepcopy(v) for name, v in values.items()}
+        return {name: v.hex() if isinstance(v, bytes | bytearray) else _copy(v) for name, v in values.items()}
 
     def load(self, state: dict[str, Any]) -> None:
         for name, value in state.items():
             if name not in self.SAVED:
                 raise KeyError(name)
             old = getattr(self, name)
-            new = type(old).fromhex(value) if isinstance(old, bytes | bytearray) else deepcopy(value)
+            new = type(old).fromhex(value) if isinstance(old, bytes | bytearray) else _copy(value)
             if not same_kind(old, new):
                 raise TypeError(name)
             if isinstance(old, bytearray | list):
@@ -32,3 +31,10 @@ class Saved:
 
 def same_kind(old: object, new: object) -> bool:
     return type(old) is type(new) or (isinstance(old, int | float) and isinstance(new, int | float))
+
+
+def _copy(value: Any) -> Any:
+    """A deep copy of JSON data, several times faster than the general one."""
+    if isinstance(value, dict):
+        return {key: _copy(item) for key, item in value.items()}
+    return [_copy(item) for item in value] if isinstance(value, list) else value

@@ -17,7 +17,7 @@ Snapshot = dict[str, Any]
 
 def take(circuit: Circuit) -> Snapshot:
     _refuse_in_mid_frame(circuit)
-    state = {"format": FORMAT, "version": VERSION, "board": circuit.name, "chips": _chips(circuit), **_state(circuit)}
+    state = {"format": FORMAT, "version": VERSION, "board": circuit.name, "chips": _chips(circuit), **state_of(circuit)}
     return state | {"crc": _crc(state)}
 
 
@@ -32,11 +32,11 @@ def restore(circuit: Circuit, snapshot: Snapshot) -> None:
         name = quote(snapshot.get("board"))
         raise DlpemuError(f"the snapshot is of a board with other chips, options or overlays: {name}")
     _refuse_in_mid_frame(circuit)
-    before, now = _state(circuit), circuit.clock.now
+    before, now = state_of(circuit), circuit.clock.now
     try:
-        _load(circuit, snapshot)
+        load_state(circuit, snapshot)
     except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
-        _load(circuit, before)
+        load_state(circuit, before)
         raise DlpemuError(f"the snapshot is damaged: {quote(error)} does not fit this board") from None
     circuit.emit("action", call="restore", snapshot=snapshot, since=now)
     for listener in circuit.restore_listeners:
@@ -63,7 +63,7 @@ def _chips(circuit: Circuit) -> dict[str, Any]:
     return dict(json.loads(json.dumps(chips)))
 
 
-def _state(circuit: Circuit) -> Snapshot:
+def state_of(circuit: Circuit) -> Snapshot:
     return {
         "time": circuit.clock.now,
         "timers": circuit.clock.save(),
@@ -72,7 +72,7 @@ def _state(circuit: Circuit) -> Snapshot:
     }
 
 
-def _load(circuit: Circuit, state: Snapshot) -> None:
+def load_state(circuit: Circuit, state: Snapshot) -> None:
     if not all(type(time) is int and 0 <= time < 1 << 62 for time in (state["time"], *state["timers"].values())):
         raise ValueError("time")
     for name, (driven, forced) in state["signals"].items():

@@ -31,6 +31,13 @@ class MonitorPort(SpiDevice):
     def answers(self) -> bool:
         return not self._chip.sequencer.in_reset
 
+    def frame(self, mosi: bytes) -> bytes | None:
+        framing = self._framing
+        if len(mosi) != FRAME.size or framing.is_write(mosi[0]) or not (framing.has_parity(mosi) and self.answers):
+            return None
+        self._look_up(mosi[0])
+        return framing.frame(0, self._regs.values[mosi[0] & ADDRESS])
+
     def exchange(self, mosi: int) -> int:
         slot = len(self._request)
         if slot == 0 and self.answers:
@@ -47,21 +54,26 @@ class MonitorPort(SpiDevice):
         if not answered:
             return
         chip = self._chip
-        chip.notice("frame")
+        register = self._look_up(request[0])
         if len(request) != FRAME.size:
             chip.violation("frame-length", f"a frame on {self.NAME} was not {FRAME.size} bytes long", _SOURCE)
         if len(request) < FRAME.size:
             return
-        register = chip.map.registers.by_address.get(request[0] & ADDRESS)
-        if register is None:
-            chip.notice("registers")
-        elif register.source.kind == "assumed":
-            chip.notice("registers", f"The register {register.name} (0x{register.address:02X}) is our own layout.")
         if not self._framing.has_parity(request):
             chip.violation("parity", f"a frame on {self.NAME} had bad parity", _SOURCE)
             self._on_bad_parity()
         elif register and self._framing.is_write(request[0]):
             self._on_write(register, request[1] << 8 | request[2])
+
+    def _look_up(self, command: int) -> Register | None:
+        chip = self._chip
+        chip.notice("frame")
+        register = chip.map.registers.by_address.get(command & ADDRESS)
+        if register is None:
+            chip.notice("registers")
+        elif register.source.kind == "assumed":
+            chip.notice("registers", f"The register {register.name} (0x{register.address:02X}) is our own layout.")
+        return register
 
     def _on_bad_parity(self) -> None:
         """The status bit is SPI1's alone."""

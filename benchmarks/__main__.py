@@ -1,0 +1,23 @@
+"""`make bench` prints the tables of docs/performance.md. Name benchmarks to run only those. Linux only."""
+
+import compileall
+import os
+import platform
+import sys
+from pathlib import Path
+
+from scaling import scaling
+from targets import BENCHMARKS
+
+os.environ["PATH"] += f"{os.pathsep}/usr/sbin"  # where Debian puts flashrom
+for layer in ("cli", "common", "emulator", "host", "protocols", "regmaps"):  # as installing a wheel does
+    compileall.compile_dir(Path(__file__).parent.parent / layer, quiet=1)
+by_name = {benchmark.__name__: benchmark for benchmark in (*BENCHMARKS, scaling)}
+if set(sys.argv[1:]) - by_name.keys():
+    sys.exit(f"choose from {', '.join(by_name)}")
+
+print(f"Python {platform.python_version()}, {os.cpu_count()} cores\n")
+print("| Work | dlpemu | Peer | Ratio | Target |\n|---|---|---|---|---|")
+for name in sys.argv[1:] or by_name:
+    for row in by_name[name]():
+        print(f"| {' | '.join(row.cells())} |", flush=True)
