@@ -19,7 +19,10 @@ class Dlpa3000(Dlpa3000Access):
 
     def faults(self) -> list[str]:
         """The flags that are set in the fault tree, from the top down."""
-        return [flag for register in _STATUS_REGISTERS for flag in self.flags(register)]
+        flags = [flag for register in _STATUS_REGISTERS for flag in self.flags(register)]
+        if not self.answered:
+            raise DlpemuError("the DLPA3000 does not answer: it is off")
+        return flags
 
     def read_eeprom(self) -> bytes:
         return bytes(map(self.read, EEPROM_REGISTERS))
@@ -30,7 +33,7 @@ class Dlpa3000(Dlpa3000Access):
             raise DlpemuError(f"the EEPROM holds {len(EEPROM_REGISTERS)} bytes, not {len(data)}")
         for byte in PASSWORD:
             self.write("USER_PASSWORD", byte)
-        if self.read("USER_PASSWORD") != 1:
+        if self.read("USER_PASSWORD") != 1 or self.read("PROTECT_USER_REG"):
             raise DlpemuError("the EEPROM did not unlock: the chip is off, or PROTECT_USER_REG is set")
         for name, byte in zip(EEPROM_REGISTERS, data, strict=True):
             self.write(name, byte)

@@ -21,6 +21,7 @@ from dlpemu.regmaps.flash import PAGE, SIZE
 _FIRST_POLL, _LONGEST_POLL = 0.0002, 0.05
 _POWER_UP_SECONDS = 0.06
 _REFUSALS = (COMMAND, COMMUNICATION)
+_BOOKKEEPING = ("read_error_history", "clear_error_history", "clear_short_status")
 _SLOW = {"flash_erase": 460.0, "flash_verify": 60.0}  # seconds; the slowest flash's limit for a chip erase
 
 
@@ -70,11 +71,8 @@ class Dlpc230:
         found = find_command(self.map.commands, command, read=True)
         if found.opcode == self._framing.status:
             return self.status()
-        self._execute(found, self._framing.pre_fetch, bytes([found.opcode]) + found.request.encode(fields))
+        data = self._execute(found, self._framing.pre_fetch, bytes([found.opcode]) + found.request.encode(fields))
         assert found.reply
-        # Clocking a longest reply is harmless, and spares a second frame to learn the length.
-        fixed = not (found.reply.data or found.reply.records)
-        data = self._fetch(self._framing.activate, dlpc230.LONG_HEADER + 1 + (found.reply.size if fixed else MAX_BULK))
         if not found.reply.fits(len(data)):
             raise DlpemuError(f"{found.name} returned {len(data)} bytes, which its layout does not fit")
         return found.reply.decode(data)
@@ -106,36 +104,50 @@ class Dlpc230:
             progress(len(data))
         self.write("flash_verify")
 
-    def _execute(self, command: Command, opcode: int, payload: bytes) -> None:
+    def _execute(self, command: Command, opcode: int, payload: bytes) -> bytes:
+        """Returns a read's data."""
         bulk = opcode == self._framing.bulk
         if not bulk <= len(payload) <= (MAX_BULK if bulk else MAX_SHORT):
             raise DlpemuError(f"{command.name} cannot carry {len(payload)} bytes")
         before = self.wait_ready()
         # Error flags are sticky, so with old ones standing only a longer history shows a new error.
-        bookkeeping = command.name in ("read_error_history", "clear_error_history", "clear_short_status")
+        bookkeeping = command.name in _BOOKKEEPING
         known = len(self.errors()) if _has_failed(before) and not (bookkeeping or self._diagnostic) else 0
         tag = self._next_tag(avoid=before["tag"])
         frame = (self._framing.long if bulk else self._framing.short)(opcode, tag, payload)
         self._exchange(frame, 0)
 
         def ended(status: Mapping[str, Any]) -> bool:
-            return any(status[field] != before[field] for field in ("tag", "emergency_shutdown"))
+            # Any other tag will do: a batch set ends with one of its own, and a garbled frame with FF.
+            answered = not command.reply or status["read_data_available"] or _has_failed(status)
+            shut_down = status["emergency_shutdown"] != before["emergency_shutdown"]
+            return bool((status["tag"] != before["tag"] and answered) or shut_down)
 
         if command.name == "system_reset":  # it has ended only once it was refused, or the chip is back
             status = self._poll(lambda status: status["tag"] != tag or _has_failed(status), self.timeout, "reset")
         else:
             timeout = max(self.timeout, _SLOW.get(command.name, 0))
             status = self._poll(lambda status: ended(status) or command.name == "clear_short_status", timeout, "finish")
+        data = b""
+        if (reply := command.reply) and status["read_data_available"]:  # before reading the history replaces it
+            # Clocking a longest reply is harmless, and spares a second frame to learn the length.
+            longest = MAX_BULK if reply.data or reply.records else reply.size
+            data = self._fetch(self._framing.activate, dlpc230.LONG_HEADER + longest + 1)
         if not bookkeeping:
             self._raise_for(command, before, status, known)
+        return data
 
     def _raise_for(self, command: Command, before: Values, status: Values, known: int) -> None:
-        shut_down = status["emergency_shutdown"] and not before["emergency_shutdown"]
-        if not (shut_down or _has_failed(status)):
+        for_service = command.reply or command.name.startswith("flash")  # still of use after a shutdown
+        shut_down = status["emergency_shutdown"] and not (before["emergency_shutdown"] and for_service)
+        test_failed = command.name == "execute_bist" and status["bist_error"] and not before["bist_error"]
+        if not (shut_down or test_failed or _has_failed(status)):
             return
         errors = [describe_error(self.map, status | {"opcode": command.opcode})] if self._diagnostic else self.errors()
         new = errors[known:]
-        if not (shut_down or len(errors) == HISTORY_LENGTH or any(e["category"] in _REFUSALS for e in new)):
+        if not (
+            shut_down or test_failed or len(errors) == HISTORY_LENGTH or any(e["category"] in _REFUSALS for e in new)
+        ):
             return
         if status["emergency_shutdown"]:  # its history is the only record of the cause, so it is not cleared
             raise EmergencyShutdown(f"emergency shutdown: {'; '.join(error['text'] for error in errors)}", errors)

@@ -35,11 +35,14 @@ class Tps9900x(Tps9900xAccess):
     @property
     def state(self) -> str:
         """The top state's name."""
-        return self.find("TOP_STATE").field.label(self.read("TOP_STATE"))
+        code = self.read("TOP_STATE")
+        self._require_answer()
+        return self.find("TOP_STATE").field.label(code)
 
     def faults(self) -> list[str]:
         """The flags that are set in 0x01, 0x0D and 0x38, but for STATE_CHANGE."""
         flags = [flag for register in ("STATUS", "ADC_STATUS", "FAULT_STATUS") for flag in self.flags(register)]
+        self._require_answer()
         return [flag for flag in flags if flag != "STATE_CHANGE"]
 
     def clear_faults(self) -> None:
@@ -71,10 +74,14 @@ class Tps9900x(Tps9900xAccess):
         results = ad3.results(answer, numbers)
         return [Reading(table[n].name, round(table[n].volts(code), 5), code, error) for n, code, error in results]
 
+    def _require_answer(self) -> None:
+        if not self.answered:
+            raise DlpemuError(f"the {self.map.part} does not answer: it has no power, or this is SPI1 in reset")
+
     def _reach(self, state: str) -> None:
         for _ in range(_POLLS):
             if self.state == state:
                 return
             delay(self._spi, _RAIL_SECONDS)
-        why = ", ".join(self.faults()) if self.answered else "it does not answer"
+        why = ", ".join(self.faults())
         raise DlpemuError(f"{self.map.part} did not reach {state}{f': {why}' if why else ''}")

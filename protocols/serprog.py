@@ -9,7 +9,7 @@ from typing import NamedTuple
 ACK, NAK = b"\x06", b"\x15"
 SPI_BUS = 0x08
 MAX_WRITE = 1 << 16
-MAX_READ = 1 << 20
+MAX_READ = 1 << 17
 
 
 class Command(IntEnum):

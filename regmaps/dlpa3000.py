@@ -260,17 +260,19 @@ _ASSUMPTIONS = {
     ),
     "thermal": Assumption("Thermal limits are the electrical table's (120 and 150 °C), not those under 0x0C."),
     "afe_sel": Assumption("The AFE_SEL codes other than 3 (LABB) are guesses.", "enums.AFE_SEL"),
-    "comparator": Assumption("ACMPR_OUT is high while the amplifier's output is above ACMPR_REF."),
+    "comparator": Assumption("ACMPR_OUT is high while the amplifier, which clips at 2.5 V, is above ACMPR_REF."),
     "power_up": Assumption(
         "SPI answers once PROJ_ON is high and SYSPWR is over 3 V. The 5.5 V LDOs follow after 1 ms, "
         "PWR1 to PWR4 after 2 ms and RESET_Z after 10 ms. A DMD rail rises in 1 ms, and the LEDs wait for all three."
     ),
     "power_down": Assumption(
         "After PROJ_ON falls the LEDs go off at once, and SPI answers until the 36 ms sequence ends. "
-        "VBIAS and VRST read 0 V 40 µs after they stop regulating."
+        "VBIAS and VRST read 0 V 40 µs after they stop regulating, though TI discharges them with VOFS. "
+        "Clearing DMD_EN drops them at once, and VOFS 11 ms later."
     ),
     "slow_fault": Assumption("With FAST_SHUTDOWN_EN clear, a fault shuts down with the normal timing."),
     "illum_ov": Assumption("LED over-voltage shuts down as Table 6 says, although 0x28's text says it does not."),
+    "auto_off": Assumption("While auto LED turn-off waits out its delay, over-voltage protection does not trip."),
     "v5v5": Assumption("The 5.5 V LDOs raise no flags: the prose names some, but the map has those bits reserved."),
     "colour_wheel": Assumption("The colour wheel outputs work although CW_CAP reads 0."),
     "direct_mode": Assumption("In direct mode the lowest closed switch carries the current, set by its own IDAC."),

@@ -99,7 +99,7 @@ _REGISTERS = {
 _ASSUMPTIONS = {
     "times": Assumption(
         "A page takes 130 µs, a status write 2 ms, and an erase 50, 100 or 160 ms, or 40 s for the whole chip. "
-        "An operation that a reset or power loss cuts short changes nothing."
+        "Cut short by a reset or power loss, an erase has cleared its first 4 KiB, and a write nothing."
     ),
     "protection": Assumption("Block protect level n covers 2^(n−1) blocks of 64 KiB, and all from level 9."),
     "lanes": Assumption("Dual and quad transfers are carried as plain bytes, with their default dummy clocks."),

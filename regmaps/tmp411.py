@@ -17,6 +17,7 @@ EXTENDED_OFFSET = 64
 VARIANTS = {"A": (0x4C, 0x12), "B": (0x4D, 0x13), "C": (0x4E, 0x10)}  # bus address, device ID
 
 _DOCUMENTED, _DUMP = documented(DATA_SHEET), observed("a dump of a real chip")
+_EXTREME = observed(f"{_DUMP.detail}; the reset value is assumed")
 _register = partial(Register, source=_DOCUMENTED)
 _dumped = partial(Register, source=_DUMP)
 
@@ -40,7 +41,7 @@ _REGISTERS = [
     *_temperature("LOCAL", 0x00, 0x15, access=READ_ONLY),
     *_temperature("REMOTE", 0x01, 0x10, access=READ_ONLY),
     _register(0x02, "STATUS", *map(Field, _STATUS), access=READ_ONLY),
-    _register(
+    _dumped(
         0x03,
         "CONFIGURATION",
         Field("MASK", 1, "masks ALERT"),
@@ -72,10 +73,11 @@ _REGISTERS = [
     _byte(0x20, "LOCAL_THERM", reset=0x55, source=_DUMP),
     _byte(0x21, "THERM_HYSTERESIS", "°C", reset=0x0A),
     _register(0x22, "CONSECUTIVE_ALERT", Field("TO_EN"), reserved(3), Field("C", 3), reserved(1), reset=0x01),
-    *_temperature("LOCAL_MIN", 0x30, 0x31, 0xFFF0, source=_DUMP),
-    *_temperature("LOCAL_MAX", 0x32, 0x33, source=_DUMP),
-    *_temperature("REMOTE_MIN", 0x34, 0x35, 0xFFF0, source=_DUMP),
-    *_temperature("REMOTE_MAX", 0x36, 0x37, source=_DUMP),
+    *_temperature("LOCAL_MIN", 0x30, 0x31, 0xFFF0, source=_EXTREME),
+    *_temperature("LOCAL_MAX", 0x32, 0x33, source=_EXTREME),
+    *_temperature("REMOTE_MIN", 0x34, 0x35, 0xFFF0, source=_EXTREME),
+    *_temperature("REMOTE_MAX", 0x36, 0x37, source=_EXTREME),
+    *(_byte(at, f"UNUSED_{at:02X}", access=READ_ONLY, source=_DUMP) for at in (0x11, 0x12, 0x24, 0x25, 0x26)),
     _byte(0xFC, "SOFTWARE_RESET", "any write resets", reset=0xFF, access=WRITE_ONLY),
     _byte(0xFE, "MANUFACTURER_ID", reset=0x55, access=READ_ONLY, source=_DUMP),
     _byte(0xFF, "DEVICE_ID", reset=0x12, access=READ_ONLY, source=_DUMP),

@@ -68,11 +68,12 @@ def _window(address: int, watchdog: str, reset: int) -> Register:
 def _tia(address: int, tia: str) -> list[Register]:
     gain = Field(f"{tia}_GAIN", 4, scale=_TIA_GAINS, limits=(0, 13))
     offset = Field(f"{tia}_OFFSET", 16, "added to the output", signed=True, scale=linear("V", 1e-3 / 8192))
+    trims = [f"TIA1_TRIM_{colour}" for colour in COLOURS] if tia == "TIA1" else ["TIA2_TRIM"]
     return [
         Register(address, f"{tia}_CONTROL", reserved(11), Field(f"{tia}_EN"), gain),
         *(
-            _setting(address + n, Field(f"{tia}_TRIM_{colour}", 8, scale=linear("", 0.8 / 255, 0.2)), reset=0xFF)
-            for n, colour in enumerate(COLOURS, 1)
+            _setting(address + n, Field(trim, 8, scale=linear("", 0.8 / 255, 0.2)), reset=0xFF)
+            for n, trim in enumerate(trims, 1)
         ),
         Register(address + 4, offset.name, offset),
     ]
@@ -227,7 +228,8 @@ _ASSUMPTIONS = {
     "ad3": Assumption("The AD3 packets are our own layout."),
     "status": Assumption(
         "Bits of 0x01 and 0x0D stay set, also through OFF, until they are cleared; PROJ_ON_LOW follows its pin. "
-        "0x38 is live, and leaves out rails that are switched off. The other registers reset in OFF."
+        "0x38 is live, and leaves out rails that are switched off. The other registers reset in OFF. "
+        "A bit that the host sets interrupts, but does not park."
     ),
     "timing": Assumption(
         "A range takes its middle: VMAIN parks after 86 µs and the other monitors after 510 µs. PROJ_ON, parking "
@@ -235,7 +237,8 @@ _ASSUMPTIONS = {
     ),
     "rails": Assumption(
         "Every rail rises in 1 ms, and a DMD rail has 10 ms to do so. The 6 V monitor trips at 5.2 V. "
-        "An LDO is low under 86 % and high over 120 %. The TPS99000-Q1 has the TPS99002S-Q1's thresholds."
+        "An LDO is low under 86 % and high over 120 %. The TPS99000-Q1 has the TPS99002S-Q1's thresholds. "
+        "A rail does not sag with its input supply. Disabling a DMD rail once the DMD is ready parks it."
     ),
     "last_reset": Assumption("A brown-out or a failed supply leaves LAST_RESET at 000, as a true power-on does."),
     "adc": Assumption(
@@ -245,7 +248,8 @@ _ASSUMPTIONS = {
     ),
     "leds": Assumption(
         "LED current is proportional to the ILIM DAC, and photodiode current to LED current. "
-        "A discontinuous pulse rises by 1 A/µs.",
+        "A discontinuous pulse rises by 1 A/µs. TIA1 has one offset for all colours. LED_SEL acts in DISPLAY_ON "
+        "only, so a headlight's light is its PWM outputs alone.",
         "the chip's options in a board file",
     ),
 }

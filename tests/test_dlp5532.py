@@ -66,3 +66,10 @@ def test_only_the_tps99000_suits_it(make_board, write, chip, over):
     tps.park()
     assert [v["message"].split()[0] for v in board.violations() if v["rule"] == "absolute-maximum"] == over
     assert bool(rules(board)) == bool(over)
+
+
+def test_unparking_on_a_low_rail(make_board, write):
+    board = make_board(write("dmd.toml", "[chips.dlp5532]"))
+    for name, value in (dict(RUNNING) | {"VBIAS": 12}).items():
+        board.set(f"dlp5532.{name}", value)
+    assert rules(board) == ["operating-range"]

@@ -420,3 +420,53 @@ def test_supply_rules(pico):
     pico["SYSPWR"] = 5.9
     pico["SYSPWR"] = 23
     assert rules(pico.board) == ["input-voltage", "absolute-maximum"]
+    pico.write(SW1_IDAC=100, VLED_OVP_VIN_RATIO=0)
+    assert rules(pico.board)[-1] == "ovp-range"
+
+
+def test_auto_turn_off_rides_out_a_switch_to_the_battery(pico):
+    """The example of 7.3.1.2.3."""
+    pico["SYSPWR"] = 20
+    pico.write(VLED_OVP_VIN_RATIO=0x0A, VLED_OVP_VLED_RATIO=0, ILLUM_LED_AUTO_OFF_SEL="10V", ILLUM_LED_AUTO_OFF_EN=1)
+    pico.light(2, SW2_IDAC="5A")
+    assert pico["VLED"] > 8 * pico.chip.quantity("VLED_OVP_VLED_RATIO") / pico.chip.quantity("VLED_OVP_VIN_RATIO")
+    pico["SYSPWR"] = 8
+    pico.advance("1ms")
+    assert (pico["state"], pico["ILED"], pico["RESET_Z"]) == ("ACTIVE2", 0, 1)
+
+
+def test_proj_on_low_during_a_fault_still_resets_the_registers(pico):
+    pico.light(FAST_SHUTDOWN_EN=0, SW1_IDAC=200)
+    pico["temperature"], pico["PROJ_ON"] = 155, 0
+    pico.advance("30ms")
+    pico["temperature"], pico["PROJ_ON"] = 25, 1
+    pico.advance("100ms")
+    assert (pico["state"], pico.chip.read("SW1_IDAC")) == ("WAIT", 0)
+
+
+def test_a_burst_changes_the_current_in_one_step(pico):
+    pico.light(SW1_IDAC=0x0FF)
+    seen = changes(pico.board, "dlpa3000.ILED")
+    pico.write(SW1_IDAC=0x100)
+    assert len(seen()) == 1
+
+
+def test_an_open_led_holds_standby_whichever_is_selected(pico):
+    pico.light(SW1_IDAC=200, VLED_OVP_VIN_RATIO=0x0A, VLED_OVP_VLED_RATIO=0)
+    pico.board.inject("dlpa3000.LED1_open")
+    pico["CH_SEL_0"] = 0
+    pico.advance("100ms")
+    assert (pico["state"], pico.chip.read("ILLUM_BC1_OV_FAULT")) == ("STANDBY", 1)
+
+
+def test_the_program_pulse_counts_from_the_last_data(pico):
+    pico.xfer("AF 04")
+    pico.advance("300ms")
+    for frame in ("AE BA", "AE BE", "B0 5A", "AF 00"):
+        pico.xfer(frame)
+    assert rules(pico.board) == ["program-pulse"]
+
+
+def test_a_silent_chip_has_no_faults_to_list(make_board):
+    with pytest.raises(DlpemuError, match="does not answer"):
+        Pico(make_board("pico", cold=True)).chip.faults()

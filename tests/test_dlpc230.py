@@ -263,8 +263,9 @@ def test_faults_that_are_only_logged(hud, fault, error):
 )
 def test_a_failed_self_test_refuses_display(hud, fault, test):
     hud.fail(fault)
-    hud.write("execute_bist", **{test: 1})
-    assert (hud.status()["bist_error"], hud.read("system_information")[test]) == (1, "FAILED")
+    with pytest.raises(CommandError, match=f"{test.upper()}_TEST"):
+        hud.write("execute_bist", **{test: 1})
+    assert hud.read("system_information")[test] == "FAILED"
     hud.cycle()
     with pytest.raises(CommandError, match="DISPLAY_REFUSED"):
         hud.display()
@@ -371,4 +372,42 @@ def test_the_shell(write):
         assert dlpemu("wait dlpc230.HOST_IRQ high").returncode == 0
         assert dlpemu("errors").stdout.startswith("PHOTODIODE_DISCONNECTED")
         assert "error: PHOTODIODE_DISCONNECTED" in dlpemu("status dlpc230").stdout
-    assert "op-code observed (host code), layout documented" in shell("regs", "dlpc230.bezel_offset").stdout
+    assert "op-code observed (capture), layout documented" in shell("regs", "dlpc230.error_history").stdout
+
+
+def test_reads_work_while_an_old_error_stands(hud):
+    hud.board.spi("dlpc230.spi").transfer(bytes.fromhex("C0 7B 00 00"))  # a wrong CRC
+    assert hud.read("temperature")["temperature"] > 0
+    assert (hud.status()["communication_error"], rules(hud.board)) == (1, ["bad-check-byte"])
+
+
+def test_auto_initialisation_is_a_request_and_comes_before_the_start_mode(custom):
+    text = '[chips.dlpc230]\nstart_mode = "display"\nbatch_sets.0 = ["source_select source=splash"]\n'
+    hud = custom(text + "[set]\ndlpc230.video_present = 0", cold=True)
+    hud.board.set("tps99000.PROJ_ON", 1)
+    hud.board.wait("dlpc230.state", "STANDBY")
+    assert hud.status()["request_in_progress"] == 1
+    assert (hud.wait_ready()["mode"], hud.logged()) == ("DISPLAY", [])
+
+
+def test_power_lost_during_the_erase_leaves_the_boot_application(hud):
+    hud.board.spi("dlpc230.spi").transfer(hud._framing.short(0xA1, 1))
+    hud.board.advance("20s")
+    hud.board.inject("flash.unpowered")
+    hud.board.clear()
+    assert hud.cycle() == "BOOT"
+
+
+def test_a_fade_steps_once_a_frame(hud):
+    hud.display().write("transition_rate", frames=4)
+    seen = changes(hud.board, "dlpc230.brightness")
+    hud.write("illumination_bin", index=8)
+    hud.board.advance("1s")
+    assert [value for _, _, value in seen()] == [50, 25, 12.5, 6.25]
+
+
+def test_only_dimming_commands_feed_the_dimming_watchdog(hud):
+    hud.display().write("dimming_watchdog", timeout="100ms")
+    with pytest.raises(EmergencyShutdown, match="DIMMING_COMMAND_LOST"):
+        for _ in range(3):
+            hud.display()

@@ -175,7 +175,7 @@ def test_the_history_keeps_the_first_62(host):
     history = host.read(0xC1)
     assert (len(history), history[0], history[2], history[246]) == (249, 70, 1, 62)
     host.send(frame(0xC3, 1))
-    assert (host.send(frame(0xC2, 2)), host.read(0xC1)) == ((0x41, 2, 0), bytes(249))
+    assert (host.send(frame(0xC2, 2)), host.read(0xC1)) == ((0x41, 0, 0), bytes(249))
 
 
 def test_system_busy(host):

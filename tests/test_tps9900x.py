@@ -162,7 +162,7 @@ def test_glitches_and_hysteresis(board):
         ("VRESET", -11, 14),
         ("VOFFSET", 6, 13),
         ("VMAIN", 1, 12),
-        ("DRVR_PWR", 4, 10),
+        ("VIN_LDOT_5V", 4, 10),
         ("VLDOA_3P3", 2, 9),
         ("VLDOA_3P3", 4.5, 8),
         ("VLDOT_3P3V", 2, 7),
@@ -389,3 +389,35 @@ def test_the_shell():
         assert shell("xfer", T + "spi1", "85", "00", connect=control).stdout == "00 80\n"
     assert "TOP_STATE=8 STANDBY" in shell("decode", T + "spi2", frame(5).hex(), "--reply", "00800804").stdout
     assert shell("decode", T + "ad3", packet(2, 8, 9).hex()).stdout == "convert VBIAS and VOFFSET\n"
+
+
+def test_the_supplies_must_outlast_the_power_down(board, displaying):
+    board.inject(T + "brownout")
+    board.advance("100us")
+    board.set(T + "VIN_DRST", 0)
+    assert rules(board) == ["hold-time"]
+    board.advance("10ms")
+    with pytest.raises(DlpemuError, match="does not answer"):
+        displaying.faults()
+
+
+def test_disabling_a_rail_parks_first(board, displaying):
+    displaying.write("VOFFSET_EN", 0)
+    assert (board.get(T + "PARK_Z"), board.get(T + "VOFFSET")) == (0, 10)
+
+
+def test_power_up_waits_for_a_cool_die(make_board):
+    board = make_board("pmic", cold=True)
+    board.set(T + "PROJ_ON", 1)
+    board.advance("2ms")
+    board.set(T + "temperature", 140)
+    board.advance("1s")
+    assert board.get(T + "RESET_Z") == 0
+    board.set(T + "temperature", 100)
+    board.wait(T + "RESET_Z", 1)
+
+
+def test_blanking_current_shows_on_the_sense_resistor(board, displaying):
+    displaying.write("BLANKING_DAC_R", 341)  # a third of 6 A, through 10 mΩ
+    light(board, 0b0100)
+    assert (board.get(T + "ILED"), displaying.adc(0)[0].volts) == (0, pytest.approx(0.02, abs=0.001))

@@ -66,13 +66,15 @@ class Dlp5532(Chip):
 
     def _ratings(self) -> _Rules:
         broken, active = {}, self.state.value == "ACTIVE"
+        unparked = self._within(*_LOGIC) and self._arstz.value and not self._park.value
+        lost = not active and (self.was_active or "unparked-power-loss" in self.broken)  # that rule says it better
         volts = {name: rail.value for name, rail in self._rails.items()}
         for name, (low, high) in ABSOLUTE_MAXIMUM.items():
             least, most = RECOMMENDED[name]
             if not low <= volts[name] <= high:
                 message = f"{name} is {volts[name]:g} V; its absolute maximum rating is {low:g} to {high:g} V"
                 broken[f"absolute-maximum {name}"] = (message, "6.1")
-            elif active and not least <= volts[name] <= most:
+            elif unparked and not lost and not least <= volts[name] <= most:
                 broken[f"operating-range {name}"] = (f"{name} is {volts[name]:g} V, not {least:g} to {most:g} V", "6.4")
         for (one, other), most in DELTAS.items():
             if (delta := round(abs(volts[one] - volts[other]), 6)) > most:
@@ -91,7 +93,8 @@ class Dlp5532(Chip):
                 broken["power-up-order"] = ("a mirror rail is up before VDD and VDDI have settled", "9.1")
         if self._arstz.value and not logic:
             broken["input-without-supply"] = ("DMD_DEN_ARSTZ is high while VDD and VDDI are not up", "9.1 and 9.2")
-        if self.was_active and self.state.value != "ACTIVE" and not self._park.value:
+        ran = self.was_active or "unparked-power-loss" in self.broken
+        if ran and self.state.value != "ACTIVE" and not self._park.value:
             broken["unparked-power-loss"] = ("power or DMD_DEN_ARSTZ went before the mirrors were parked", "9.3")
         self.had_logic = logic or (self.had_logic and charged)
         return broken

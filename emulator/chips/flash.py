@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from dlpemu.emulator.core.chip import Chip, OpenPort
+from dlpemu.emulator.core.memory import BLOCK
 from dlpemu.emulator.core.spi import SpiDevice
 from dlpemu.protocols.access import UNDRIVEN
 from dlpemu.protocols.flash import ADDRESSED, HEADER, PROGRAMS, FlashAccess
@@ -61,6 +62,8 @@ class Flash(Chip, SpiDevice):
 
     def _reset(self) -> None:
         self._timer.cancel()
+        if self.work in ERASES:
+            self._array.erase(self.address, BLOCK)
         self.work = self._command = ""
         self.asleep = self.may_reset = False
         self.regs.reset()

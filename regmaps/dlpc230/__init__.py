@@ -16,7 +16,8 @@ I2C_ADDRESS = 0x1B
 
 _ASSUMPTIONS = {
     "commands": Assumption(
-        "Most op-codes, many layouts and most allowed modes are guesses: the command table marks each.",
+        "Most op-codes and many layouts are guesses: the command table marks each. So are most allowed modes, "
+        "and that the other product lacks a command which only one guide was seen to have.",
         "opcodes, enums, commands",
     ),
     "error_codes": Assumption("Every error code but 215 and 894 is ours, from 700h up.", "errors"),
@@ -33,7 +34,8 @@ _ASSUMPTIONS = {
         "length 0 if nothing waits. The error count stops at 255. The FIFO holds 4 commands."
     ),
     "clear_tag": Assumption(
-        "Clearing Short Status leaves the tag of that command, as any write does. The guide can also be read as 00.",
+        "Clearing Short Status leaves tag 00, as the guide's table says, although its write procedure"
+        " would wait for the command's own tag.",
         "options.clear_tag",
     ),
     "timing": Assumption(
@@ -72,5 +74,5 @@ def chip_map() -> ChipMap:
         commands={command.name: command for command in COMMANDS},
         errors={error.name: error for error in ERRORS},
         assumptions=_ASSUMPTIONS,
-        options={"checksum": ("sum", "negated"), "clear_tag": ("own", "zero")},
+        options={"checksum": ("sum", "negated"), "clear_tag": ("zero", "own")},
     )

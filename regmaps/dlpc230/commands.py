@@ -22,6 +22,8 @@ MAIN = ("STANDBY", *SHOWING)
 _ANY, _IDLE, _STANDBY = ("BOOT", *MAIN), ("BOOT", "STANDBY"), ("STANDBY",)
 _HUD, _HEADLIGHT = PRODUCTS[:1], PRODUCTS[1:]
 _GUIDE, _HOST, _CAPTURE = documented("programmer's guide"), observed("host code"), observed("capture")
+_IN_PART = documented("programmer's guide, in part; the rest is assumed")
+_NO_ORDER = documented("programmer's guide; the byte order is assumed")
 
 
 def _write(
@@ -59,6 +61,7 @@ def _flag(name: str) -> Field:
 
 
 _TI_READ = {"opcode_source": _GUIDE}
+_SEEN_READ = _TI_READ | {"layout_source": _HOST}
 _GROUP = Field("group", 8, limits=(0, 3))
 _MASK = Field("mask", 32, "bit n is GPIO n; a 1 applies that pin's value")
 _DATA = Payload(data=True)
@@ -70,15 +73,15 @@ COMMANDS = [
            request=Payload(Field("opcode", 8), data=True), op=_GUIDE, layout=_CAPTURE, modes=_ANY, batch=False),
     _read(0x02, "activate", "Fetch the data of a read", _DATA, op=_GUIDE, layout=_GUIDE, modes=_ANY),
     *_setting(0x03, "operating_mode", "Go to Standby, Display or Calibration",
-              Field("mode", 8, enum=numbered(*MAIN)), op=_GUIDE, layout=_HOST, read=_TI_READ),
+              Field("mode", 8, enum=numbered(*MAIN)), op=_GUIDE, layout=_HOST, read=_SEEN_READ),
     *_setting(0x05, "source_select", "Choose the source, and apply what is held",
-              Field("source", 8, enum=SOURCES), op=_GUIDE, layout=_HOST, held="mode", read=_TI_READ),
+              Field("source", 8, enum=SOURCES), op=_GUIDE, layout=_HOST, held="mode", read=_SEEN_READ),
     _write(0x07, "prepare_source_change", "Turn the light and the source checks off", op=_GUIDE, modes=SHOWING),
     *_setting(0x18, "image_orientation", "Flip the image",
               *layouts.ORIENTATION, op=_GUIDE, layout=_HOST, held="source", read=_TI_READ),
     *_setting(0x1C, "system_mode", "Choose a system mode",
               _index(), op=_GUIDE, layout=_HOST, held="source", read=_TI_READ),
-    *_setting(0x1F, "bezel_offset", "Move the image", *layouts.BEZEL, op=_HOST, layout=_GUIDE, products=_HUD),
+    *_setting(0x1F, "bezel_offset", "Move the image", *layouts.BEZEL, op=_HOST, layout=_HOST, products=_HUD),
     _write(0x21, "execute_batch", "Run a batch command set", _index(), op=_GUIDE, layout=_HOST, batch=False),
     *_setting(0x23, "gpio_configure", "Make GPIOs outputs or inputs", _MASK, Field("outputs", 32),
               op=_GUIDE, read={"reply": Payload(Field("outputs", 32))}),
@@ -103,10 +106,10 @@ COMMANDS = [
               Field("level", 16), default={"level": 0xFFFF}, op=_HOST, layout=_HOST, products=_HUD),
     *_setting(0x54, "degamma", "Choose a de-gamma table", _index(), op=_HOST, layout=_HOST, held="source"),
     *_setting(0x56, "override_temperature", "Give the temperature for dimming compensation", *layouts.TEMPERATURE,
-              default={"temperature": 400}, layout=_GUIDE, products=_HUD, read={"layout_source": _GUIDE}),
+              default={"temperature": 400}, layout=_NO_ORDER, products=_HUD, read={"layout_source": _NO_ORDER}),
     _read(0x63, "adc_measurements", "The last frame's ADC results", layouts.ADC_MEASUREMENTS,
           Payload(Field("first", 8, limits=(0, ADC_SLOTS - 1)), Field("count", 8, limits=(1, ADC_SLOTS))),
-          layout=_GUIDE, modes=SHOWING),
+          layout=_IN_PART, modes=SHOWING),
     *_setting(0x70, "illumination_bin", "Fade to an illumination bin", _index(), op=_HOST, layout=_HOST),
     *_setting(0x80, "dac_levels", "Set a group's photo feedback levels", _GROUP, *rgb(4095),
               default=dict.fromkeys(COLOURS, 2048), op=_HOST, layout=_HOST, products=_HUD,
@@ -115,7 +118,7 @@ COMMANDS = [
               default=dict.fromkeys(COLOURS, 1023), op=_HOST, layout=_HOST, products=_HUD),
     *_setting(0x84, "blanking_levels", "Set the blanking currents", *rgb(1023), op=_HOST, layout=_HOST, products=_HUD),
     *_setting(0x88, "tia1_offsets", "Choose or give TIA1's offsets", *layouts.TIA_SOURCE, *layouts.TIA_STAGES,
-              products=_HUD, read={"request": Payload(*layouts.TIA_SOURCE), "layout_source": _GUIDE}),
+              products=_HUD, read={"request": Payload(*layouts.TIA_SOURCE), "layout_source": _NO_ORDER}),
     *_setting(0x92, "drive_mode", "Set how the TPS99000 drives the LEDs",
               _flag("photo_feedback"), Field("unknown", 8, "23h in the host code"), _flag("cmode"),
               default={"photo_feedback": 1, "unknown": 0x23}, op=_HOST, layout=_HOST, products=_HUD),
@@ -136,13 +139,14 @@ COMMANDS = [
     _read(0xB0, "software_version", "The application's version", layouts.VERSION, modes=_ANY),
     _read(0xB1, "flash_data_version", "The image's version", layouts.VERSION),
     _read(0xB2, "dmd_id", "The DMD's device ID", Payload(Field("id", 32)),
-          Payload(Field("kind", 8, limits=(0, 0))), layout=_GUIDE),
+          Payload(Field("kind", 8, limits=(0, 0))), layout=_NO_ORDER),
     _read(0xB3, "controller_id", "The device ID and product (2 bytes), or the fuse ID (8)", _DATA,
           Payload(Field("kind", 8, enum=numbered("DEVICE", "FUSES"))), layout=_GUIDE),
     _read(0xB4, "tps_id", "The TPS99000's revision", Payload(Field("minor", 4), Field("major", 4))),
     _read(0xB5, "temperature", "A temperature from the TMP411", Payload(*layouts.TEMPERATURE, reserved(8)),
-          Payload(Field("sensor", 8, enum=numbered("DMD", "DMD_FILTERED", "LOCAL", "LOCAL_FILTERED"))), layout=_GUIDE),
-    _read(0xB6, "current_source", "The source that is applied", layouts.CURRENT_SOURCE, layout=_GUIDE),
+          Payload(Field("sensor", 8, enum=numbered("DMD", "DMD_FILTERED", "LOCAL", "LOCAL_FILTERED"))),
+          layout=_NO_ORDER),
+    _read(0xB6, "current_source", "The source that is applied", layouts.CURRENT_SOURCE, layout=_IN_PART),
     _read(0xB8, "current_display", "The display settings that are applied", layouts.CURRENT_DISPLAY),
     _read(0xBA, "system_information", "The last reset and the self-tests' results", layouts.SYSTEM_INFORMATION),
     _write(0xBB, "flash_interface_rate", "Give the flash's top rate and widest read",

@@ -15,12 +15,13 @@ _OUTPUT_LIMIT = 2.5  # the logic supply
 
 
 class AnalogFrontEnd(Saved):
-    SAVED = ("held", "target")
+    SAVED = ("held", "target", "over_range")
 
     def __init__(self, chip: "Dlpa3000") -> None:
         self._chip = chip
         self.held = 0.0  # the LABB sample
         self.target = 0.0  # where the amplifier is settling to
+        self.over_range = False
         self._external = {name: chip.input(name, 0) for name in ("ACMPR_IN_1", "ACMPR_IN_2", "ACMPR_IN_3")}
         self._labb = chip.input("ACMPR_IN_LABB", 0)
         self._track = chip.input_pin("ACMPR_LABB_SAMPLE")
@@ -42,7 +43,7 @@ class AnalogFrontEnd(Saved):
         if target != self.target:
             self.target = target
             self._settling.start(_SETTLING)
-            self._check_range(volts, gain)
+        self._check_range(volts, gain)
         self._comparator.drive(int(bool(enabled) and self._amplifier.value > self._reference.value))
 
     def _mux(self, selected: str) -> float:
@@ -68,7 +69,8 @@ class AnalogFrontEnd(Saved):
 
     def _check_range(self, volts: float, gain: float) -> None:
         selected = self._chip.regs.label("AFE_SEL")
-        if volts * (gain if selected == "LABB" else 1) > _INPUT_RANGE:
+        before, self.over_range = self.over_range, volts * (gain if selected == "LABB" else 1) > _INPUT_RANGE
+        if self.over_range and not before:
             message = f"{selected} is past the 1.5 V range of the analog front end"
             self._chip.violation("afe-range", message, f"{DATA_SHEET}, 7.3.6")
 

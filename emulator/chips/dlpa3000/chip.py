@@ -52,6 +52,7 @@ class Dlpa3000(Chip):
         if self.options.chip_id >= 0:
             self.regs["CHIP_ID"] = self.options.chip_id
         self.port.reset()
+        self.afe.held = 0.0
 
     def update(self) -> None:
         self.supplies.update()

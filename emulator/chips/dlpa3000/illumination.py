@@ -53,12 +53,14 @@ class Illumination(Saved):
         self._switch(wanted if on else [])
         if on:
             volts, amps, short_of_current = self._solve(self.closed)
-            over = self._over_voltage(volts)
+            over = not dip and self._over_voltage(volts)
             self._check(self.closed)
         else:
             # With the driver off, the fault stands while switching it on would only trip it again.
             volts, amps, short_of_current = 0.0, 0.0, False
-            over = bool(regs["ILLUM_BC1_OV_FAULT"]) and self._over_voltage(self._solve(wanted)[0])
+            over = bool(regs["ILLUM_BC1_OV_FAULT"]) and (
+                any(led.value for led in self._open.values()) or self._over_voltage(self._solve(wanted)[0])
+            )
         if over and not regs["ILLUM_BC1_OV_FAULT"]:
             chip.notice("illum_ov")
         regs["ILLUM_BC1_PG_FAULT"], regs["ILLUM_BC1_OV_FAULT"] = short_of_current, over
@@ -128,11 +130,20 @@ class Illumination(Saved):
         if not closed or self._chip.port.in_frame:  # a burst may be between the two halves of an IDAC
             return
         chip, regs, channel = self._chip, self._chip.regs, closed[0]
-        settings = [channel, len(closed), regs[f"SW{channel}_IDAC"], regs["IREG_SWITCH_CONTROL"]]
+        settings = [
+            channel,
+            len(closed),
+            regs[f"SW{channel}_IDAC"],
+            regs["IREG_SWITCH_CONTROL"],
+            regs["VLED_OVP_VIN_RATIO"],
+        ]
         if settings == self.checked:
             return
         self.checked = settings
         self.check_idac(channel)
+        if not 1 <= chip.syspwr.value / regs.quantity("VLED_OVP_VIN_RATIO") <= 4:
+            message = "SYSPWR over VLED_OVP_VIN_RATIO is outside the comparator's 1 to 4 V"
+            chip.violation("ovp-range", message, f"{DATA_SHEET}, 7.3.2.5.2")
         if regs["DIRECT_MODE"]:
             chip.notice("direct_mode")
         limit, amps = self._limit(channel), regs.quantity(f"SW{channel}_IDAC")

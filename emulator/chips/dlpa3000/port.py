@@ -16,13 +16,8 @@ if TYPE_CHECKING:
 _PROGRAM_PULSE = 250 * MS
 _RATES = ((0, 36_000_000), (20_000_000, 40_000_000))  # by DIG_SPI_FAST_SEL
 _IDAC_LSBS = {f"SW{n}_IDAC_LSB": n for n in (1, 2, 3)}
-_UNPROTECTED = {
-    "IREG_SWITCH_CONTROL",
-    *_IDAC_LSBS,
-    *(f"SW{n}_IDAC_MSB" for n in (1, 2, 3)),
-    "SWITCH_CONTROL",
-    "USER_PROTECTION",
-}
+_IDACS = {*_IDAC_LSBS, *(f"SW{n}_IDAC_MSB" for n in (1, 2, 3))}
+_UNPROTECTED = {"IREG_SWITCH_CONTROL", *_IDACS, "SWITCH_CONTROL", "USER_PROTECTION"}
 _IDLE, _IGNORING = -1, -2
 _READ_REPLIES = [bytes((0, value)) for value in range(256)]
 
@@ -34,7 +29,7 @@ class Port(SpiDevice, Saved):
         self._chip, self._regs, self._sequencer = chip, chip.regs, chip.sequencer
         self._values, self._registers = chip.regs.values, chip.map.registers.by_address
         self.half_unlocked = False  # the last access of any kind wrote BA
-        self.pulse_start = 0
+        self.pulse_start = 0  # since when the program bit, the lock and the data have all been as they are
         self._command = _IDLE  # then the command byte, with its address counting up
         self._idacs_written: set[int] = set()
         self._eeprom = chip.memory("eeprom", len(EEPROM_REGISTERS), bytes(chip.regs[n] for n in EEPROM_REGISTERS))
@@ -94,6 +89,8 @@ class Port(SpiDevice, Saved):
 
     def _may_write(self, register: Register) -> bool:
         if register.access == READ_ONLY:
+            if register.name == "CHIP_ID":
+                self._chip.notice("chip_id")
             rule, why, section = "read-only", "is read-only", "Table 9"
         elif self._regs["PROTECT_USER_REG"] and register.name not in _UNPROTECTED:
             rule, why, section = "protected", "is protected by PROTECT_USER_REG", "7.3.7.4"
@@ -121,11 +118,12 @@ class Port(SpiDevice, Saved):
                 chip.notice("colour_wheel")
             if regs["BUCK_GP1_EN"] or regs["BUCK_GP3_EN"]:
                 self._violation("unsupported-buck", "PWR5 or PWR7 is enabled; TI supports only PWR6", "7.3.4.2")
-        elif regs["EEPROM_PROGRAM"] > programming:
+        elif regs["EEPROM_PROGRAM"] > programming or register.name in EEPROM_REGISTERS:
             self.pulse_start = chip.clock.now
         elif regs["EEPROM_PROGRAM"] < programming:
             self._end_pulse()
-        chip.settle()
+        if register.name not in _IDACS:  # the loop is too slow to follow a current's two halves within one burst
+            chip.settle()
 
     def _take_password(self, value: int, half_unlocked: bool) -> None:
         first, second = PASSWORD
@@ -134,7 +132,7 @@ class Port(SpiDevice, Saved):
         elif value != second:
             self._regs["USER_PASSWORD"] = 0
         elif half_unlocked:
-            self._regs["USER_PASSWORD"] = 1
+            self._regs["USER_PASSWORD"], self.pulse_start = 1, self._chip.clock.now
         elif not self._regs["USER_PASSWORD"]:
             self._violation("password", "BE did not follow BA directly, so the EEPROM stays locked", "7.3.7.5")
 

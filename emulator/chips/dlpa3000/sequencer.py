@@ -40,13 +40,14 @@ _FAST_FIELDS = {"parking": "VBIAS_VRST_DELAY", "vbias_off": "VOFS_RESETZ_DELAY"}
 
 
 class Sequencer(Saved):
-    SAVED = ("phase", "cause", "fast", "low_input")
+    SAVED = ("phase", "cause", "fast", "low_input", "off_asked")
 
     def __init__(self, chip: "Dlpa3000") -> None:
         self._chip = chip
         self.phase = "off"
         self.cause = ""  # of the power-down under way: "fault", "proj_on" or "dmd_en"
         self.fast = self.low_input = False
+        self.off_asked = False  # PROJ_ON has been low, so whatever is under way ends in OFF
         self.reset_z = chip.output_pin("RESET_Z")
         self._timer = chip.timer("sequencer", self._step)
         chip.rate(chip.syspwr, -0.3, _ABSOLUTE_MAXIMUM_VOLTS, f"{DATA_SHEET}, 6.1")
@@ -55,9 +56,14 @@ class Sequencer(Saved):
     def dmd_ready(self) -> bool:
         return self.phase == "running" and all(rail.good for rail in self._chip.supplies.mirror_rails)
 
+    @property
+    def powering_down(self) -> bool:
+        return self.phase in _POWERING_DOWN
+
     def update(self) -> None:
         chip, phase = self._chip, self.phase
         fault, wanted = chip.monitors.shut_down, chip.proj_on.value
+        self.off_asked = phase != "off" and (self.off_asked or not wanted)
         if fault:
             chip.regs["DMD_EN"] = 0
         if chip.syspwr.value < _LOGIC_VOLTS or (phase == "fault" and not wanted):
@@ -97,7 +103,7 @@ class Sequencer(Saved):
             self._chip.notice("slow_fault")
         if cause == "dmd_en":
             self._enter("vbias_off")
-        elif self.phase not in _POWERING_DOWN or earlier == "dmd_en":
+        elif not self.powering_down or earlier == "dmd_en":
             self._enter("parking")
         elif self.fast:
             self._enter(self.phase)  # what is left of a normal power-down is hurried
@@ -106,7 +112,7 @@ class Sequencer(Saved):
         if self.phase != "discharge":
             self._enter(_NEXT[self.phase])
         else:
-            self._enter({"fault": "fault", "proj_on": "off", "dmd_en": "awake"}[self.cause])
+            self._enter("off" if self.off_asked else "fault" if self.cause == "fault" else "awake")
 
     def _enter(self, phase: str) -> None:
         with self._chip.changing():
@@ -161,6 +167,7 @@ class Sequencer(Saved):
         chip = self._chip
         low = chip.syspwr.value < _MINIMUM_VOLTS and chip.supplies.voffset.enabled
         if low and not self.low_input:
-            message = "SYSPWR is under 6 V before the DMD rails are off; keep UVLO_SEL at 6.21 V or more"
+            advice = "; keep UVLO_SEL at 6.21 V or more" * (chip.regs.quantity("UVLO_SEL") < _MINIMUM_VOLTS)
+            message = f"SYSPWR is under 6 V before the DMD rails are off{advice}"
             chip.violation("input-voltage", message, f"{DATA_SHEET}, 6.5 note 1")
         self.low_input = low

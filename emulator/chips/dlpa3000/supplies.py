@@ -43,6 +43,8 @@ class Supplies:
             "LDO_GP1": ldo("PWR4", 3.3),
         }
         self.general = {f"BUCK_GP{n}": buck(f"PWR{n + 4}", 1.0) for n in (1, 2, 3)}
+        for n, rail in enumerate(self.general.values(), 5):  # over the limit at any trim
+            chip.fault(f"PWR{n}_high", f"PWR{n} is held at 6.5 V", rail.signal, 6.5)
         self.vbias = mirror("DMD_VBIAS", 18.0, (0.86, 0.66), "VBIAS")
         self.vreset = mirror("DMD_VRESET", -14.0, (0.9, 0.9), "VRESET", "VRST")
         self.voffset = mirror("DMD_VOFFSET", 10.0, (0.86, 0.66), "VOFFSET", "VOFS")
@@ -67,7 +69,8 @@ class Supplies:
         regs, awake = self._chip.regs, bool(self._chip.sequencer.reset_z.value)
         for stem, rail in self.general.items():
             rail.adjust(regs.quantity(f"{stem}_TRIM"))
-            rail.switch(awake and bool(regs[f"{stem}_EN"]))
+            lasting = rail.enabled and self._chip.sequencer.powering_down  # they go after the DMD rails
+            rail.switch((awake or lasting) and bool(regs[f"{stem}_EN"]))
         wheel = awake and regs["CW_EN"]
         self._pwm.drive(regs.quantity("CW_PWM") if wheel else 0.0)
         self._clk_out.drive(_CLK_OUT_HZ if wheel else 0.0)

@@ -36,7 +36,7 @@ class Diagnostics(FramePort):
             opcode, payload, is_read = self.unwrap(opcode, frame.payload)
             command = self.look_up(opcode, is_read)
             if command.name == "clear_short_status":
-                self.errors = 0
+                self.clear_status()
             elif command.name == "read_diagnostic_memory":
                 self.data, self.available = self.on_read_diagnostic_memory(self.parse(command, payload)), True
             elif command.name == "clear_diagnostic_memory":

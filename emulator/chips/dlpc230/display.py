@@ -109,11 +109,13 @@ class Display(Block):
         return _FIRST_FRAME
 
     def step_become(self, mode: str) -> None:
+        changed = mode != self.chip.state.value
         self.chip.pmic.read_state()
         self.chip.status.enter(mode)
         if self.powered:
             self.chip.leds.apply()
-        self.chip.leds.watch_dimming()
+        if changed:
+            self.chip.leds.watch_dimming()
 
     def _power_down(self) -> None:
         pmic, was_powered = self.chip.pmic, self.powered

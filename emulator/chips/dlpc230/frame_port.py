@@ -74,6 +74,11 @@ class FramePort(Block):
         elif not by_hardware:
             self.take(frame)
 
+    def clear_status(self) -> None:
+        self.errors = 0
+        if self.chip.map.options["clear_tag"][0] == "zero":
+            self.tag = 0
+
     def miss(self, opcode: int) -> None:
         if opcode != self.framing.status and self.chip.resetz.value:
             self.chip.violation("not-initialized", "a command came before System Initialized, and was lost", GUIDE)
@@ -81,7 +86,9 @@ class FramePort(Block):
     def refuse(self, refusal: Refused, tag: int, opcode: int) -> None:
         self.record(refusal.error, tag, opcode)
         if refusal.why:
-            self.chip.violation(refusal.error.lower().replace("_", "-"), refusal.why, GUIDE)
+            self.chip.violation(
+                refusal.error.lower().replace("_", "-"), refusal.why, "assumed" if refusal.assumed else GUIDE
+            )
 
     def unwrap(self, opcode: int, payload: bytes) -> tuple[int, bytes, bool]:
         """The op-code and parameters inside a pre-fetch, or else the write's own; and whether it reads."""
@@ -95,16 +102,17 @@ class FramePort(Block):
         command = self.chip.map.by_opcode.get(opcode)
         fits = command and is_read == bool(command.reply) and self.options.product in command.products
         if not (command and fits) or opcode in (self.framing.status, self.framing.activate):
-            raise Refused("UNKNOWN_OPCODE", f"{opcode:02X}h is not a {'read' if is_read else 'write'} on this product")
+            why = f"{opcode:02X}h is not a {'read' if is_read else 'write'} on this product"
+            raise Refused("UNKNOWN_OPCODE", why, assumed=True)
         if guessed := command.guesses:
             self.chip.notice("commands", f"{command.name} ({opcode:02X}h): its {guessed} is assumed.")
         return command
 
     def parse(self, command: Command, payload: bytes) -> Values:
-        request = command.request
+        request, guess = command.request, command.layout_source.kind == "assumed"
         if not request.fits(len(payload)):
-            raise Refused("WRONG_LENGTH", f"{command.name} takes {request.size} bytes, not {len(payload)}")
+            raise Refused("WRONG_LENGTH", f"{command.name} takes {request.size} bytes, not {len(payload)}", guess)
         for name, code in request.unpack(payload).items():
             if not request.fields[name].allows(code):
-                raise Refused("OUT_OF_RANGE", f"{command.name} does not take {name} = {code}")
+                raise Refused("OUT_OF_RANGE", f"{command.name} does not take {name} = {code}", guess)
         return request.decode(payload)

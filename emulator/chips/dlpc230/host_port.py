@@ -63,11 +63,16 @@ class HostPort(FramePort):
         busy = {"request_in_progress": bool(self.fifo or self.current), "system_busy": len(self.fifo) == _FIFO_DEPTH}
         self.activity = SHORT_STATUS.join(busy)
 
-    def step_command(self) -> None:
-        opcode, self.tag, text = self.fifo.pop(0)
-        self.current, self.blamed = True, [self.tag, opcode]
+    def begin_request(self) -> None:
+        """Request in Progress is set until the steps that are put in front of this are done."""
+        self.current = True
         self._show_activity()
         self.then(["finish"])
+
+    def step_command(self) -> None:
+        opcode, self.tag, text = self.fifo.pop(0)
+        self.blamed = [self.tag, opcode]
+        self.begin_request()
         self.blamed[1], payload, is_read = self.unwrap(opcode, bytes.fromhex(text))
         command = self.look_up(self.blamed[1], is_read)
         self._carry_out(command, payload)
@@ -94,7 +99,7 @@ class HostPort(FramePort):
     def _carry_out(self, command: Command, payload: bytes) -> None:
         chip, name = self.chip, command.name
         if chip.state.value not in command.modes:
-            raise Refused("WRONG_MODE", f"{name} is not allowed in {chip.state.value}")
+            raise Refused("WRONG_MODE", f"{name} is not allowed in {chip.state.value}", assumed=True)
         values = self.parse(command, payload)
         if check := chip.tasks.find(f"check_{name}"):
             check(values)
@@ -114,6 +119,4 @@ class HostPort(FramePort):
         self.then(["batch", values["index"], 0])
 
     def on_clear_short_status(self, _: Values) -> None:
-        self.errors = 0
-        if self.chip.map.options["clear_tag"][0] == "zero":
-            self.tag = 0
+        self.clear_status()

@@ -13,7 +13,7 @@ _OVERBRIGHT_CODE = 0xFF
 
 
 class Leds(Block):
-    SAVED = ("groups", "bin", "next_bin")
+    SAVED = ("groups", "bin", "next_bin", "between", "frames_left")
 
     def build(self) -> None:
         chip, self._hud = self.chip, self.options.product == "hud"
@@ -25,12 +25,13 @@ class Leds(Block):
             strobe.stirs = False
         self._pwm = [] if self._hud else [chip.output(f"HL_PWM{n}", "%") for n in range(3)]
         self.brightness = chip.output("brightness", "%")
-        self._fade = chip.timer("fade", self._end_fade)
+        self._fade = chip.timer("fade", self._step_fade)
         self._dimming_watchdog = chip.timer("dimming", self._lose_dimming)
 
     def reset(self) -> None:
         self.groups = [self.chip.settings.written["dac_levels"] | {"group": group} for group in range(_GROUPS)]
-        self.bin = self.next_bin = 0
+        self.bin = self.next_bin = self.frames_left = 0
+        self.between = 0.0  # the bin, or how far a fade has come between two
         self._fade.cancel()
         self._dimming_watchdog.cancel()
         for output in (*self._pwm, self.brightness):
@@ -74,8 +75,11 @@ class Leds(Block):
         duty = self.chip.settings.applied["pwm_duty"]
         for n, output in enumerate(self._pwm):
             output.drive(round(100 * duty[f"pwm{n}"] / 1024 * self.lit, 3))
-        self.brightness.drive(round(100 * self._dimming() * 2 ** (-self.bin / 2) * self.lit, 3))
+        self._drive_brightness()
         self.strobe(_RESTING_COLOUR if self.lit else "")
+
+    def _drive_brightness(self) -> None:
+        self.brightness.drive(round(100 * self._dimming() * 2 ** (-self.between / 2) * self.lit, 3))
 
     def strobe(self, colour: str) -> None:
         """Light one LED, as the sequence does for its part of a frame. In discontinuous mode that is one pulse."""
@@ -141,11 +145,21 @@ class Leds(Block):
         self._end_fade()
         self.next_bin, frames = values["index"], self.chip.settings.applied["transition_rate"]["frames"]
         if frames and self.lit and self.chip.video.showing != "SPLASH":
-            self._fade.start(frames * FRAME)
+            self.frames_left = frames
+            self._fade.start(FRAME)
         else:
             self._end_fade()
 
+    def _step_fade(self) -> None:
+        if self.frames_left <= 1:
+            self._end_fade()
+            return
+        self.between += (self.next_bin - self.between) / self.frames_left
+        self.frames_left -= 1
+        self._fade.start(FRAME)
+        self._drive_brightness()
+
     def _end_fade(self) -> None:
         self._fade.cancel()
-        self.bin = self.next_bin
+        self.between = self.bin = self.next_bin
         self.drive_pins()

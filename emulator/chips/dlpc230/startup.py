@@ -1,7 +1,9 @@
 """From reset to System Initialized: the boot application, then the main one (DLPU048E 4.2)."""
 
+from contextlib import suppress
+
 from dlpemu.common.values import MS
-from dlpemu.emulator.chips.dlpc230.tasks import Block, Values
+from dlpemu.emulator.chips.dlpc230.tasks import Block, Refused, Values
 from dlpemu.emulator.core.signals import INPUT, NUMBER
 from dlpemu.regmaps.dlpc230.commands import PRODUCTS
 
@@ -48,7 +50,13 @@ class Startup(Block):
             chip.status.watch(_RESET_ERRORS[cause], True, fatal=cause != "OVER_TEMP")
         chip.status.watch("DMD_DEVICE_ID", self._dmd_id.value != self.options.expected_dmd, fatal=True)
         if not chip.status.emergency:
-            self.then(*[["enter", "DISPLAY"]] * (self.options.start_mode == "DISPLAY"), ["batch", 0, 0])
+            chip.host_port.begin_request()
+            self.then(["batch", 0, 0], ["start_mode"])
+
+    def step_start_mode(self) -> None:
+        if self.options.start_mode == "DISPLAY" and self.chip.state.value == "STANDBY":
+            with suppress(Refused):  # the cause is in the history, and no command is to blame
+                self.chip.display.step_enter("DISPLAY")
 
     def check_system_reset(self, _: Values) -> None:
         self.chip.display.refuse_if_locked()

@@ -18,10 +18,10 @@ Values = dict[str, Any]
 
 
 class Refused(Exception):
-    """A command failed, with this error. `why` is given if the host broke a rule."""
+    """A command failed, with this error. `why` is given if the host broke a rule, which may be a guess of ours."""
 
-    def __init__(self, error: str, why: str = "") -> None:
-        self.error, self.why = error, why
+    def __init__(self, error: str, why: str = "", assumed: bool = False) -> None:
+        self.error, self.why, self.assumed = error, why, assumed
 
 
 class Block(Saved):

@@ -109,17 +109,18 @@ class Video(Block):
             return False
         timing, wanted = {n: s.value for n, s in self._timing.items()}, self.chip.settings.applied["external_source"]
         (pixels, lines), size = self._totals(), (timing["active_pixels"], timing["active_lines"])
+        least_mhz = 20 if wanted["port"] == "OPENLDI" else 12
         rules = {
             "the active size is not the one that the batch set configured": size == (wanted["width"], wanted["height"]),
             "VSYNC is outside 58 to 61 Hz": 58 <= self._rate.value <= 61,
-            "PCLK is outside 12 to 110 MHz": 12e6 <= self._pclk.value <= 110e6,
+            f"PCLK is outside {least_mhz} to 110 MHz": least_mhz * 1e6 <= self._pclk.value <= 110e6,
             "horizontal blanking is under 64 pixels": pixels - size[0] >= 64,
             "vertical blanking is under 14 lines": lines - size[1] >= 14,
             "a line is over 8191 pixels": pixels <= 8191,
         } | {f"{name} is under {least}": timing[name] >= least for name, least in _LEAST.items()}
         broken = [message for message, holds in rules.items() if not holds]
-        if broken and "SOURCE_INVALID" not in self.chip.status.standing:
-            self.chip.violation("video-timing", "; ".join(broken), f"{DATA_SHEET}, 6.13 and 6.15")
+        if broken and not self.changing and "SOURCE_INVALID" not in self.chip.status.standing:
+            self.chip.violation("video-timing", "; ".join(broken), f"{DATA_SHEET}, 6.13 to 6.15")
         return not broken
 
     def on_prepare_source_change(self, _: Values) -> None:

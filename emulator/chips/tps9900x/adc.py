@@ -32,7 +32,7 @@ class Adc(Saved):
             chip.input(f"ADC_IN{n}", 1.2 if n == 2 else 0.8)
         self._stuck = chip.breakable("adc_stuck", "the ADC reads mid-scale on every channel")
         self._timer = chip.timer("adc", self._finish)
-        chip.ad3_port("ad3", self._exchange, source=f"{DATA_SHEET}, 5.17")
+        chip.ad3_port("ad3", self._exchange, source="DLPC230-Q1 data sheet, 6.20")
 
     def reset(self) -> None:
         self.samples, self.results, self.error = [], b"", "NONE"
@@ -80,7 +80,7 @@ class Adc(Saved):
         chip, light = self._chip, self._chip.illumination
         match name.removesuffix("_FILTERED").removesuffix("_MONITOR"):
             case "LS_SENSE":
-                return light.amps.value * chip.options.sense_resistor
+                return (light.amps.value + light.shunt_amps) * chip.options.sense_resistor
             case "ADC_VREF":
                 return _REFERENCE
             case "DIE_TEMP1" | "DIE_TEMP2":

@@ -19,13 +19,14 @@ _SECOND_PHOTODIODE = 0.5  # its share of what the first one sees
 
 
 class Illumination(Saved):
-    SAVED = ("pulse", "ilim_dac", "photo_dac", "too_bright")
+    SAVED = ("pulse", "ilim_dac", "photo_dac", "too_bright", "shunt_amps")
 
     def __init__(self, chip: "Tps9900x") -> None:
         self._chip = chip
         self.pulse = "idle"  # in discontinuous mode: idle, on, reached or cut
         self.ilim_dac = self.photo_dac = 0.0
         self.too_bright = False
+        self.shunt_amps = 0.0  # what flows past the LED, and still through the sense resistor
         self._select = [chip.input_pin(f"LED_SEL_{bit}") for bit in range(4)]
         self._d_en, self._s_en = chip.input_pin("D_EN"), chip.input_pin("S_EN")
         self._connected = chip.input_pin("photodiode_connected", 1)
@@ -53,9 +54,10 @@ class Illumination(Saved):
         self.ilim_dac = regs.quantity(f"{'BLANKING' if blanking else 'ILIM'}_DAC_{colour or 'R'}")
         self.photo_dac = regs.quantity(f"PHOTO_DAC_{colour or 'R'}{group}")
 
-        amps, reached = 0.0, False
+        amps, reached, limit = 0.0, False, self.ilim_dac / _DAC_FULL_SCALE * options.full_scale_amps
+        self.shunt_amps = limit * (driving and shunted)
         if driving and not shunted:
-            limit = 0.0 if self._led_open.value else self.ilim_dac / _DAC_FULL_SCALE * options.full_scale_amps
+            limit *= not self._led_open.value
             needed = self._amps_for_target(colour)
             amps, reached = min(limit, needed) if regs["PHOTO_FEEDBACK_EN"] else limit, needed <= limit
             if regs["DISCONTINUOUS"]:
@@ -88,7 +90,8 @@ class Illumination(Saved):
     def _gain(self, tia: str, colour: str) -> float:
         regs = self._chip.regs
         working = regs[f"{tia}_EN"] and self._chip.supplies.ldos["TIA_M8"].good
-        return regs.quantity(f"{tia}_GAIN") * regs.quantity(f"{tia}_TRIM_{colour or 'G'}") if working else 0.0
+        trim = f"TIA1_TRIM_{colour or 'G'}" if tia == "TIA1" else "TIA2_TRIM"
+        return regs.quantity(f"{tia}_GAIN") * regs.quantity(trim) if working else 0.0
 
     def _tia(self, tia: str, colour: str, photocurrent: float) -> float:
         gain = self._gain(tia, colour)

@@ -16,6 +16,7 @@ _HYSTERESIS = 1.02
 _BUCK_TRIPS = {"1P1V": 0.98, "1P8V": 1.6, "3P3V": 2.93}
 _MIRROR_STEMS = {"VOFFSET": "VOFS", "VBIAS": "VBIAS", "VRESET": "VRST"}
 _SEQ_CLK_HZ = 30e6
+_GONE_VOLTS = 2.0  # assumed: a supply that is lost, not just low
 
 
 class Monitor(Saved):
@@ -42,12 +43,12 @@ class Monitor(Saved):
 
 
 class Monitors(Saved):
-    SAVED = ("present", "warm", "hot", "power_bad")
+    SAVED = ("present", "warm", "hot", "power_bad", "let_go")
 
     def __init__(self, chip: "Tps9900x") -> None:
         self._chip, supplies = chip, chip.supplies
         self.present: list[str] = []  # the conditions that have been flagged and still hold
-        self.warm = self.hot = self.power_bad = False
+        self.warm = self.hot = self.power_bad = self.let_go = False
         self.proj_on = Monitor(chip, chip.proj_on, 0.5, _PROJ_ON_DELAY)
         self.vmain = Monitor(chip, supplies.vmain, 1.25, _VMAIN_DELAY)
         self.dvdd, self._avdd = Monitor(chip, supplies.dvdd, 2.86), Monitor(chip, supplies.avdd, 2.86)
@@ -66,6 +67,7 @@ class Monitors(Saved):
         for monitor in self._all:
             monitor.update()
         self.warm, self.hot = chip.temperature.value >= _WARNING, chip.temperature.value >= _EMERGENCY
+        self._check_hold_time()
         if chip.sequencer.in_reset:
             return
         regs["FAULT_STATUS"] = 0
@@ -92,6 +94,14 @@ class Monitors(Saved):
                 regs[name] = 1  # a clear does not stick while the cause stands
             else:
                 chip.flag(name)
+
+    def _check_hold_time(self) -> None:
+        supplies = self._chip.supplies
+        gone = min(supply.value for supply in (supplies.six_volts, supplies.dvdd, supplies.avdd)) < _GONE_VOLTS
+        before, self.let_go = self.let_go, gone and any(rail.enabled for rail in supplies.mirror_rails.values())
+        if self.let_go and not before:
+            message = "the 6 V or 3.3 V supply went before the DMD was powered down"
+            self._chip.violation("hold-time", message, f"{DATA_SHEET}, 5.14")
 
     def update_interrupt(self) -> None:
         chip = self._chip

@@ -56,7 +56,7 @@ class MonitorPort(SpiDevice):
         chip = self._chip
         register = self._look_up(request[0])
         if len(request) != FRAME.size:
-            chip.violation("frame-length", f"a frame on {self.NAME} was not {FRAME.size} bytes long", _SOURCE)
+            chip.violation("frame-length", f"a frame on {self.NAME} was not {FRAME.size} bytes long", "assumed")
         if len(request) < FRAME.size:
             return
         if not self._framing.has_parity(request):
@@ -130,8 +130,10 @@ class ControlPort(MonitorPort):
             regs.values[register.address] |= value
         elif register.access == WRITE_CLEARS:
             regs[register.name.removesuffix("_CLEAR")] &= ~value
-        elif chip.state.value != "PARKING" or register.name != "DMD_ENABLE":  # parking cannot be called off
+        elif register.name != "DMD_ENABLE" or chip.state.value in ("STANDBY", "POWERING_DMD"):
             regs.values[register.address] = value
+        elif chip.state.value != "PARKING" and value != regs.values[register.address]:
+            chip.sequencer.request_park("SW_PARK")  # the only way down from DISPLAY_RDY (6.4.5)
         for request in ("SW_PARK", "SW_POWER_CYCLE"):
             if regs[request]:
                 regs[request] = 0
@@ -139,7 +141,7 @@ class ControlPort(MonitorPort):
         if register.name == "DMD_ENABLE" and regs["VBIAS_EN"] and chip.state.value != "PARKING":
             voffset = chip.supplies.mirror_rails["VOFFSET"]
             if not (regs["VOFFSET_EN"] and voffset.good):
-                chip.violation("rail-order", "VBIAS is enabled while VOFFSET is not up", f"{DATA_SHEET}, 6.3.4")
+                chip.violation("rail-order", "VBIAS is enabled while VOFFSET is not up", "assumed")
 
     def _compare(self, section: int) -> None:
         self._checks[section].cancel()

@@ -100,8 +100,9 @@ class Sequencer(Saved):
             self._go_down("PROJ_ON_LOW")
         elif monitors.vmain.low:
             self._go_down("power")
-        elif self.top == "DEASSERT_RESETZ":
-            self._timer.run_while(not monitors.power_bad, _TIMED[self.top][0])
+        elif not self.failed:
+            waiting = monitors.warm or (self.top == "DEASSERT_RESETZ" and monitors.power_bad)
+            self._timer.run_while(not waiting, _TIMED[self.top][0])
 
     def _update_running(self) -> None:
         regs, rails = self._chip.regs, self._chip.supplies.mirror_rails

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from dlpemu.common.values import MS, US
 from dlpemu.emulator.core.regulator import Regulator
-from dlpemu.regmaps.tps9900x import TOP_STATES, VARIANTS
+from dlpemu.regmaps.tps9900x import DATA_SHEET, TOP_STATES, VARIANTS
 
 if TYPE_CHECKING:
     from dlpemu.emulator.chips.tps9900x.chip import Tps9900x
@@ -28,8 +28,9 @@ class Supplies:
         self.vmain = chip.input("VMAIN", 2.0)
         self.dvdd, self.avdd = chip.input("DVDD", 3.3), chip.input("AVDD", 3.3)
         self.six_volts = chip.input("VIN_LDOT_5V", 6.0)
+        chip.rate(chip.input("DRVR_PWR", 6.0), -0.3, 7.5, f"{DATA_SHEET}, 5.1")
         chip.alias("VDD_IO", self.dvdd)
-        for alias in ("DRVR_PWR", "VIN_DRST", "VIN_LDOT_3P3V", "VIN_LDOA_3P3"):  # one 6 V rail feeds them all
+        for alias in ("VIN_DRST", "VIN_LDOT_3P3V", "VIN_LDOA_3P3"):  # one 6 V rail feeds them all
             chip.alias(alias, self.six_volts)
         chip.fault("brownout", "VMAIN falls to 1 V", self.vmain, 1.0)
         chip.fault("DVDD_lost", "the digital supply goes with no warning", self.dvdd, 0.0)
