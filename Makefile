@@ -1,8 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
+SECONDS ?= 60
 BIN := $(VENV)/bin
 
-.PHONY: serve test bench lint format wheel
+.PHONY: serve test bench fuzz lint format wheel
 
 serve: $(VENV)/installed
 	$(BIN)/dlpemu serve $(ARGS)
@@ -12,6 +13,13 @@ test: $(VENV)/installed
 
 bench: $(VENV)/installed
 	$(BIN)/python benchmarks $(ARGS)
+
+fuzz: $(VENV)/installed
+	$(BIN)/pip install --quiet atheris
+	mkdir -p build
+	for target in link serprog scenario capture restore; do \
+		$(BIN)/python tests/fuzzing.py $$target -max_total_time=$(SECONDS) -artifact_prefix=build/ || exit; \
+	done
 
 # mypy must see the source under its installed name, so it looks through a link.
 lint: $(VENV)/installed

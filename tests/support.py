@@ -99,8 +99,8 @@ class Raw:
         self.file.close()
         self.socket.close()
 
-    def send(self, kind, body=b""):
-        self.socket.sendall(bytes([kind]) + len(body).to_bytes(2) + body)
+    def send(self, kind, *bodies):
+        self.socket.sendall(b"".join(bytes([kind]) + len(body).to_bytes(2) + body for body in bodies or [b""]))
 
     def reply(self):
         header = self.file.read(3)

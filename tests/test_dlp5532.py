@@ -69,7 +69,7 @@ def test_only_the_tps99000_suits_it(make_board, write, chip, over):
 
 
 def test_unparking_on_a_low_rail(make_board, write):
-    board = make_board(write("dmd.toml", "[chips.dlp5532]"))
-    for name, value in (dict(RUNNING) | {"VBIAS": 12}).items():
+    board = make_board(write("dmd.toml", "[chips.dlp5532]\n[set]\ndlp5532.VDD = 1.7\ndlp5532.VDDI = 1.7"))
+    for name, value in (dict(RUNNING) | {"VBIAS": 15}).items():
         board.set(f"dlp5532.{name}", value)
     assert rules(board) == ["operating-range"]

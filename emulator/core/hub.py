@@ -25,5 +25,6 @@ class Hub:
 
     def stir(self) -> None:
         """Something changed, so periodic work that had gone to sleep must look again."""
-        while self.sleepers:
-            self.sleepers.pop()()
+        sleepers, self.sleepers = self.sleepers, []
+        for wake in sleepers:
+            wake()

@@ -31,6 +31,7 @@ class Server:
         self._listeners: list[socket.socket] = []
         self._connections: set[Connection] = set()
         self._ptys: list[Pty] = []
+        self._spare = socket.socket()  # a descriptor kept for saying that there are no more
         try:
             control = self._listen(port, partial(self._link, ""))
             ports = {
@@ -69,7 +70,7 @@ class Server:
         self._loop.stop()
 
     def close(self) -> None:
-        for listener in self._listeners:
+        for listener in (*self._listeners, self._spare):
             listener.close()
         while self._ptys:
             self._ptys.pop().remove()
@@ -90,15 +91,25 @@ class Server:
         return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
 
     def _accept(self, listener: socket.socket, connect: Connect) -> None:
-        with suppress(OSError):  # the client may have gone already
+        if len(self._connections) >= MAX_CLIENTS:
+            _turn_away(listener, f"the limit of {MAX_CLIENTS} clients is reached")
+            return
+        try:
             client, _ = listener.accept()
             client.setblocking(False)
-            if len(self._connections) >= MAX_CLIENTS:
-                with client:
-                    client.send(link.error_frame(DlpemuError(f"the limit of {MAX_CLIENTS} clients is reached")))
-                return
             client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            self._connections.add(connect(client, self._connections.discard))
+        except OSError as error:  # else the client has gone already
+            if error.errno in (errno.EMFILE, errno.ENFILE):  # left waiting, it would keep the loop spinning
+                self._spare.close()
+                _turn_away(listener, "the server has run out of file descriptors")
+                self._spare = socket.socket()
+            return
+        self._connections.add(connect(client, self._connections.discard))
+
+
+def _turn_away(listener: socket.socket, why: str) -> None:
+    with suppress(OSError), listener.accept()[0] as client:
+        client.send(link.error_frame(DlpemuError(why)))
 
 
 def listen(bind: str, port: int) -> socket.socket:

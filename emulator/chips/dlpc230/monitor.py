@@ -20,14 +20,17 @@ class Monitor(Block):
     def reset(self) -> None:
         self.stirred = False
         self._timer.cancel()
+        self._listen()
 
     def load(self, state: dict[str, Any]) -> None:
         super().load(state)
         self._listen()
 
     def wake(self) -> None:
-        self.stirred = True
-        if self.chip.state.value in MAIN and not self._timer.running:
+        self.stirred = self.chip.state.value in MAIN
+        if not self.stirred:
+            self._listen()
+        elif not self._timer.running:
             elapsed = self.clock.now % FRAME
             due_now = not elapsed and self.clock.firing < self._timer.rank
             self._timer.start(0 if due_now else FRAME - elapsed)

@@ -1,0 +1,168 @@
+"""Each parser that we wrote, as a function of bytes that may raise nothing but a one-line DlpemuError.
+
+`make fuzz` runs them under atheris: python tests/fuzzing.py TARGET [LIBFUZZER OPTIONS].
+test_fuzzing.py runs them on the seeds, on what has ever broken them, and on seeded mutations.
+"""
+
+import json
+import sys
+import tempfile
+import zlib
+from contextlib import closing, nullcontext
+from pathlib import Path
+
+with __import__("atheris").instrument_imports(["dlpemu"]) if __name__ == "__main__" else nullcontext():
+    from dlpemu.common.errors import DlpemuError
+    from dlpemu.common.files import decode_text
+    from dlpemu.emulator.boards.loader import load_board
+    from dlpemu.emulator.core import snapshot
+    from dlpemu.emulator.server.link_connection import LinkConnection
+    from dlpemu.emulator.server.serprog_connection import SerprogConnection
+    from dlpemu.host.scenarios import parser, steps
+    from dlpemu.host.traces.captures import read_capture
+    from dlpemu.protocols.link import frame
+
+    load_board("lab")  # the chips are imported on first use
+
+
+class Wire:
+    """A client that sends `data` and hangs up, with the loop that serves it."""
+
+    def __init__(self, data):
+        self.data, self.replies, self.chores = data, bytearray(), {}
+
+    def serve(self, kind, **details):
+        with closing(kind(self, self, lambda _: None, **details)):
+            for _ in range(40):
+                self.on_ready()
+                for chore in list(self.chores):
+                    chore()
+                if not (self.data or self.chores):
+                    break
+
+    def recv(self, size):
+        if not self.data:
+            raise BlockingIOError
+        data, self.data = self.data[:size], self.data[size:]
+        return data
+
+    def send(self, data):
+        self.replies += data
+        return len(data)
+
+    def watch(self, fd, events, handler):
+        self.on_ready = handler if events else lambda: None
+
+    def fileno(self):
+        return -1
+
+    def close(self):
+        self.data = b""
+
+
+def link(data):
+    wire = Wire(data)
+    wire.serve(LinkConnection, circuit=load_board("lab"), port="dlpa3000.spi")
+    assert b"internal error" not in wire.replies or b"internal error" in data
+
+
+def serprog(data):
+    circuit = load_board("hud", cold=True)
+    Wire(data).serve(SerprogConnection, bus=circuit.bus("flash.spi"))
+    assert circuit.bus("flash.spi").owner is None
+
+
+def scenario(data, circuit=load_board("lab")):  # noqa: B008 (planning leaves a board as it is)
+    for step in parser.parse(decode_text(data, "file"), "file").steps:
+        steps.plan(step, circuit)
+
+
+def capture(data):
+    assert all(len(each.mosi) == len(each.miso) for each in read_capture(decode_text(data, "file"), "file"))
+
+
+def restore(data):
+    """Two bytes pick a place in a real snapshot, and the rest is JSON to put there. The CRC is made to fit."""
+    circuit = load_board("lab")
+    before, state = snapshot.take(circuit), snapshot.take(circuit)
+    del state["crc"]
+    holder, key = (found := list(_places(state)))[int.from_bytes(data[:2]) % len(found)]
+    try:
+        holder[key] = json.loads(data[2:])
+    except (ValueError, RecursionError):
+        return
+    try:
+        snapshot.restore(circuit, state | {"crc": zlib.crc32(json.dumps(state, sort_keys=True).encode())})
+    except DlpemuError:
+        assert snapshot.take(circuit) == before
+        raise
+
+
+def _places(holder):
+    for key, value in holder.items() if isinstance(holder, dict) else enumerate(holder):
+        yield holder, key
+        if isinstance(value, dict | list):
+            yield from _places(value)
+
+
+def _calls(*calls):
+    return [frame(0x0D, json.dumps(call).encode()) for call in calls]
+
+
+SEEDS = {
+    link: [
+        frame(2, b"\x81") + frame(1, b"\x87") + frame(6, b"\0\0\x0f\x42\x40") + frame(0x0C, bytes(4) + b"\x0f\0\0\0"),
+        frame(5, b"dlpc230.i2c") + frame(3, bytes.fromhex("36 0004 C07B0093 37 0008")),
+        frame(5, b"dlpc230.spi") + frame(1, bytes.fromhex("01 7C 01 C1 06")) + frame(1, bytes.fromhex("02 7E 00 89")),
+        frame(0x0B, b"\x01dlpa3000.INT_Z")
+        + frame(8, b"\0dlpa3000.PROJ_ON")
+        + frame(0x0A, bytes(9) + b"dlpa3000.INT_Z"),
+        frame(5, b"tps99002s.ad3") + frame(7, b"\xa1\x03") + frame(0x0E, b'{"call":') + frame(0x0D, b'"snapshot"}'),
+        *_calls(
+            {"call": "set", "name": "dlp5532.temperature", "value": 1e3},
+            {"call": "poke", "name": "dlpa3000.SW1_IDAC", "value": "1.5A"},
+            {"call": "inject", "fault": "dlpc230.spi.flip", "options": {"rate": 0.5, "bit": 1}},
+            {"call": "wait", "name": "dlpa3000.VOFS", "value": 1, "timeout": 0.1, "comparison": ">"},
+            {"call": "spidev", "node": "/dev/spidev0.0", "mode": 1},
+            {"call": "dump", "chip": "tmp411"},
+            {"call": "restore", "state": {"format": "dlpemu snapshot", "version": 1}},
+        ),
+    ],
+    serprog: [bytes.fromhex("00 10 02 14 00100000 13 010000 000000 06 13 050000 000000 0200000000 0E 10000000 0F")],
+    scenario: [
+        *(path.read_bytes() for path in sorted(parser.LIBRARY.glob("*.scenario"))),
+        b"inject flash.spi.cut --nth 2 byte=1 for 1ms; xfer tmp411.i2c 00; at 1s; expect violation tag",
+    ],
+    capture: [
+        b"10-20 spi-1: 00 D3\n10-20 spi-1: 00 00\n",
+        b"name,type,start_time,mosi,miso\nSPI,enable,0.1,,\nSPI,result,0.2,0x00,0xD3\nSPI,disable,0.3,,\n",
+        b"Time [s];Packet ID;MOSI;MISO\n0,1;0;0x00;0x00\n",
+        b"Time [s],CS,Clock,MOSI,MISO\n" + b"0,0,0,1,0\n0,0,1,1,0\n" * 8 + b"1,1,0,0,0\n",
+    ],
+    restore: [bytes([n, 9]) + text for n in range(5) for text in (b"1", b"-1e999", b'"x"', b"[[1]]", b'{"a":null}')],
+}
+TARGETS = {target.__name__: target for target in SEEDS}
+
+
+def attempt(target, data):
+    """Returns whether the input was taken."""
+    try:
+        target(data)
+    except DlpemuError as error:
+        assert "\n" not in str(error)
+        return False
+    return True
+
+
+if __name__ == "__main__":
+    import atheris
+
+    def fuzz_once(data):
+        attempt(target, data)
+
+    target = TARGETS[sys.argv.pop(1)]
+    with tempfile.TemporaryDirectory() as corpus:
+        for n, seed in enumerate(SEEDS[target]):
+            Path(corpus, str(n)).write_bytes(seed)
+        atheris.Setup([*sys.argv, corpus], fuzz_once)
+        atheris.Fuzz()
