@@ -97,7 +97,8 @@ def serve(
         if not server.is_local:
             show.line(f"dlpemu: warning: the ports have no authentication, and {bind} is not loopback", err=True)
         if panel or panel_port:
-            server.addresses["panel"] = start_panel(stack, server.addresses["control"], panel_port)
+            next_port = port and port + len(circuit.ports) + 1
+            server.addresses["panel"] = start_panel(stack, server.addresses["control"], panel_port or next_port)
         show.addresses(circuit.name, options["clock"], server.addresses)
         if ready_file:
             write_whole(ready_file, json.dumps(server.addresses) + "\n")

@@ -93,6 +93,8 @@ class Flash(Chip, SpiDevice):
         return UNDRIVEN
 
     def burst(self, mosi: memoryview) -> bytes | None:
+        if self._count >= HEADER and not self._command:
+            return bytes([UNDRIVEN]) * len(mosi)
         done = self._count - HEADER - DUMMY_BYTES.get(self._command, 0)
         if done < 0 or not (self._command in DUMMY_BYTES or self._command in PROGRAMS):
             return None

@@ -9,7 +9,6 @@ from websockets.exceptions import ConnectionClosed
 from websockets.sync.server import ServerConnection
 
 from dlpemu.common.errors import DlpemuError, choose
-from dlpemu.emulator.core.findings import describe_finding
 from dlpemu.host.board import Board, Report, connect
 from dlpemu.host.dlpc230 import send_words
 from dlpemu.host.driver import board_maps
@@ -48,7 +47,7 @@ class Bridge:
         state = {
             "chips": status["chips"],
             "faults": board.faults(),
-            "findings": [finding | {"text": describe_finding(finding)} for finding in board.findings()],
+            "findings": board.findings(),
             "registers": board.call("look", chip=self._chip) if self._chip else None,
         }
         events: list[Report] = []

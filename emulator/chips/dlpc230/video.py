@@ -95,7 +95,8 @@ class Video(Block):
         """What the DMD shows, for the panel."""
         applied = self.chip.settings.applied
         report = {"source": self.showing if self.chip.leds.lit else "NONE", **applied["test_pattern"]}
-        return report | self.on_read_current_display({}) | {"brightness": self.chip.leds.brightness.value}
+        report |= {"product": self.options.product, "brightness": self.chip.leds.brightness.value}
+        return report | self.on_read_current_display({})
 
     def _totals(self) -> tuple[int, int]:
         values = [signal.value for signal in self._timing.values()]

@@ -55,6 +55,7 @@ class Sequencer(Saved):
         self.in_reset = False  # DVDD is too low for the logic
         self.failed = False  # a rail missed its test, and power-up has stopped there
         self.park_z, self.reset_z = chip.output_pin("PARK_Z"), chip.output_pin("RESET_Z")
+        self._shown = chip.state_signal((self.top, *(top for top in _STATES if top != self.top)), "step")
         chip.alias("PARKZ", self.park_z)
         chip.alias("RESETZ", self.reset_z)
         self._timer = chip.timer("sequencer", self._step)
@@ -156,6 +157,7 @@ class Sequencer(Saved):
             elif top == "VOFFSET_DISABLED":
                 regs["VOFFSET_EN"] = 0
             regs.set_label("TOP_STATE", top)
+            self._shown.drive(top)
             chip.state.drive(mode)
             running = mode not in ("OFF", "SHUTDOWN")
             self.park_z.drive(int(running and mode != "PARKING" and self.cause not in _RESETS))

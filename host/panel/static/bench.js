@@ -1,0 +1,30 @@
+// The switch, the supply and the heat gun of the selected system.
+
+import { board, on, system } from "./board.js";
+import { faultControl, refreshAll, signalControl } from "./controls.js";
+import { $, make } from "./dom.js";
+import { highlights, shortName } from "./highlights.js";
+
+const SHORTCUTS = {
+  VMAIN: ["brownout", "Pull down"],
+  SYSPWR: ["brownout", "Pull down"],
+  temperature: ["overheat", "Overheat"],
+};
+
+function controls(chip, name) {
+  const [fault, text] = SHORTCUTS[shortName(name)] ?? [];
+  const shortcut = board.faults.some((each) => each.name === `${chip}.${fault}`);
+  const control = Object.assign(signalControl(name), { id: `bench-${name}` });
+  const label = make("label", { htmlFor: control.id }, shortName(name));
+  return [label, control, ...(shortcut ? [faultControl(`${chip}.${fault}`, text)] : [])];
+}
+
+on("select", () => {
+  const parts = system().flatMap((chip) => {
+    const rows = highlights(chip, "bench").flatMap((name) => controls(chip, name));
+    return rows.length ? [make("h3", {}, chip), ...rows] : [];
+  });
+  $("bench").replaceChildren(...parts);
+});
+
+on("select chips faults", () => refreshAll($("bench")));

@@ -1,0 +1,14 @@
+// The faults of the selected chip and its buses.
+
+import { board } from "./board.js";
+import { faultControl, refreshAll } from "./controls.js";
+import { $, matches, row, span, table } from "./dom.js";
+import { tab } from "./tabs.js";
+
+function build() {
+  const own = board.faults.filter(({ name, doc }) => name.startsWith(`${board.selected}.`) && matches(`${name} ${doc}`));
+  const rows = own.map(({ name, doc }) => row([faultControl(name, "Inject"), name, span("quiet", doc)]));
+  $("faults").replaceChildren(table(["On or off", "Fault", "Cause"], rows, "No faults."));
+}
+
+tab("faults", "faults", build, () => refreshAll($("faults")));

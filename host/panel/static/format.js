@@ -1,0 +1,15 @@
+// Values as the shell prints them.
+
+const PREFIXES = [[1e6, "M"], [1e3, "k"], [1, ""], [1e-3, "m"], [1e-6, "µ"], [1e-9, "n"]];
+const SCALED = ["V", "A", "s", "Hz"];
+
+export function quantity(value, unit, digits = 4) {
+  const [factor, prefix] = (SCALED.includes(unit) && PREFIXES.find(([least]) => Math.abs(value) >= least)) || [1, ""];
+  return `${Number((value / factor).toPrecision(digits))} ${prefix}${unit}`.trim();
+}
+
+export const level = ({ kind, unit }, value) => (kind === "analog" ? quantity(value, unit) : String(value));
+export const duration = (ns) => (ns >= 1e12 ? `${Math.round(ns / 1e9)} s` : quantity(ns / 1e9, "s"));
+export const offset = (ns) => (ns ? `${ns < 0 ? "−" : "+"}${duration(Math.abs(ns))}` : "0");
+export const time = (ns, decimals = 6) => `${(ns / 1e9).toFixed(decimals)} s`;
+export const hex = (value, width) => `0x${value.toString(16).toUpperCase().padStart(Math.ceil(width / 4), "0")}`;

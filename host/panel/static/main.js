@@ -1,0 +1,37 @@
+// The header, and the start of everything else. Each view listens to the board by itself.
+
+import "./bench.js";
+import "./chips.js";
+import "./controller.js";
+import "./faults.js";
+import "./findings.js";
+import "./log.js";
+import "./registers.js";
+import "./signals.js";
+import "./timeline.js";
+import { board, connect, on, send } from "./board.js";
+import { $ } from "./dom.js";
+import { time } from "./format.js";
+
+on("description", () => {
+  $("board").textContent = `${board.description.board}, ${board.description.clock} clock`;
+  document.title = `${board.description.board} · dlpemu`;
+});
+
+on("tick", () => ($("time").textContent = time(board.time)));
+
+on("answer", ({ error, call, result }) => {
+  if (call === "look") return;
+  const problem = error ?? result.warnings?.join("; ");
+  const word = (value) => (typeof value === "object" ? JSON.stringify(value) : value);
+  const values = Object.entries(result?.values ?? {}).map(([key, value]) => `${key}=${result.meanings[key] ?? word(value)}`);
+  $("message").className = problem ? "bad" : "";
+  $("message").textContent = problem || (call === "cmd" ? `${result.command}: ${values.join(" ") || "done"}` : "");
+});
+
+$("clock").onsubmit = (event) => {
+  event.preventDefault();
+  send("advance", { duration: $("duration").value });
+};
+
+connect();

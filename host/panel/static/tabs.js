@@ -1,0 +1,46 @@
+// The tabs under the timeline. Only the open one is drawn.
+
+import { board, on } from "./board.js";
+import { $ } from "./dom.js";
+
+const tabs = [...$("tabs").children];
+const views = {};
+let open = "log";
+
+// `build` runs when the tab opens, or the chip or the filter changes; `refresh` after it and on `topics`.
+export function tab(name, topics, build, refresh = () => {}) {
+  views[name] = () => {
+    build();
+    refresh();
+  };
+  on(topics, () => open === name && board.selected && refresh());
+}
+
+export function rebuild() {
+  for (const button of tabs) {
+    const name = button.getAttribute("aria-controls");
+    button.ariaSelected = name === open;
+    button.tabIndex = name === open ? 0 : -1;
+    $(name).hidden = name !== open;
+  }
+  $("everything-box").hidden = open !== "log";
+  $("subject").textContent = ["log", "findings"].includes(open) ? "" : `of ${board.selected} (${board.chips[board.selected].part})`;
+  views[open]();
+}
+
+tabs.forEach((button, at) => {
+  button.onclick = () => {
+    open = button.getAttribute("aria-controls");
+    $("filter").value = "";
+    rebuild();
+  };
+  button.onkeydown = ({ key }) => {
+    const next = tabs.at((at + ({ ArrowLeft: -1, ArrowRight: 1 }[key] ?? 0)) % tabs.length);
+    if (next === button) return;
+    next.focus();
+    next.click();
+  };
+});
+
+$("filter").oninput = $("everything").onchange = rebuild;
+on("select", rebuild);

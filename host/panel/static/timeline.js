@@ -1,0 +1,84 @@
+// The timeline: which lanes it has, which stretch of board time it shows, and how that is moved.
+
+import { board, on, system } from "./board.js";
+import { $, make } from "./dom.js";
+import { duration, level, offset, time } from "./format.js";
+import { highlights } from "./highlights.js";
+import { between, parks } from "./history.js";
+import { drawWaves, GUTTER } from "./waves.js";
+
+const LIVE_SPAN = 5e9, PARK_SPAN = 1.25e6, SHORTEST = 200, LONGEST = 1e14;
+const MOST_EDGES_IN_WORDS = 60;
+const canvas = $("timeline");
+const view = { start: 0, span: LIVE_SPAN, origin: null, live: true };
+const chosen = new Map(); // lanes that the user has added or taken away
+
+export function lanes() {
+  const usual = system().flatMap((chip) => highlights(chip, "lanes"));
+  return [...new Set([...usual, ...chosen.keys()])].filter((name) => board.signals.has(name) && (chosen.get(name) ?? true));
+}
+
+export function showLane(name, shown) {
+  chosen.set(name, shown);
+  draw();
+}
+
+function draw(changes = {}) {
+  Object.assign(view, changes);
+  if (view.live) view.start = board.time - view.span * 0.98;
+  drawWaves(canvas, lanes(), view);
+  $("live").ariaPressed = view.live;
+  $("last-park").disabled = !lastPark();
+  $("span").textContent = duration(view.span) + (view.origin === null ? "" : ` around the park at ${time(view.origin)}`);
+  $("edges").replaceChildren(...(view.live ? [] : edgesInWords()));
+}
+
+function edgesInWords() {
+  const edges = lanes().flatMap((name) => between(name, view.start, view.start + view.span).map((point) => [...point, name]));
+  const shown = edges.filter(([when]) => when > view.start).sort(([one], [other]) => one - other);
+  return shown.slice(0, MOST_EDGES_IN_WORDS).map(([when, value, name]) => {
+    const at = view.origin === null ? time(when) : offset(when - view.origin);
+    return make("li", {}, `${at}: ${name} = ${level(board.signals.get(name), value)}`);
+  });
+}
+
+function zoom(factor, share = 0.5) {
+  const span = Math.min(LONGEST, Math.max(SHORTEST, view.span * factor));
+  draw({ span, start: view.start + (view.span - span) * share });
+}
+
+const pan = (share) => draw({ live: false, start: view.start + view.span * share });
+const goLive = () => draw({ live: true, origin: null, span: LIVE_SPAN });
+function showPark({ time, subject }) {
+  const span = PARK_SPAN * (subject.endsWith(".PARK_Z") ? 1 : 4); // VBIAS falls well after its cause
+  draw({ live: false, origin: time, start: time - span / 7, span });
+}
+const lastPark = () => lanes().map((name) => parks.latest.get(name)).find(Boolean);
+const plotWidth = () => canvas.clientWidth - GUTTER;
+
+parks.listener = (park) => $("trigger").checked && lanes().includes(park.subject) && showPark(park);
+$("last-park").onclick = () => showPark(lastPark());
+$("zoom-in").onclick = () => zoom(1 / 2);
+$("zoom-out").onclick = () => zoom(2);
+$("live").onclick = () => (view.live ? pan(0) : goLive());
+
+canvas.onwheel = (event) => {
+  event.preventDefault();
+  view.live = false;
+  zoom(event.deltaY > 0 ? 1.5 : 1 / 1.5, Math.max(0, event.offsetX - GUTTER) / plotWidth());
+};
+canvas.onpointerdown = ({ pointerId }) => canvas.setPointerCapture(pointerId);
+canvas.onpointermove = ({ pointerId, movementX }) => canvas.hasPointerCapture(pointerId) && pan(-movementX / plotWidth());
+
+const KEYS = {
+  "+": () => zoom(1 / 2), "=": () => zoom(1 / 2), "-": () => zoom(2),
+  ArrowLeft: () => pan(-0.2), ArrowRight: () => pan(0.2), End: goLive,
+};
+canvas.onkeydown = (event) => {
+  if (!(event.key in KEYS) || event.ctrlKey || event.metaKey) return;
+  event.preventDefault();
+  KEYS[event.key]();
+};
+
+on("description", () => Object.assign(view, { live: true, origin: null, span: LIVE_SPAN }));
+on("select tick", () => draw());

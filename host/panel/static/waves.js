@@ -1,0 +1,69 @@
+// Drawing lanes of signals on a canvas.
+
+import { board } from "./board.js";
+import { level, offset, time } from "./format.js";
+import { between, extremes } from "./history.js";
+
+export const GUTTER = 178;
+const AXIS = 22, LANE = 32, WAVE = 14, LABEL_GAP = 6;
+const style = getComputedStyle(document.documentElement);
+const colour = (name) => style.getPropertyValue(`--${name}`);
+
+// `view` has `start` and `span`, and an `origin` that times are counted from if it is not null.
+export function drawWaves(canvas, lanes, view) {
+  const width = canvas.clientWidth, height = AXIS + LANE * lanes.length;
+  canvas.style.height = `${height}px`;
+  Object.assign(canvas, { width: width * devicePixelRatio, height: height * devicePixelRatio });
+  const pen = canvas.getContext("2d");
+  pen.scale(devicePixelRatio, devicePixelRatio);
+  pen.font = `11px ${colour("mono")}`;
+  const x = (when) => GUTTER + Math.min(1, Math.max(0, (when - view.start) / view.span)) * (width - GUTTER);
+  drawAxis(pen, view, x, height);
+  lanes.forEach((name, n) => drawLane(pen, name, view, x, AXIS + LANE * (n + 1) - 3));
+}
+
+function drawAxis(pen, { start, span, origin }, x, height) {
+  const rough = span / Math.max(2, (x(Infinity) - GUTTER) / 110), decade = 10 ** Math.floor(Math.log10(rough));
+  const step = decade * [1, 2, 5, 10].find((factor) => factor * decade >= rough), zero = origin ?? 0;
+  const decimals = Math.min(9, Math.max(0, 9 - Math.floor(Math.log10(step))));
+  for (let when = Math.ceil((Math.max(0, start) - zero) / step) * step + zero; when < start + span; when += step) {
+    pen.fillStyle = colour(when === origin ? "quiet" : "line");
+    pen.fillRect(Math.round(x(when)), 2, 1, height);
+    pen.fillStyle = colour("quiet");
+    const text = origin === null ? time(when, decimals) : offset(when - origin);
+    if (x(when) + pen.measureText(text).width + 4 < x(Infinity)) pen.fillText(text, x(when) + 4, 12);
+  }
+}
+
+function drawLane(pen, name, view, x, bottom) {
+  const signal = board.signals.get(name), points = between(name, view.start, view.start + view.span);
+  const isText = signal.kind === "state" || signal.kind === "number";
+  const [least, most] = signal.kind === "analog" ? extremes(name) : [0, 1];
+  const y = (value) => Math.round(bottom - (WAVE * (value - least)) / (most - least || 1)) + 0.5;
+  const tint = colour(isText ? "accent" : signal.kind === "pin" ? "good" : "warn");
+  pen.fillStyle = colour("text");
+  pen.fillText(name, 0, bottom - 3, GUTTER - 12);
+  pen.strokeStyle = tint;
+  pen.lineWidth = 1.5;
+  pen.beginPath();
+  points.forEach(([when, value], n) => {
+    const left = x(when), right = x(points[n + 1]?.[0] ?? Math.max(when, board.time));
+    const fit = (text, baseline, fill) => {
+      pen.fillStyle = fill;
+      const room = right - left - LABEL_GAP; // text may be squeezed a little
+      if (pen.measureText(text).width * 0.85 < room) pen.fillText(text, left + 4, baseline, room);
+    };
+    const edge = view.origin !== null && when > view.start && when !== view.origin ? offset(when - view.origin) : "";
+    if (isText) {
+      pen.fillStyle = `${tint}30`;
+      pen.fillRect(left + 1, bottom - WAVE, Math.max(1, right - left - 2), WAVE + 1);
+      fit(String(value), bottom - 3, tint);
+    } else {
+      pen.lineTo(left, y(value));
+      pen.lineTo(right, y(value));
+    }
+    const words = [signal.kind === "analog" ? level(signal, value) : "", edge && `at ${edge}`];
+    fit(words.join(" ").trim(), bottom - WAVE - 4, colour("quiet"));
+  });
+  pen.stroke();
+}
