@@ -3,13 +3,13 @@ VENV ?= .venv
 SECONDS ?= 60
 BIN := $(VENV)/bin
 
-.PHONY: serve test bench fuzz lint format wheel
+.PHONY: serve test bench fuzz docs lint format wheel
 
 serve: $(VENV)/installed
-	$(BIN)/dlpemu serve $(ARGS)
+	$(BIN)/dlpemu serve --panel $(ARGS)
 
-test: $(VENV)/installed
-	$(BIN)/pytest $(ARGS)
+test: $(VENV)/installed-test
+	$(BIN)/pytest -n auto --maxprocesses 4 $(ARGS)
 
 bench: $(VENV)/installed
 	$(BIN)/python benchmarks $(ARGS)
@@ -21,9 +21,12 @@ fuzz: $(VENV)/installed
 		$(BIN)/python tests/fuzzing.py $$target -max_total_time=$(SECONDS) -artifact_prefix=build/ || exit; \
 	done
 
+docs: $(VENV)/installed-test
+	$(BIN)/python docs/generate.py
+	DLPEMU_PICTURE=docs/panel.png $(BIN)/pytest tests/test_panel.py -k newcomer
+
 # mypy must see the source under its installed name, so it looks through a link.
-lint: $(VENV)/installed
-	$(BIN)/pip install --quiet --editable '.[lint]'
+lint: $(VENV)/installed-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	mkdir -p .typecheck && ln -sfn .. .typecheck/dlpemu
@@ -31,7 +34,7 @@ lint: $(VENV)/installed
 		$(addprefix dlpemu/,__main__.py cli common emulator host protocols regmaps)
 	$(BIN)/hadolint Dockerfile
 
-format: $(VENV)/installed
+format: $(VENV)/installed-lint
 	$(BIN)/ruff check --fix .
 	$(BIN)/ruff format .
 
@@ -40,5 +43,9 @@ wheel: $(VENV)/installed
 
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --editable '.[test]'
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+$(VENV)/installed-%: $(VENV)/installed
+	$(BIN)/pip install --quiet --editable '.[$*]'
 	touch $@

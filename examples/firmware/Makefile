@@ -1,4 +1,4 @@
-# `make run` and `make qemu` need a served hud or lab board. docs/c-firmware.md has the steps.
+# `make run` and `make qemu` need a hud or lab board at DLPEMU_CONNECT. docs/c-firmware.md has the steps.
 DLPEMU ?= dlpemu
 DLPEMU_CONNECT ?= 127.0.0.1:7230
 BUILD ?= build

@@ -28,6 +28,8 @@ _VERBS = {
     "xfer": (2, ()),
 }
 _HEADINGS = ("version", "board", "cold", "allow")
+# A semicolon, or a comma or colon before a verb.
+_BETWEEN_STATEMENTS = re.compile(rf";|[,:]\s+(?=(?:{'|'.join(_VERBS)}|after|when|fault)\b)", re.IGNORECASE)
 _COMPARISON = re.compile(r"\s*([=!<>]=|[<>=])\s*")
 
 
@@ -70,10 +72,7 @@ def read_scenario(name: str) -> Scenario:
 def parse(text: str, origin: str) -> Scenario:
     scenario = Scenario(origin)
     for number, line in enumerate(text.split("\n"), 1):
-        # A semicolon, or a comma or colon before a verb, starts the next statement.
-        for statement in re.split(
-            rf";|[,:]\s+(?=(?:{'|'.join(_VERBS)})\b)", line.partition("#")[0], flags=re.IGNORECASE
-        ):
+        for statement in _BETWEEN_STATEMENTS.split(line.partition("#")[0]):
             try:
                 if words := statement.strip(" \t,:").split():
                     _add(scenario, number, words)
