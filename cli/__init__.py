@@ -5,12 +5,11 @@ import sys
 
 import click
 
-from dlpemu.cli import bench, controller, faults, registers, running, serving, traces
+# Importing a module adds its commands.
+from dlpemu.cli import bench, controller, faults, reference, registers, running, serving, snapshots, traces  # noqa: F401
 from dlpemu.cli.group import cli
 from dlpemu.common.errors import DlpemuError
 from dlpemu.common.values import printable
-
-__all__ = ["bench", "cli", "controller", "faults", "main", "registers", "running", "serving", "traces"]
 
 
 def main() -> None:

@@ -1,15 +1,10 @@
-"""Commands that break things, and that save and restore the board."""
-
-import json
-from pathlib import Path
+"""Commands that break things."""
 
 import click
 
 from dlpemu.cli import show
-from dlpemu.cli.group import PATH, cli, completing, reports, with_board
-from dlpemu.common.files import read_json, write_whole
+from dlpemu.cli.group import cli, completing, reports, with_board
 from dlpemu.host.board import Board, Report
-from dlpemu.protocols.link import MAX_CALL
 
 _fault_names = completing(lambda board: [fault["name"] for fault in board.faults()])
 
@@ -58,24 +53,3 @@ def inject(board: Board, name: str, **options: str) -> Report:
 def clear(board: Board, name: str) -> Report:
     """Clear a fault, or all of them."""
     return board.call("clear", fault=name)
-
-
-@cli.group()
-def snapshot() -> None:
-    """Save the whole board to a file, or put it back."""
-
-
-@snapshot.command()
-@click.argument("file", type=PATH)
-@with_board
-def save(board: Board, file: Path) -> None:
-    """Save the board as it is now, pending timers included."""
-    write_whole(file, json.dumps(board.snapshot()) + "\n")
-
-
-@snapshot.command()
-@click.argument("file", type=PATH)
-@with_board
-def restore(board: Board, file: Path) -> None:
-    """Put the board back as it was saved, board time included."""
-    board.restore(read_json(file, MAX_CALL, "snapshot"))

@@ -1,18 +1,14 @@
-"""Commands that work on a chip's bus, and those that explain it with no server."""
-
-from pathlib import Path
+"""Commands that work on a chip's bus, as a host would."""
 
 import click
 
 from dlpemu.cli import show
 from dlpemu.cli.group import (
     NEGATIVE_VALUES,
-    PATH,
     chip_names,
     cli,
     joined,
     name_argument,
-    overlay_option,
     port_names,
     reports,
     with_board,
@@ -107,63 +103,3 @@ def adc(board: Board, chip: str, channels: tuple[str, ...]) -> Report:
     link = board.ad3(f"{chip}.ad3")
     driver = Tps9900x(board.spi(f"{chip}.spi2"), link)
     return {"readings": [driver.adc(number)[0]._asdict() for number in numbers]}
-
-
-def _show_map(report: Report) -> None:
-    if "chips" in report:
-        show.table(("Chip", "Part"), report["chips"].items())
-    elif "registers" in report:
-        show.chip_map(report)
-    else:
-        show.value(report)
-
-
-@cli.command()
-@click.argument("name", required=False, shell_complete=chip_names)
-@overlay_option
-@reports(_show_map)
-def regs(name: str | None, overlay: tuple[Path, ...]) -> Report:
-    """Show a chip's map at reset, or one CHIP.NAME. Needs no server."""
-    from dlpemu.host.reference import describe
-
-    return describe(name, overlay)
-
-
-@cli.command(context_settings=NEGATIVE_VALUES)
-@click.argument("name", metavar="CHIP.NAME|PORT")
-@click.argument("words", metavar="VALUE|HEX...", nargs=-1, required=True)
-@click.option("--reply", "--miso", default="", metavar="HEX", help="The bytes that came back.")
-@overlay_option
-@reports(lambda report: show.line(report["text"]) if "text" in report else show.value(report))
-def decode(name: str, words: tuple[str, ...], reply: str, overlay: tuple[Path, ...]) -> Report:
-    """Explain a register's value or a captured frame. Needs no server.
-
-    \b
-    dlpemu decode dlpa3000.0x0C 0x12
-    dlpemu decode dlpa3000.spi 0C 00 --reply "00 12"
-    """
-    from dlpemu.host.reference import decode
-
-    return decode(name, joined(words), reply, overlay)
-
-
-def _show_files(report: Report) -> None:
-    for path in report["files"]:
-        show.line(path)
-
-
-@cli.command()
-@click.argument("folder", type=PATH, default=".")
-@click.option("--chip", "chips", multiple=True, metavar="TYPE", help="Only this chip's map; may be repeated.")
-@overlay_option
-@reports(_show_files)
-def export(folder: Path, chips: tuple[str, ...], overlay: tuple[Path, ...]) -> Report:
-    """Write the C client and a header of the chips' maps into FOLDER.
-
-    dlpemu.h speaks the link protocol. dlpemu_chips.h has registers, fields, op-codes and error codes.
-    """
-    from dlpemu.host import c
-    from dlpemu.regmaps import catalog
-
-    maps = {name: catalog.overlaid(name, overlay) for name in map(catalog.chip_type, chips or catalog.FAMILIES)}
-    return {"files": [str(path) for path in c.export(folder, maps)]}

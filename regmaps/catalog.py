@@ -8,7 +8,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from dlpemu.common.errors import choose
+from dlpemu.common.errors import DlpemuError, choose
 from dlpemu.common.files import Overlays
 from dlpemu.common.tables import Table
 from dlpemu.regmaps.chipmap import ChipMap
@@ -56,6 +56,8 @@ def read_overlays(paths: Overlays) -> list[Table]:
     tables = [Table.load(Path(path), "overlay", _OVERLAY_VERSION) for path in several]
     for table in tables:
         table.allow(("version", "description", *_OVERLAID))
+        if not table.data:
+            raise DlpemuError(f"{table.origin}: the overlay is empty")
     for kind in _OVERLAID:
         if any(kind in table for table in tables):
             chip_map(kind, overlays=tables)
