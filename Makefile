@@ -31,7 +31,7 @@ lint: $(VENV)/installed-lint
 	$(BIN)/ruff format --check .
 	mkdir -p .typecheck && ln -sfn .. .typecheck/dlpemu
 	cd .typecheck && $(abspath $(BIN))/mypy --config-file ../pyproject.toml \
-		$(addprefix dlpemu/,__main__.py cli common emulator host protocols regmaps)
+		$(addprefix dlpemu/,__init__.py __main__.py cli common emulator host protocols regmaps)
 	$(BIN)/hadolint Dockerfile
 
 format: $(VENV)/installed-lint

@@ -1,6 +1,6 @@
 """Commands that run a program or a scenario on a board of its own."""
 
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
@@ -39,7 +39,17 @@ def _write_junit(path: Path | None, verdicts: list[Report]) -> None:
     from dlpemu.host.scenarios.verdict import junit
 
     if path:
+        with suppress(OSError):  # writing will say what is wrong
+            path.parent.mkdir(parents=True, exist_ok=True)
         write_whole(path, junit(verdicts))
+
+
+def _begin_junit(path: Path | None) -> None:
+    """So that a run that ends in an error, or is killed, leaves no earlier run's success behind."""
+    from dlpemu.host.scenarios.player import FAILED, Check
+    from dlpemu.host.scenarios.verdict import verdict
+
+    _write_junit(path, [verdict("dlpemu", [Check("the run", FAILED, "it did not come to an end")], [], strict=False)])
 
 
 @cli.command(cls=_TakesProgram)
@@ -74,17 +84,19 @@ def run(
     from dlpemu.host.scenarios.player import FAILED, PASSED, Check, Player
     from dlpemu.host.scenarios.verdict import findings_since, verdict
 
-    def run_on(address: str) -> int:
+    def run_with(variables: dict[str, str]) -> int:
         with ExitStack() as stack:
             if panel or panel_port:
-                show.line(f"dlpemu: the panel is at {start_panel(stack, address, panel_port)}", err=True)
-            return run_program(program, environment(address, nodes=not no_nodes))
+                url = start_panel(stack, variables["DLPEMU_CONNECT"], panel_port)
+                show.line(f"dlpemu: the panel is at {url}", err=True)
+            return run_program(program, variables)
 
+    _begin_junit(junit)
     checks, allowed = [], set()
     if address := server_address(address):
         _refuse_private_options()
-        findings_now = findings_since(address) if strict or junit else list
-        code, findings = run_on(address), findings_now()
+        variables, findings_now = environment(address, nodes=not no_nodes), findings_since(address)
+        code, findings = run_with(variables), findings_now(strict)
     else:
         if script := read_scenario(scenario) if scenario else None:
             options |= {"board": options["board"] or script.board, "cold": options["cold"] or script.cold}
@@ -92,10 +104,10 @@ def run(
             circuit = start_board(stack, **options)
             player = Player(script, circuit, beside_program=True) if script else None
             with serve_in_background(circuit) as server:
-                code = run_on(server.addresses["control"])
+                code = run_with(environment(server.addresses["control"], nodes=not no_nodes))
             if player:
                 checks, allowed = player.finish(), player.allowed
-            findings = circuit.findings.report()
+            findings = circuit.findings.ever()
     report = verdict(scenario or program[0], checks, findings, strict, allowed)
     if not report["passed"] or (not quiet and (report["checks"] or findings)):
         show.line(f"dlpemu: {'FAILED' if code or not report['passed'] else 'passed'}  {report['name']}", err=True)
@@ -141,11 +153,12 @@ def test(
         return {"shipped": shipped()}
     if not files or (options["trace"] and len(files) > 1):
         raise click.UsageError("--trace records one scenario." if files else "Missing argument 'FILE...'.")
+    _begin_junit(junit)
     verdicts = []
     for script in [read_scenario(name) for name in files]:
         with ExitStack() as stack:
             circuit = start_board(stack, board or script.board, cold=script.cold, **options)
             player = Player(script, circuit)
-            verdicts.append(verdict(script.origin, player.finish(), circuit.findings.report(), strict, player.allowed))
+            verdicts.append(verdict(script.origin, player.finish(), circuit.findings.ever(), strict, player.allowed))
     _write_junit(junit, verdicts)
     return {"passed": all(each["passed"] for each in verdicts), "scenarios": verdicts}

@@ -107,7 +107,7 @@ def _show_replay(report: Report) -> None:
 
 @trace.command()
 @click.argument("file", type=PATH)
-@click.option("--board", help="Use this board, from its ready state. A trace otherwise brings its own.")
+@click.option("--board", help="Use this board instead of the one that a trace brings.")
 @overlay_option
 @click.option("--snapshot", "start", type=PATH, metavar="FILE", help="Start from this state.")
 @click.option("--port", help="Capture: the SPI port that was probed.")
@@ -127,7 +127,7 @@ def replay(
 ) -> Report:
     """Play a trace, or a logic analyser's SPI export, on a fresh board; fail at the first differing byte."""
     from dlpemu.emulator.boards.loader import load_board, rebuild_board
-    from dlpemu.emulator.core.snapshot import restore
+    from dlpemu.emulator.core.snapshot import fits, restore
     from dlpemu.host.traces import captures
     from dlpemu.host.traces.reader import Trace, is_trace
     from dlpemu.host.traces.replay import replay_capture, replay_trace
@@ -139,8 +139,10 @@ def replay(
         raise click.UsageError("A trace brings its own board, so --overlay needs --board.")
     own = None if board else found
     with closing(rebuild_board(own.definition) if own else load_board(board, overlay=overlay)) as circuit:
-        if state := read_json(start, MAX_CALL, "snapshot") if start else own and own.snapshot:
-            restore(circuit, state)
+        if start:
+            restore(circuit, read_json(start, MAX_CALL, "snapshot"))
+        elif found and (own or fits(circuit, found.snapshot)):
+            restore(circuit, found.snapshot)
         if found:
             return replay_trace(found, circuit)
         rate = parse_quantity(sample_rate, "Hz", "--sample-rate")

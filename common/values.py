@@ -13,7 +13,7 @@ SECOND = 1_000_000_000
 MAX_DURATION = 366 * 24 * 3600 * SECOND
 
 _LEVELS = {"high": 1, "on": 1, "true": 1, "low": 0, "off": 0, "false": 0}
-_PREFIXES = {"": 1.0, "n": 1e-9, "u": 1e-6, "m": 1e-3, "k": 1e3, "meg": 1e6}
+_PREFIXES = {"": 1.0, "n": 1e-9, "u": 1e-6, "m": 1e-3, "k": 1e3, "meg": 1e6, "g": 1e9}
 _SPELLINGS = {"°C": ("°c", "c", "degc", "℃"), "Ω": ("ω", "ohm", "ohms")}
 _TIME_UNITS = {"ns": 1, "us": US, "ms": MS, "s": SECOND, "min": 60 * SECOND, "h": 3600 * SECOND}
 _QUANTITY = re.compile(r"([-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]{1,3})?)\s*(\S*)")

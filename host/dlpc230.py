@@ -206,14 +206,21 @@ def driver_for(board: Board, chip: str) -> Dlpc230:
     return Dlpc230(getattr(board, details["host_port"])(f"{name}.{details['host_port']}"), checksum=details["checksum"])
 
 
-def send_words(board: Board, chip: str, name: str, words: Iterable[str]) -> Values:
+def parse_words(commands: Mapping[str, Command], name: str, words: Iterable[str]) -> tuple[Command, Values]:
     """A command as it is typed. With no fields, a setting's name reads it."""
-    fields, driver = parse_fields(words), driver_for(board, chip)
-    command = find_command(driver.map.commands, name, read=not fields, or_other=True)
+    fields = parse_fields(words)
+    command = find_command(commands, name, read=not fields, or_other=True)
+    if not (fields or command.reply) and command.request.size:
+        raise DlpemuError(f"{command.name} needs FIELD=VALUE for {', '.join(command.request.fields)}")
+    command.request.encode(fields)
+    return command, fields
+
+
+def send_words(board: Board, chip: str, name: str, words: Iterable[str]) -> Values:
+    driver = driver_for(board, chip)
+    command, fields = parse_words(driver.map.commands, name, words)
     if command.reply:
         return describe_reply(command, driver.read(command.name, **fields))
-    if not fields and command.request.size:
-        raise DlpemuError(f"{command.name} needs FIELD=VALUE for {', '.join(command.request.fields)}")
     driver.write(command.name, **fields)
     return describe_reply(command, {})
 

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from dlpemu.host.board import Board
     from dlpemu.host.rig import Rig, ServedBoard
 
-_RIGS = pytest.StashKey[list["Rig"]]()
+_RIG = pytest.StashKey["Rig"]()
 _MARKERS = (
     "dlpemu(board='lab', clock='manual', cold=False, state=None, overlay=None): the board that the fixtures give",
     "dlpemu_violations(*rules): the test must break these rules, and no others",
@@ -27,16 +27,20 @@ def _rig(request: pytest.FixtureRequest) -> "Rig":
 
     options = {}
     for marker in reversed(list(request.node.iter_markers("dlpemu"))):  # the nearest one wins
+        if len(marker.args) > 1:
+            pytest.fail("the dlpemu marker takes the board, and its other options by name", pytrace=False)
         options.update(dict(zip(("board",), marker.args, strict=False)) | marker.kwargs)
-    rig = Rig(**options)
+    rig = request.node.stash[_RIG] = Rig(**options)
     request.addfinalizer(rig.circuit.close)
-    request.node.stash.setdefault(_RIGS, []).append(rig)
     return rig
 
 
 @pytest.fixture
 def dlp_board(request: pytest.FixtureRequest) -> Iterator["Board"]:
-    """A fresh board in this process."""
+    """A fresh board in this process; or, in a test that also has dlp_server, that one."""
+    if "dlp_server" in request.fixturenames:
+        yield request.getfixturevalue("dlp_server").board
+        return
     with _rig(request).in_process() as board:
         yield board
 
@@ -48,25 +52,49 @@ def dlp_server(request: pytest.FixtureRequest, tmp_path_factory: pytest.TempPath
         yield served
 
 
+def _rules(item: pytest.Item, marker_name: str) -> list[tuple[str, ...]]:
+    markers = list(item.iter_markers(marker_name))
+    if any(marker.kwargs for marker in markers):
+        pytest.fail(f"{marker_name} takes the rules' names, and no keywords", pytrace=False)
+    return [marker.args for marker in markers]
+
+
+def _judge(item: pytest.Item, broken: list[tuple[str, str]], must_break: bool) -> None:
+    expected, allowed = set[str]().union(*_rules(item, "dlpemu_violations")), _rules(item, "dlpemu_allow")
+    tolerated = expected.union(*allowed)
+    problems = [text for rule, text in broken if rule not in tolerated and () not in allowed]
+    if must_break:
+        missing = sorted(expected - {rule for rule, _ in broken})
+        problems += [f"expected a violation of {rule} on the board of dlp_board or dlp_server" for rule in missing]
+    if problems:
+        pytest.fail("\n".join(problems), pytrace=False)
+
+
+def _new_violations(item: pytest.Item) -> list[tuple[str, str]]:
+    return item.stash[_RIG].new_violations() if _RIG in item.stash else []
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_call(item: pytest.Item) -> Generator[None, None, None]:
+    try:
+        yield
+    finally:
+        broken = _new_violations(item)  # a test that has failed already is not failed again for them
+    _judge(item, broken, must_break=True)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_teardown(item: pytest.Item) -> Generator[None, None, None]:
     yield
-    if rigs := item.stash.get(_RIGS, None):
-        expected = {rule for marker in item.iter_markers("dlpemu_violations") for rule in marker.args}
-        allowed = [marker.args for marker in item.iter_markers("dlpemu_allow")]
-        broken = [violation for rig in rigs for violation in rig.violations()]
-        tolerated = expected.union(*allowed)
-        problems = [text for rule, text in broken if rule not in tolerated and () not in allowed]
-        problems += [f"expected a violation of {rule}" for rule in sorted(expected - {rule for rule, _ in broken})]
-        if problems:
-            pytest.fail("\n".join(problems), pytrace=False)
+    if broken := _new_violations(item):
+        _judge(item, broken, must_break=False)
 
 
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(item: pytest.Item) -> Generator[None, pytest.TestReport, pytest.TestReport]:
     report = yield
-    if report.failed:
-        report.sections += [("dlpemu: last transactions", rig.recent()) for rig in item.stash.get(_RIGS, [])]
-    if report.when == "teardown" and _RIGS in item.stash:
-        del item.stash[_RIGS]  # pytest keeps every item to the end
+    if report.failed and _RIG in item.stash:
+        report.sections.append(("dlpemu: last transactions", item.stash[_RIG].recent()))
+    if report.when == "teardown" and _RIG in item.stash:
+        del item.stash[_RIG]  # pytest keeps every item to the end
     return report

@@ -35,15 +35,15 @@ class ServedBoard:
         return environment(self.address, nodes=nodes)
 
     def run(
-        self, command: Sequence[PathName], *, nodes: bool = True, **options: Any
+        self, command: PathName | Sequence[PathName], *, nodes: bool = True, **options: Any
     ) -> subprocess.CompletedProcess[Any]:
         """subprocess.run, with the board behind the device nodes and the output captured as text."""
-        words = [os.fspath(word) for word in command]
+        words = [os.fspath(word) for word in ([command] if isinstance(command, str | os.PathLike) else command)]
         variables = environment(self.address, nodes=nodes, base=options.pop("env", None))
         usual: dict[str, Any] = {"text": True} | (
             {} if options.keys() & {"stdout", "stderr"} else {"capture_output": True}
         )
-        if "cwd" not in options:
+        if not (options.get("cwd") or options.get("shell")):
             find_program(words[0], variables)
         return subprocess.run(words, env=variables, **usual | options)
 
@@ -52,6 +52,7 @@ class Rig:
     def __init__(self, board: PathName | None = None, **options: Any) -> None:
         self.circuit = load_board(board, **options)
         self._events: deque[Event] = deque(maxlen=_RECENT)
+        self._judged: set[tuple[str, str]] = set()
         self.circuit.taps.append(self._remember)
 
     def in_process(self) -> Board:
@@ -64,10 +65,11 @@ class Rig:
             paths = {port: str(path) for port, path in ptys.items()}
             yield ServedBoard(board, server.addresses["control"], server.addresses["ports"], paths)
 
-    def violations(self) -> list[tuple[str, str]]:
-        """Each one's rule, and its words."""
-        entries = list(self.circuit.findings.entries.values())
-        return [(entry["rule"], describe_finding(entry)) for entry in entries if entry["kind"] == VIOLATION]
+    def new_violations(self) -> list[tuple[str, str]]:
+        """The rule and the words of each that has come since the last call."""
+        found = {(e["rule"], e["message"]): e for e in self.circuit.findings.ever() if e["kind"] == VIOLATION}
+        new, self._judged = [entry for key, entry in found.items() if key not in self._judged], set(found)
+        return [(entry["rule"], describe_finding(entry)) for entry in new]
 
     def recent(self) -> str:
         narrator = Narrator(self.circuit.describe())

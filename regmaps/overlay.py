@@ -12,7 +12,7 @@ from dlpemu.common.values import parse_integer
 from dlpemu.regmaps.chipmap import ChipMap
 from dlpemu.regmaps.commands import Command, Payload, find_command
 from dlpemu.regmaps.layout import Field, Layout
-from dlpemu.regmaps.provenance import OVERLAY
+from dlpemu.regmaps.provenance import OVERLAY, Source
 from dlpemu.regmaps.registers import READ_ONLY, READ_WRITE, Register, RegisterMap
 
 _FOR_REGISTERS = ("addresses", "resets", "registers", "enums", "options")
@@ -58,6 +58,9 @@ def _registers(old: RegisterMap, table: Table) -> RegisterMap:
             for address, shift, mask, lsb in item.parts:
                 register = registers[old.by_address[address].name]
                 register.reset = register.reset & ~(mask << shift) | (code >> lsb & mask) << shift
+                if register.source == old.by_address[address].source:
+                    kind, detail = register.source
+                    register.source = Source(kind, "; ".join(filter(None, (detail, "reset value from an overlay"))))
     for key in added:
         with added.at(key):
             entry, name = added.table(key), _new_name(key.upper(), [*old.items, *registers])

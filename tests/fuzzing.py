@@ -1,7 +1,7 @@
 """Each parser that we wrote, as a function of bytes that may raise nothing but a one-line DlpemuError.
 
 `make fuzz` runs them under atheris: python tests/fuzzing.py TARGET [LIBFUZZER OPTIONS].
-test_fuzzing.py runs them on the seeds, on what has ever broken them, and on seeded mutations.
+test_fuzzing.py runs them on seeded mutations. Add an input that has broken one to its SEEDS.
 """
 
 import json
@@ -29,7 +29,7 @@ class Wire:
     """A client that sends `data` and hangs up, with the loop that serves it."""
 
     def __init__(self, data):
-        self.data, self.replies, self.chores = data, bytearray(), {}
+        self.data, self.chores = data, {}
 
     def serve(self, kind, **details):
         with closing(kind(self, self, lambda _: None, **details)):
@@ -47,11 +47,13 @@ class Wire:
         return data
 
     def send(self, data):
-        self.replies += data
         return len(data)
 
     def watch(self, fd, events, handler):
         self.on_ready = handler if events else lambda: None
+
+    def report_bug(self, error):
+        raise AssertionError from error
 
     def fileno(self):
         return -1
@@ -61,9 +63,7 @@ class Wire:
 
 
 def link(data):
-    wire = Wire(data)
-    wire.serve(LinkConnection, circuit=load_board("lab"), port="dlpa3000.spi")
-    assert b"internal error" not in wire.replies or b"internal error" in data
+    Wire(data).serve(LinkConnection, circuit=load_board("lab"), port="dlpa3000.spi")
 
 
 def serprog(data):

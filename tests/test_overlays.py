@@ -156,3 +156,14 @@ def test_a_trace_never_runs_the_code_that_it_names(tmp_path):
     shell("run", board, "--no-nodes", "--trace", trace, "--", sys.executable, "-m", "dlpemu", "xfer", "fan.i2c", "00")
     assert "a trace runs no code" in shell("trace", "replay", trace).stderr
     assert shell("trace", "replay", trace, "--board", board).stdout == "all 1 transactions are identical\n"
+
+
+def test_an_exception_in_a_chips_timer_fails_the_run_and_names_its_line(write):
+    code = """from dlpemu.emulator.kit import Chip
+class Mine(Chip):
+    def build(self):
+        self.timer("late", lambda: 1 / 0).start(7.5e9)
+"""
+    board = write("b.toml", f'[chips.mine]\ntype = "{write("mine.py", code).name}:Mine"')
+    result = shell("run", board, "--no-nodes", "--", "sh", "-c", f"{sys.executable} -m dlpemu advance 10s; true")
+    assert (result.returncode, "mine.py:4: ZeroDivisionError" in result.stderr.splitlines()[-1]) == (1, True)

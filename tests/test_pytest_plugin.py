@@ -58,3 +58,38 @@ def test_pty(dlp_server):
         "expected a violation of protected",
     ):
         assert text in output
+
+
+def test_nothing_hides_a_violation(write, tmp_path):
+    write(
+        "test_mine.py",
+        """
+import pytest
+
+def test_restored(dlp_board):
+    saved = dlp_board.snapshot()
+    dlp_board.poke("dlpa3000.0x0C", 1)
+    dlp_board.restore(saved)
+
+@pytest.fixture
+def careless(dlp_board):
+    yield
+    dlp_board.poke("dlpa3000.0x0C", 1)
+
+def test_in_teardown(careless):
+    pass
+
+@pytest.mark.dlpemu_violations("read-only")
+def test_with_no_board():
+    pass
+
+@pytest.mark.dlpemu_allow(rules="tag")
+def test_with_a_keyword(dlp_board):
+    pass
+
+def test_one_board(dlp_board, dlp_server):
+    dlp_server.run("true", shell=True, nodes=False, check=True)
+    assert dlp_board is dlp_server.board
+""",
+    )
+    assert "3 failed, 2 passed, 1 error" in run_pytest(tmp_path)

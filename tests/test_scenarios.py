@@ -16,6 +16,7 @@ once dlpc230.state == DISPLAY, set tps99000.VMAIN 900 mV for 2 ms
 expect dlp5532.state PARKED within 1ms  # 86 us to see it, 200 us to park
 at 100ms: expect tps99000.VMAIN>1.9V
 """
+HOT, IS = "set dlpa3000.temperature 90", "expect dlpa3000.temperature"
 
 
 def play(path, *options):
@@ -63,6 +64,8 @@ def test_a_missed_deadline_fails_and_the_rest_is_skipped(write, tmp_path):
         ("wait dlpa3000.state OFF", [], (1, ["failed"])),
         ("set dlpa3000.PROJ_ON 0; expect dlpa3000.RESET_Z 1 for 36ms", [], (1, ["failed"])),
         ("fault inject dlpa3000.spi.cut --once; poke dlpa3000.0x0E 1; expect dlpa3000.0x0E 0", [], (0, ["passed"])),
+        ("inject dlpa3000.spi.cut nth=5", [], (0, ["skipped"])),
+        (f"{HOT} for 10ms; after 5ms; {HOT} for 10ms; at 14ms; {IS} 90; at 16ms; {IS} 25", [], (0, ["passed"] * 2)),
         ("cold; expect dlpa3000.state OFF", [], (0, ["passed"])),
     ],
 )
@@ -113,3 +116,21 @@ def test_a_scenario_catches_the_buggy_host(tmp_path, arguments, code):
 def test_strict_fails_a_program_that_breaks_a_rule():
     program = ["--no-nodes", "--", sys.executable, "-m", "dlpemu", "poke", "dlpa3000.0x0C", "1"]
     assert [shell("run", "pico", *strict, *program).returncode for strict in ([], ["--strict"])] == [0, 1]
+
+
+def test_cmd_reads_as_in_the_shell_and_may_be_refused_if_that_is_expected(write):
+    text = """board hud; cmd dlpc230 prepare_source_change; expect violation WRONG_MODE
+        cmd dlpc230 operating_mode mode=display; cmd dlpc230 operating_mode; expect dlpc230.state DISPLAY"""
+    assert play(write("s.scenario", text)) == (0, ["passed", "passed"])
+
+
+def test_the_report_says_what_the_program_never_met(write):
+    late = write("s.scenario", "after 1h: inject dlpa3000.overheat")
+    assert "after the program had exited" in shell("run", "--no-nodes", "--scenario", late, "--", "true").stderr
+
+
+def test_a_run_that_ends_in_an_error_leaves_a_failure_in_its_report(tmp_path):
+    report = tmp_path / "reports/out.xml"
+    assert shell("test", "pico-overheat", "--junit", report).returncode == 0
+    assert shell("test", "nothing.scenario", "--junit", report).returncode == 1
+    assert ElementTree.parse(report).find("testsuite").get("failures") == "1"

@@ -20,10 +20,10 @@ class Timer:
     def running(self) -> bool:
         return self in self._clock.armed
 
-    def start(self, delay: int) -> None:
+    def start(self, delay: float) -> None:
         """Fire after `delay`, and not at any time set earlier."""
         clock = self._clock
-        due = clock.now + delay
+        due = clock.now + round(delay)
         clock.armed[self] = (due, self.rank)
         clock.next_due = min(clock.next_due, due)
 

@@ -20,6 +20,7 @@ class Findings(Saved):
     def __init__(self, now: Callable[[], int], emit: Callable[..., None]) -> None:
         self._now, self._emit = now, emit
         self.entries: dict[str, dict[str, Any]] = {}
+        self._ever: dict[str, dict[str, Any]] = {}  # which neither clearing nor a restored snapshot takes away
         self.muted = False  # while a chip, or an injected bus fault, and not the host is the cause
         self.listeners: list[Callable[[dict[str, Any]], None]] = []
 
@@ -35,6 +36,7 @@ class Findings(Saved):
         else:
             entry = self.entries[key] = {"time": self._now(), "kind": kind, "chip": chip, "rule": rule}
             entry |= {"message": message, "source": source, "count": 1}
+            self._ever.setdefault(key if len(self._ever) < MAX_FINDINGS else f"{chip} {rule}", entry)
         if kind == VIOLATION or entry["count"] == 1:
             self._emit("finding", kind=kind, chip=chip, rule=rule, message=message, source=source)
             for listener in self.listeners:
@@ -50,6 +52,10 @@ class Findings(Saved):
 
     def report(self) -> list[dict[str, Any]]:
         return [dict(entry) for entry in self.entries.values()]
+
+    def ever(self) -> list[dict[str, Any]]:
+        """What a run is judged on."""
+        return [dict(entry) for entry in (self._ever | self.entries).values()]
 
 
 def describe_finding(entry: Mapping[str, Any]) -> str:

@@ -28,7 +28,7 @@ def restore(circuit: Circuit, snapshot: Snapshot) -> None:
     check_version(snapshot.get("version"), VERSION, "snapshot")
     if snapshot.get("crc") != _crc({key: value for key, value in snapshot.items() if key != "crc"}):
         raise DlpemuError("the snapshot is damaged: it fails its CRC")
-    if snapshot.get("chips") != _chips(circuit):
+    if not fits(circuit, snapshot):
         name = quote(snapshot.get("board"))
         raise DlpemuError(f"the snapshot is of a board with other chips, options or overlays: {name}")
     _refuse_in_mid_frame(circuit)
@@ -42,6 +42,10 @@ def restore(circuit: Circuit, snapshot: Snapshot) -> None:
     for listener in circuit.restore_listeners:
         listener()
     circuit.clock.flush()
+
+
+def fits(circuit: Circuit, snapshot: Snapshot) -> bool:
+    return snapshot.get("chips") == _chips(circuit)
 
 
 def _refuse_in_mid_frame(circuit: Circuit) -> None:

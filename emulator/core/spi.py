@@ -14,7 +14,7 @@ class SpiDevice:
     def deselect(self) -> None:
         """Chip select rose."""
 
-    def frame(self, mosi: bytes) -> bytes | None:
+    def whole_frame(self, mosi: bytes) -> bytes | None:
         """A shortcut for a whole frame, equal to exchanging each byte and deselecting. None declines."""
         return None
 
@@ -53,7 +53,7 @@ class SpiMaster(Master):
             end = start + len(mosi) * self.byte_time
             if end < clock.next_due:
                 clock.now = end
-                miso = bus.device.frame(mosi)
+                miso = bus.device.whole_frame(mosi)
                 if miso is not None:
                     if bus.hub.taps:
                         self.strike = None

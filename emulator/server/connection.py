@@ -9,7 +9,7 @@ from typing import Protocol
 
 from dlpemu.common.errors import BusBusy, DlpemuError, StateError
 from dlpemu.emulator.core.conditions import Slow
-from dlpemu.emulator.server.loop import READ, WRITE, Loop, report_bug
+from dlpemu.emulator.server.loop import READ, WRITE, Loop
 
 BUSY_WAIT = 1.0  # seconds that a request waits for a chip select held by another client
 MAX_BACKLOG = 1 << 20  # unread events; past this the client is dropped
@@ -148,7 +148,7 @@ class Connection:
         except DlpemuError as error:
             self.out += self.refusal(error)
         except Exception as error:
-            self.out += self.refusal(DlpemuError(report_bug(error)))
+            self.out += self.refusal(self._loop.report_bug(error))
         self._slow = None
         return 0
 

@@ -6,7 +6,7 @@ from functools import partial
 from dlpemu.common.errors import DlpemuError, StateError
 from dlpemu.emulator.core.circuit import Circuit
 from dlpemu.emulator.server.connection import Connection, Stream
-from dlpemu.emulator.server.loop import Loop, report_bug
+from dlpemu.emulator.server.loop import Loop
 from dlpemu.emulator.server.session import Session
 from dlpemu.protocols import link
 
@@ -36,7 +36,7 @@ class LinkConnection(Connection):
                 except StateError:
                     raise
                 except Exception as error:
-                    out += self.refusal(DlpemuError(report_bug(error)))
+                    out += self.refusal(self._loop.report_bug(error))
                 continue
             if link.is_foreign(data[at:start]):
                 out += self.refusal(DlpemuError("this port speaks dlpemu's link protocol, not HTTP"))

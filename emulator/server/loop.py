@@ -10,7 +10,7 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
-from dlpemu.common.errors import StateError
+from dlpemu.common.errors import DlpemuError, StateError
 from dlpemu.emulator.core.clock import Clock
 
 READ, WRITE = 1, 4  # epoll's values
@@ -46,6 +46,7 @@ class Loop:
         # Run after every turn while listed. Each says how many seconds it can be left, or None for ever.
         self.chores: dict[Callable[[], float | None], None] = {}
         self._running = True
+        self.first_bug: DlpemuError | None = None
         self._wake, self._waker = socket.socketpair()
         self._waker.setblocking(False)
         self.watch(self._wake.fileno(), READ, self._halt)
@@ -73,7 +74,7 @@ class Loop:
             except StateError:
                 raise
             except Exception as error:  # a fault in one chip's timer must not take every client down
-                report_bug(error)
+                self.report_bug(error)
 
     def stop(self) -> None:
         """Safe from a signal handler or another thread."""
@@ -87,6 +88,16 @@ class Loop:
         for resource in (self._poller, self._wake, self._waker):
             resource.close()
 
+    def report_bug(self, error: Exception) -> DlpemuError:
+        """It may be in a user's own chip, so say where."""
+        from traceback import extract_tb
+
+        place = extract_tb(error.__traceback__)[-1]
+        bug = DlpemuError(f"internal error at {place.filename}:{place.lineno}: {error!r}")
+        print(f"dlpemu: {bug}", file=sys.stderr, flush=True)
+        self.first_bug = self.first_bug or bug
+        return bug
+
     def _halt(self) -> None:
         self._running = False
 
@@ -95,9 +106,3 @@ class Loop:
         waits = [chore() for chore in list(self.chores) if chore in self.chores]
         waits.append(0 if self.chores.keys() - before else self._clock.seconds_to_next())
         return min((min(wait, _LONGEST_SLEEP) for wait in waits if wait is not None), default=None)
-
-
-def report_bug(error: Exception) -> str:
-    message = f"internal error: {error!r}"
-    print(f"dlpemu: {message}", file=sys.stderr, flush=True)
-    return message

@@ -63,7 +63,10 @@ class Server:
         self.addresses["serprog"] = self._listen(port, partial(SerprogConnection, self._loop, bus=bus))
 
     def run(self) -> None:
+        """A chip's code that raises does not stop the server, but fails its run in the end."""
         self._loop.run()
+        if self._loop.first_bug:
+            raise self._loop.first_bug
 
     def stop(self) -> None:
         """Safe from a signal handler or another thread."""

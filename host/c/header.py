@@ -32,9 +32,9 @@ _OPENING = """\
 /* The raw bits of a payload's field, as in DLPEMU_FIELD(status, DLPC230_READ_SHORT_STATUS_REPLY_MODE). */
 #define DLPEMU_FIELD(payload, field) dlpemu_bits(payload, field##_BIT, field##_WIDTH)
 
-static inline uint32_t dlpemu_bits(const uint8_t *payload, unsigned bit, unsigned width)
+static inline uint64_t dlpemu_bits(const uint8_t *payload, unsigned bit, unsigned width)
 {
-    uint32_t value = 0;
+    uint64_t value = 0;
     while (width--)
         value = value << 1 | ((uint32_t)payload[(bit + width) / 8] >> (bit + width) % 8 & 1u);
     return value;

@@ -52,6 +52,10 @@ class Scenario:
     steps: list[Step] = field(default_factory=list)
 
 
+def as_rule(word: str) -> str:
+    return word.lower().strip(",").replace("_", "-")
+
+
 def shipped() -> list[str]:
     return sorted(path.stem for path in LIBRARY.glob("*.scenario"))
 
@@ -116,7 +120,7 @@ def _heading(scenario: Scenario, verb: str, words: list[str]) -> None:
     elif bool(words) == (verb == "cold"):
         raise DlpemuError("cold stands alone" if words else f"{verb} needs a name")
     elif verb == "allow":
-        scenario.allowed |= {word.lower().strip(",") for word in words}
+        scenario.allowed |= {as_rule(word) for word in words}
     elif scenario.steps or (verb == "board" and scenario.board):
         raise DlpemuError(f"{verb} comes once, before the first step")
     elif verb == "board":

@@ -10,7 +10,9 @@ from dataclasses import dataclass
 from dlpemu.common.errors import DlpemuError, StateError
 from dlpemu.common.values import SECOND, show_duration, show_time
 from dlpemu.emulator.core.circuit import Circuit
-from dlpemu.host.scenarios.parser import HOST_VERBS, Scenario
+from dlpemu.emulator.core.clock import Timer
+from dlpemu.host.dlpc230 import CommandError
+from dlpemu.host.scenarios.parser import HOST_VERBS, Scenario, as_rule
 from dlpemu.host.scenarios.steps import Broken, Plan, plan
 
 PATIENCE = 10 * SECOND  # for a wait that names no time, once no program is running
@@ -36,6 +38,7 @@ class Player:
             except DlpemuError as error:
                 raise DlpemuError(f"{scenario.origin}:{step.line}: {error}") from None
         self.checks: list[Check] = []
+        self._undoing: dict[str, Timer] = {}
         self.allowed = scenario.allowed | {p.condition.rule for p in self._plans if isinstance(p.condition, Broken)}
         self._beside_program = self._program_runs = beside_program
         self._start, self._deadline = circuit.clock.now, circuit.clock.scratch_timer(lambda: None)
@@ -53,6 +56,8 @@ class Player:
                 self._clock.run_to(max(self._clock.now, self._clock.next_due))
             self._go_on()
         self._clock.observers.remove(self._observe)
+        waiting = [name for name, fault in self._circuit.faults.save().items() if fault["nth"]]
+        self.checks += [Check(f"inject {name}", SKIPPED, "its transaction never came") for name in waiting]
         return self.checks
 
     def _observe(self) -> None:
@@ -88,6 +93,8 @@ class Player:
             else:
                 if step.verb == "expect":
                     self.checks.append(Check(name, SKIPPED, "not reached") if failed else Check(name, PASSED))
+                elif each.subject and not failed and self._beside_program and not self._program_runs:
+                    self.checks.append(Check(name, SKIPPED, "it came after the program had exited"))
         self._deadline.cancel()
 
     def _do(self, each: Plan) -> Progress:
@@ -95,8 +102,7 @@ class Player:
         if each.act:
             if step.verb in HOST_VERBS:
                 yield True  # a host's bytes move the clock, which no timer may do
-            if (undo := each.act()) and step.lasting is not None:
-                self._clock.scratch_timer(undo).start(step.lasting)
+            self._act(each)
         elif each.condition:
             yield from self._check(each)
         else:
@@ -106,6 +112,23 @@ class Player:
             self._deadline.start(left)
             while self._deadline.running:
                 yield False
+
+    def _act(self, each: Plan) -> None:
+        assert each.act
+        try:
+            undo = each.act()
+        except CommandError as error:
+            if as_rule(error.errors[-1]["name"]) in self.allowed:
+                return
+            raise
+        # A step that overlaps an earlier `for` takes it over, and still goes back to the first value.
+        timer = self._undoing.pop(each.subject, None)
+        if timer and timer.running:
+            timer.cancel()
+            undo = timer.callback
+        if undo and each.step.lasting is not None:
+            timer = self._undoing[each.subject] = self._clock.scratch_timer(undo)
+            timer.start(each.step.lasting)
 
     def _check(self, each: Plan) -> Progress:
         step, condition = each.step, each.condition

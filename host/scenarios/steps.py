@@ -12,10 +12,10 @@ from dlpemu.emulator.core.conditions import COMPARISONS, Condition
 from dlpemu.emulator.core.findings import VIOLATION
 from dlpemu.emulator.core.signals import INPUT
 from dlpemu.host.board import Board
-from dlpemu.host.dlpc230 import driver_for
+from dlpemu.host.dlpc230 import parse_words, send_words
 from dlpemu.host.local import LocalLink
-from dlpemu.host.scenarios.parser import Step
-from dlpemu.regmaps.commands import find_command, parse_fields
+from dlpemu.host.scenarios.parser import Step, as_rule
+from dlpemu.regmaps.commands import parse_fields
 
 Undo = Callable[[], object]
 
@@ -24,7 +24,7 @@ class Broken:
     """The condition that a rule has been broken."""
 
     def __init__(self, circuit: Circuit, rule: str) -> None:
-        self._findings, self.rule = circuit.findings, rule.lower()
+        self._findings, self.rule = circuit.findings, as_rule(rule)
 
     def holds(self) -> bool:
         return self.rule in self._rules()
@@ -42,6 +42,7 @@ class Plan:
     act: Callable[[], Undo | None] | None = None
     condition: Condition | Broken | None = None
     duration: int = 0
+    subject: str = ""  # the signal or fault that it changes
 
 
 def plan(step: Step, circuit: Circuit) -> Plan:
@@ -57,10 +58,11 @@ def plan(step: Step, circuit: Circuit) -> Plan:
             return Plan(step, condition=Condition(circuit, name, compared[0], " ".join(compared[1])))
         case "set":
             circuit.check_set(circuit.signal(name), " ".join(rest))
-            return Plan(step, partial(_set, circuit, name, " ".join(rest)))
+            return Plan(step, partial(_set, circuit, name, " ".join(rest)), subject=circuit.signal(name).name)
         case "inject":
             options = _fault_options(rest)
-            return Plan(step, partial(_inject, circuit, circuit.faults.check(name, options)[0], options))
+            fault = circuit.faults.check(name, options)[0]
+            return Plan(step, partial(_inject, circuit, fault, options), subject=fault)
         case "clear":
             if rest:
                 raise DlpemuError("clear takes one fault, or none for all")
@@ -101,12 +103,11 @@ def _host_action(verb: str, name: str, rest: tuple[str, ...], circuit: Circuit) 
         if address is None:
             raise DlpemuError(f"{quote(name)} has several targets; name one's own port")
         return lambda board: board.i2c(bus.name).write_read(address, sent)
-    chip, fields = circuit.chip(name), parse_fields(rest[1:])
+    chip = circuit.chip(name)
     if not chip.map.errors:
         raise DlpemuError(f"{chip.name} takes no commands; use poke or xfer")
-    command = find_command(chip.map.commands, rest[0], read=False)
-    command.request.encode(fields)
-    return lambda board: driver_for(board, chip.name).write(command.name, **fields)
+    parse_words(chip.map.commands, rest[0], rest[1:])
+    return lambda board: send_words(board, chip.name, rest[0], rest[1:])
 
 
 def _as_host(circuit: Circuit, action: Callable[[Board], object]) -> None:

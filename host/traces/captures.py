@@ -108,7 +108,9 @@ class _Sheet:
                 opened = self._line if kind == "enable" else None if kind == "disable" else opened
                 yield opened, row
             elif "packet" in row:
-                yield (self._number(row, "packet", 1 << 63) if row["packet"] else None), row
+                if not row["packet"]:
+                    raise self._error("this byte has no Packet ID, so its frame is not known; delete such rows")
+                yield self._number(row, "packet", 1 << 63), row
             else:
                 yield (None if self._number(row, "select", 1) else 0), row
 
@@ -149,7 +151,8 @@ class _Sheet:
 
     def _number(self, row: dict[str, str], column: str, most: int) -> int:
         number = to_integer(row[column])
-        if number is None or not 0 <= number <= most:
+        ambiguous = most == 0xFF and len(row[column]) > 1 and row[column].isdigit()  # 12 may be decimal or hex
+        if number is None or ambiguous or not 0 <= number <= most:
             hint = "; export numbers as hexadecimal, with 0x" * (most == 0xFF)
             raise self._error(f"{quote(row[column])} is no value for {column.upper()}{hint}")
         return number

@@ -53,7 +53,7 @@ class Port(SpiDevice, Saved):
     def _set_rates(self) -> None:
         self._bus.min_hz, self._bus.max_hz = _RATES[self._regs["DIG_SPI_FAST_SEL"]]
 
-    def frame(self, mosi: bytes) -> bytes | None:
+    def whole_frame(self, mosi: bytes) -> bytes | None:
         if len(mosi) == 2 and mosi[0] in self._registers and self._sequencer.phase != "off":
             self.half_unlocked = False
             return _READ_REPLIES[self._values[mosi[0]]]

@@ -24,7 +24,7 @@ class SpiWire(SpiDevice):
         self._request, self._reply, self._slot = bytearray(), b"", 0
         self._listening = False
 
-    def frame(self, mosi: bytes) -> bytes | None:
+    def whole_frame(self, mosi: bytes) -> bytes | None:
         reply = self.port.quick_status(mosi) if len(mosi) == _STATUS_SLOTS else None
         return reply and LAG + reply
 

@@ -31,7 +31,7 @@ class MonitorPort(SpiDevice):
     def answers(self) -> bool:
         return not self._chip.sequencer.in_reset
 
-    def frame(self, mosi: bytes) -> bytes | None:
+    def whole_frame(self, mosi: bytes) -> bytes | None:
         framing = self._framing
         if len(mosi) != FRAME.size or framing.is_write(mosi[0]) or not (framing.has_parity(mosi) and self.answers):
             return None
