@@ -4,6 +4,7 @@ import click
 
 from dlpemu.cli import show
 from dlpemu.cli.group import cli, completing, reports, with_board
+from dlpemu.common.errors import unknown
 from dlpemu.host.board import Board, Report
 
 _fault_names = completing(lambda board: [fault["name"] for fault in board.faults()])
@@ -20,13 +21,15 @@ def _show_faults(report: Report) -> None:
 
 
 @fault.command("list")
-@click.argument("prefix", default="")
+@click.argument("part", metavar="[TEXT]", default="")
 @click.option("--active", is_flag=True, help="Only those that are injected.")
 @reports(_show_faults)
 @with_board
-def list_(board: Board, prefix: str, active: bool) -> Report:
-    """List the faults of the board, or those whose names start with PREFIX."""
-    found = [each for each in board.faults() if each["name"].lower().startswith(prefix.lower())]
+def list_(board: Board, part: str, active: bool) -> Report:
+    """List the faults of the board, or those with TEXT in their names."""
+    faults = board.faults()
+    if not (found := [each for each in faults if part.lower() in each["name"].lower()]):
+        raise unknown("fault", part, [*board.description["chips"], *(each["name"] for each in faults)])
     return {"faults": [each for each in found if each["active"] or not active]}
 
 

@@ -1,5 +1,6 @@
 """Commands that explain a chip, with no server."""
 
+from itertools import takewhile
 from pathlib import Path
 
 import click
@@ -29,10 +30,19 @@ def regs(name: str | None, overlay: tuple[Path, ...]) -> Report:
     return describe(name, overlay)
 
 
-@cli.command(context_settings=NEGATIVE_VALUES)
+class _TakesReply(click.Command):
+    """The reply may be typed as the request is, in several words."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        start = next((n + 1 for n, word in enumerate(args) if word in ("--reply", "--miso")), len(args))
+        reply = list(takewhile(lambda word: not word.startswith("-"), args[start:]))
+        return super().parse_args(ctx, [*args[:start], *[" ".join(reply)] * bool(reply), *args[start + len(reply) :]])
+
+
+@cli.command(cls=_TakesReply, context_settings=NEGATIVE_VALUES)
 @click.argument("name", metavar="CHIP.NAME|PORT")
 @click.argument("words", metavar="VALUE|HEX...", nargs=-1, required=True)
-@click.option("--reply", "--miso", default="", metavar="HEX", help="The bytes that came back.")
+@click.option("--reply", "--miso", default="", metavar="HEX...", help="The bytes that came back.")
 @overlay_option
 @reports(lambda report: show.line(report["text"]) if "text" in report else show.value(report))
 def decode(name: str, words: tuple[str, ...], reply: str, overlay: tuple[Path, ...]) -> Report:
@@ -40,7 +50,7 @@ def decode(name: str, words: tuple[str, ...], reply: str, overlay: tuple[Path, .
 
     \b
     dlpemu decode dlpa3000.0x0C 0x12
-    dlpemu decode dlpa3000.spi 0C 00 --reply "00 12"
+    dlpemu decode dlpa3000.spi 0C 00 --reply 00 12
     """
     from dlpemu.host.reference import decode
 

@@ -1,6 +1,6 @@
 """A DLPC230-Q1 driver that follows TI's write and read procedures (DLPU041G 3.4.3, DLPU048E 3.5.4)."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -206,17 +206,17 @@ def driver_for(board: Board, chip: str) -> Dlpc230:
     return Dlpc230(getattr(board, details["host_port"])(f"{name}.{details['host_port']}"), checksum=details["checksum"])
 
 
-def parse_words(commands: Mapping[str, Command], name: str, words: Iterable[str]) -> tuple[Command, Values]:
+def parse_words(commands: Mapping[str, Command], name: str, words: Sequence[str]) -> tuple[Command, Values]:
     """A command as it is typed. With no fields, a setting's name reads it."""
-    fields = parse_fields(words)
-    command = find_command(commands, name, read=not fields, or_other=True)
-    if not (fields or command.reply) and command.request.size:
+    command = find_command(commands, name, read=not words, or_other=True)
+    if command.request.size and ("=" not in words[0] if words else not command.reply):
         raise DlpemuError(f"{command.name} needs FIELD=VALUE for {', '.join(command.request.fields)}")
+    fields = parse_fields(words)
     command.request.encode(fields)
     return command, fields
 
 
-def send_words(board: Board, chip: str, name: str, words: Iterable[str]) -> Values:
+def send_words(board: Board, chip: str, name: str, words: Sequence[str]) -> Values:
     driver = driver_for(board, chip)
     command, fields = parse_words(driver.map.commands, name, words)
     if command.reply:

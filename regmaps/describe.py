@@ -71,5 +71,7 @@ def _payload(payload: Payload) -> list[dict[str, Any]]:
 
 def describe_reply(command: Command, values: Mapping[str, Any]) -> dict[str, Any]:
     fields = command.reply.fields if command.reply else {}
+    if "records" in values and "count" in values:  # the Error History's other slots are empty
+        values = {**values, "records": values["records"][: values["count"]]}
     meanings = {name: field.meaning(values[name]) for name, field in fields.items() if field.scale}
     return {"command": command.name, "values": values, "meanings": meanings, "source": str(command.source)}

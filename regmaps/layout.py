@@ -82,7 +82,8 @@ class Field(BitsInteger):  # type: ignore[misc]
             code = self._nearest(value, self.scale, *(self.limits or (low, high)))
         if code is None:
             units = f" or a value in {self.scale.unit}" if self.scale and self.scale.unit else ""
-            raise DlpemuError(f"{self.name} takes a whole number{units}, not {quote(value)}")
+            hint = "; hex needs 0x" * (to_integer(f"0x{value}") is not None)
+            raise DlpemuError(f"{self.name} takes a whole number{units}, not {quote(value)}{hint}")
         if not low <= code <= high:
             bits = f"{width} bit{'s' * (width > 1)}"
             raise DlpemuError(f"{quote(value)} does not fit {self.name} ({bits}: {low} to {high})")

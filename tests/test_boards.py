@@ -61,3 +61,8 @@ def test_a_bad_board_file(write, text, error):
     with pytest.raises(DlpemuError) as raised:
         open_board(write("b.toml", text))
     assert error in str(raised.value)
+
+
+def test_a_preset_proj_on_stays(write):
+    with open_board(write("b.toml", 'include = "lab"\n[set]\ntps99000.PROJ_ON = "low"')) as board:
+        assert (board.get("dlpc230.state"), board.get("dlpa3000.state")) == ("OFF", "WAIT")

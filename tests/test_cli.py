@@ -54,6 +54,9 @@ def test_reference_commands_need_no_server():
     ("arguments", "code", "cause"),
     [
         ("peek dlpa3000.DMDEN", 1, "did you mean dlpa3000.DMD_EN"),
+        ("peek dlpa3000.0C", 1, "write a hex address as 0x0C"),
+        ("fault list dlpa300x", 1, "did you mean dlpa3000"),
+        ("set dlpa3000.temperature -300", 1, "absolute zero"),
         ("peek dlpa300.0", 1, "did you mean dlpa3000"),
         ("peek DMD_EN", 1, "did you mean dlpa3000.DMD_EN"),
         ("peek dlpa3000.0x80", 1, "past the last address"),

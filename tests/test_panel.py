@@ -88,6 +88,8 @@ def test_a_newcomer_sees_the_park(bench):
         expect(page.locator("#log")).to_contain_text("DISPLAY, executed")
         expect(page.locator("#caption")).to_contain_text("external")
         page.screenshot(path=path)
+    page.locator(".chip[name=dlpa3000]").click()
+    expect(page.locator("#span")).to_have_text("5 s")  # that system has not parked
 
 
 @in_chromium

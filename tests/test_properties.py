@@ -120,7 +120,7 @@ class Triplets(RuleBasedStateMachine):
         if signal.kind in (PIN, NUMBER):
             value = data.draw(st.integers(0, 1 if signal.kind == PIN else 2000))
         else:
-            near = st.sampled_from([0, 0.5, 0.9, 1.3, 6]).map(lambda factor: min(factor * signal.value, 1e9))
+            near = st.sampled_from([0, 0.5, 0.9, 1.3, 6]).map(lambda factor: max(-99, min(factor * signal.value, 1e9)))
             value = data.draw(near | st.sampled_from([-60, 0, 1, 3.3, 12, 160, 1e9, "auto"]))
         for circuit in self.boards:
             circuit.set(signal.name, value)

@@ -132,6 +132,7 @@ def _preset(circuit: Circuit, table: Table) -> None:
         with presets.at(name):
             signal = circuit.signal(name)
             level = circuit.check_set(signal, presets.value(name))
+            circuit.presets.add(signal.name)
             if signal.role == INPUT and level is not None:
                 signal.drive(level)
             else:

@@ -1,7 +1,7 @@
 """A chip's options from its table in a board file, checked against the chip's Options dataclass.
 
-A field's default gives its type. Its metadata may give `unit`, `limits`, `choices`, `count`, and
-`parse` for a value with a shape of its own.
+A field's default gives its type. Its metadata may give `unit`, `limits`, `choices`, `count`, `most`,
+`rising`, and `parse` for a value with a shape of its own.
 """
 
 import dataclasses
@@ -37,7 +37,10 @@ def _read(name: str, default: object, rules: Mapping[str, Any], table: Table) ->
     if len(items) != rules.get("count", len(items)) or len(items) > rules.get("most", len(items)):
         wanted = rules.get("count") or f"at most {rules['most']}"
         raise DlpemuError(f"{name} takes {wanted} values, not {len(items)}")
-    return tuple(_convert(name, default[0], rules, item) for item in items)
+    values: list[Any] = [_convert(name, default[0], rules, item) for item in items]
+    if rules.get("rising") and values != sorted(values):
+        raise DlpemuError(f"{name} takes its lower value first")
+    return tuple(values)
 
 
 def _convert(name: str, like: object, rules: Mapping[str, Any], value: Value) -> object:

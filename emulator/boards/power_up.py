@@ -22,8 +22,8 @@ def power_up(circuit: Circuit, cold: bool) -> None:
         load_state(circuit, state)
         return
     clock, chips = circuit.clock, circuit.chips.values()
-    if not cold:
-        for chip in chips:
+    for chip in chips:
+        if not cold and f"{chip.name}.PROJ_ON" not in circuit.presets:
             chip.power_on()
     # A board that cannot come up (a rail set to 0 V, say) is served as it is, for that is worth testing too.
     while clock.next_due <= _READY_WITHIN and (cold or not all(chip.is_ready() for chip in chips)):

@@ -1,5 +1,6 @@
 """One board's chips, signals and buses, looked up by the names that users type."""
 
+import re
 from typing import TYPE_CHECKING, Any
 
 from dlpemu.common.errors import DlpemuError, choose, quote, unknown
@@ -32,6 +33,7 @@ class Circuit(Hub):
         self.buses: dict[str, Bus] = {}  # two names share a bus where the board joins them
         self.outlets: dict[str, Outlet] = {}
         self.causes: dict[str, tuple[str, Signal[Any], Any]] = {}
+        self.presets: set[str] = set()  # the signals that the board file sets
         self.nodes: dict[str, list[str]] = {}  # a device node's port, or its GPIO lines
         self.spidev: dict[str, dict[str, int]] = {}  # a node's mode and word size, as the host's kernel would keep them
         self.faults = Faults(self)
@@ -100,6 +102,9 @@ class Circuit(Hub):
             return chip, chip.map.registers.find(rest, chip.name)
         if signal:
             return signal
+        if chip and re.fullmatch(r"(0x)?[0-9a-f]{1,2}h?", rest):
+            hint = f"write a hex address as 0x{rest.upper()}" if chip.map.registers else f"{chip.name} has no registers"
+            raise DlpemuError(f"unknown name {quote(name)}: {hint}")
         if not chip and rest and not any(known.lower().endswith(f".{rest}") for known in self.names()):
             raise unknown("chip", chip_name, self.chips)
         raise unknown("name", name, self.names())

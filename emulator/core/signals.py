@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
-from dlpemu.common.errors import choose
+from dlpemu.common.errors import DlpemuError, choose
 from dlpemu.common.values import Value, parse_integer, parse_level, parse_quantity
 from dlpemu.emulator.core.hub import Hub
 
@@ -46,7 +46,10 @@ class Signal(Generic[T]):
             return parse_integer(value, self.name, 0, 0xFFFFFFFF)
         if self.kind == STATE:
             return choose(f"value of {self.name}", str(value), self.choices)
-        return parse_quantity(value, self.unit, self.name)
+        quantity = parse_quantity(value, self.unit, self.name)
+        if self.unit == "°C" and quantity < -273.15:
+            raise DlpemuError(f"{self.name} cannot be below absolute zero")
+        return quantity
 
     def describe(self) -> dict[str, Any]:
         report = {"name": self.name, "value": self.value, "kind": self.kind, "unit": self.unit, "role": self.role}

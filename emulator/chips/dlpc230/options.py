@@ -71,6 +71,8 @@ class Dlpc230Options:
     auto_recovery: bool = True
     checksum_action: str = _one_of("log", "alternate", "shut_down")
     photodiode_frames: int = _count(3)
-    park_celsius: tuple[float, ...] = field(default=dlp5532.ARRAY_CELSIUS, metadata={"unit": "°C", "count": 2})
+    park_celsius: tuple[float, ...] = field(
+        default=dlp5532.ARRAY_CELSIUS, metadata={"unit": "°C", "count": 2, "rising": True}
+    )
     diagnostic_checksum: bool = False
     version: tuple[int, ...] = field(default=(0, 0, 0), metadata={"count": 3, "limits": (0, 255)})

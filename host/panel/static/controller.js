@@ -34,5 +34,5 @@ on("select chips", () => {
 
 $("command").onsubmit = (event) => {
   event.preventDefault();
-  command($("line").value);
+  command($("line").value.replace(/^\s*(dlpemu\s+)?cmd\s+\S+\s/, "")); // it may be pasted from a shell
 };

@@ -9,6 +9,7 @@ const KEPT = 5000, SHOWN = 300;
 // Kept apart, or the chips' own traffic would soon push the host's out.
 let notable = [], everything = [];
 let stale = true;
+let following = true; // false while the user has scrolled back
 
 on("events", ({ events, missed, fresh }) => {
   if (fresh) [notable, everything] = [[], []];
@@ -31,5 +32,7 @@ function build() {
   stale = false;
 }
 
-// It stands still while the user has scrolled back.
-tab("log", "tick", build, () => stale && $("log").scrollHeight - $("log").scrollTop - $("log").clientHeight < 30 && build());
+$("log").onscroll = ({ target }) => (following = target.scrollHeight - target.scrollTop - target.clientHeight < 30);
+new ResizeObserver(() => (stale = true)).observe($("log"));
+
+tab("log", "tick", build, () => stale && following && build());

@@ -8,6 +8,9 @@ import { tab } from "./tabs.js";
 let built = ""; // the chip whose rows stand
 let updaters = [];
 
+// On a whole chipset the TPS99000-Q1's SPI1 is the controller's, and SPI2 only reads.
+const hasHostPort = (chip) => Object.keys(board.description.ports).some((port) => port.startsWith(`${chip}.`) && !port.endsWith(".spi2"));
+
 // `find` picks this row's register or field out of a newer report.
 function line(item, find, place, target, writable) {
   const box = editor(target, (value) => send("poke", { name: target, value }));
@@ -28,7 +31,7 @@ function line(item, find, place, target, writable) {
 }
 
 function lines(register, at) {
-  const chip = board.selected, address = hex(register.address, 8), writable = register.access !== "R";
+  const chip = board.selected, address = hex(register.address, 8), writable = register.access !== "R" && hasHostPort(chip);
   const whole = matches(`${address} ${register.name}`);
   const fields = register.fields.flatMap((field, n) =>
     whole || matches(field.name) ? [line(field, (all) => all[at].fields[n], `\u2003${field.bits}`, `${chip}.${field.name}`, writable)] : [],

@@ -5,7 +5,7 @@ import { $, make } from "./dom.js";
 import { duration, level, offset, time } from "./format.js";
 import { highlights } from "./highlights.js";
 import { between, parks } from "./history.js";
-import { drawWaves, GUTTER } from "./waves.js";
+import { drawWaves, GUTTER, laneAt } from "./waves.js";
 
 const LIVE_SPAN = 5e9, PARK_SPAN = 1.25e6, SHORTEST = 200, LONGEST = 1e14;
 const MOST_EDGES_IN_WORDS = 60;
@@ -36,10 +36,12 @@ function draw(changes = {}) {
 function edgesInWords() {
   const edges = lanes().flatMap((name) => between(name, view.start, view.start + view.span).map((point) => [...point, name]));
   const shown = edges.filter(([when]) => when > view.start).sort(([one], [other]) => one - other);
-  return shown.slice(0, MOST_EDGES_IN_WORDS).map(([when, value, name]) => {
-    const at = view.origin === null ? time(when) : offset(when - view.origin);
-    return make("li", {}, `${at}: ${name} = ${level(board.signals.get(name), value)}`);
-  });
+  return shown.slice(0, MOST_EDGES_IN_WORDS).map((edge) => make("li", {}, inWords(edge)));
+}
+
+function inWords([when, value, name]) {
+  const at = view.origin === null ? time(when) : offset(when - view.origin);
+  return `${at}: ${name} = ${level(board.signals.get(name), value)}`;
 }
 
 function zoom(factor, share = 0.5) {
@@ -63,12 +65,18 @@ $("zoom-out").onclick = () => zoom(2);
 $("live").onclick = () => (view.live ? pan(0) : goLive());
 
 canvas.onwheel = (event) => {
+  if (document.activeElement !== canvas && !event.ctrlKey) return; // else the page could not be scrolled past it
   event.preventDefault();
   view.live = false;
   zoom(event.deltaY > 0 ? 1.5 : 1 / 1.5, Math.max(0, event.offsetX - GUTTER) / plotWidth());
 };
 canvas.onpointerdown = ({ pointerId }) => canvas.setPointerCapture(pointerId);
-canvas.onpointermove = ({ pointerId, movementX }) => canvas.hasPointerCapture(pointerId) && pan(-movementX / plotWidth());
+canvas.onpointermove = ({ pointerId, movementX, offsetX, offsetY }) => {
+  if (canvas.hasPointerCapture(pointerId)) pan(-movementX / plotWidth());
+  const name = laneAt(lanes(), offsetY), when = view.start + (view.span * (offsetX - GUTTER)) / plotWidth();
+  const point = name && between(name, when, when).at(-1);
+  canvas.title = point ? inWords([...point, name]) : "";
+};
 
 const KEYS = {
   "+": () => zoom(1 / 2), "=": () => zoom(1 / 2), "-": () => zoom(2),
@@ -80,5 +88,5 @@ canvas.onkeydown = (event) => {
   KEYS[event.key]();
 };
 
-on("description", () => Object.assign(view, { live: true, origin: null, span: LIVE_SPAN }));
-on("select tick", () => draw());
+// The park on show may belong to another system, or to a time that a restored snapshot has undone.
+on("select tick", () => (view.origin !== null && !lastPark() ? goLive() : draw()));

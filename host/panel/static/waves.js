@@ -5,7 +5,8 @@ import { level, offset, time } from "./format.js";
 import { between, extremes } from "./history.js";
 
 export const GUTTER = 178;
-const AXIS = 22, LANE = 32, WAVE = 14, LABEL_GAP = 6;
+const AXIS = 22, LANE = 30, WAVE = 13, LABEL_GAP = 6;
+export const laneAt = (lanes, y) => lanes[Math.floor((y - AXIS) / LANE)];
 const style = getComputedStyle(document.documentElement);
 const colour = (name) => style.getPropertyValue(`--${name}`);
 
@@ -51,7 +52,7 @@ function drawLane(pen, name, view, x, bottom) {
     const fit = (text, baseline, fill) => {
       pen.fillStyle = fill;
       const room = right - left - LABEL_GAP; // text may be squeezed a little
-      if (pen.measureText(text).width * 0.85 < room) pen.fillText(text, left + 4, baseline, room);
+      if (pen.measureText(text).width * 0.75 < room) pen.fillText(text, left + 4, baseline, room);
     };
     const edge = view.origin !== null && when > view.start && when !== view.origin ? offset(when - view.origin) : "";
     if (isText) {
