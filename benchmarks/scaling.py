@@ -1,7 +1,7 @@
 """Ten times the work, against the work itself. Time may grow tenfold; memory should hardly grow."""
 
-import os
 import subprocess
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from functools import partial
@@ -9,13 +9,17 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import perf_counter
 
-from harness import DLPEMU, Row, dial, interleave, megabytes, one_core, server
+from harness import Row, dial, interleave, megabytes, one_core, server, started
 from targets import READ, READ_REPLY, pipelined
 
 from dlpemu.host import Dlpc230, connect
 
 Cost = tuple[float, float]  # seconds, megabytes
 _NOISE = 1.1
+# It stays after the command, so that its peak memory can be read.
+_REPLAY = """import sys, dlpemu.cli
+print(dlpemu.cli.cli(["trace", "replay", sys.argv[1]], standalone_mode=False), file=sys.stderr)
+input()"""
 
 
 def transactions(scale: int, *options: str) -> Cost:
@@ -46,10 +50,9 @@ def replaying(scale: int) -> Cost:
     with TemporaryDirectory() as folder:
         transactions(scale, "--trace", trace := str(Path(folder, "trace")))
         start = perf_counter()
-        with subprocess.Popen([DLPEMU, "trace", "replay", trace], stdout=subprocess.DEVNULL) as process:
-            _, status, usage = os.wait4(process.pid, 0)
-        assert status == 0
-        return perf_counter() - start, usage.ru_maxrss * 1024 / 1e6
+        with started(sys.executable, "-c", _REPLAY, trace, stdin=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+            assert process.stderr and process.stderr.readline() == b"0\n"
+            return perf_counter() - start, megabytes(process.pid)
 
 
 def board_time(scale: int) -> Cost:

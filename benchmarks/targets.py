@@ -3,7 +3,7 @@
 import socket
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from functools import partial
 from tempfile import TemporaryDirectory
@@ -94,7 +94,7 @@ def idle() -> Iterator[Row]:
         yield Row("Its peak memory", "MB", [megabytes(pid)], "budget", [50], at_most=1)
 
 
-def until_ready(start: "partial[AbstractContextManager[object]]") -> Measure:
+def until_ready(start: Callable[[], AbstractContextManager[object]]) -> Measure:
     def measure() -> float:
         began = perf_counter()
         with start():
@@ -108,7 +108,7 @@ def start_up() -> Iterator[Row]:
         imports, serve, peek = interleave(
             21,
             timed(partial(run, sys.executable, "-c", "import construct, click"), scale=1e3),
-            until_ready(partial(server)),
+            until_ready(server),
             timed(partial(run, DLPEMU, "peek", "dlpa3000.0x00", "--connect", ready["control"]), scale=1e3),
         )
     yield Row("`serve` to ready", "ms", serve, "importing construct and click", imports, at_most=3)
@@ -117,7 +117,7 @@ def start_up() -> Iterator[Row]:
 
 def fresh_board() -> Iterator[Row]:
     boards = ("lab", "hud", "pmic", "pico")
-    peer, *ours = interleave(15, until_ready(partial(qemu)), *(timed(partial(open_board, b), 5, 1e3) for b in boards))
+    peer, *ours = interleave(31, until_ready(qemu), *(timed(partial(open_board, b), 5, 1e3) for b in boards))
     for board, times in zip(boards, ours, strict=True):
         yield Row(f"A fresh `{board}` in-process", "ms", times, "starting QEMU", peer, at_least=20)
 

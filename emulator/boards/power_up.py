@@ -21,6 +21,7 @@ def power_up(circuit: Circuit, cold: bool) -> None:
     if repeatable and (state := _ready.get(key)):
         load_state(circuit, state)
         return
+    before = state_of(circuit)
     clock, chips = circuit.clock, circuit.chips.values()
     for chip in chips:
         if not cold and f"{chip.name}.PROJ_ON" not in circuit.presets:
@@ -29,4 +30,6 @@ def power_up(circuit: Circuit, cold: bool) -> None:
     while clock.next_due <= _READY_WITHIN and (cold or not all(chip.is_ready() for chip in chips)):
         clock.run_to(clock.next_due)
     if repeatable and len(_ready) < _MOST_REMEMBERED:
-        _ready[key] = state_of(circuit)
+        state = _ready[key] = state_of(circuit)
+        for kind in ("signals", "parts"):  # what has not changed need not be loaded
+            state[kind] = {name: value for name, value in state[kind].items() if value != before[kind][name]}

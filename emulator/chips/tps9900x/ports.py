@@ -25,6 +25,7 @@ class MonitorPort(SpiDevice):
     def __init__(self, chip: "Tps9900x") -> None:
         self._chip, self._regs, self._framing = chip, chip.regs, Framing(chip.map)
         self._request, self._reply = bytearray(), b""
+        self._sound_reads: dict[bytes, int] = {}  # each frame that has been one, with its address
         chip.spi_port(self.NAME, self, hz=20_000_000, max_hz=30_000_000, source=_SOURCE)
 
     @property
@@ -32,11 +33,11 @@ class MonitorPort(SpiDevice):
         return not self._chip.sequencer.in_reset
 
     def whole_frame(self, mosi: bytes) -> bytes | None:
-        framing = self._framing
-        if len(mosi) != FRAME.size or framing.is_write(mosi[0]) or not (framing.has_parity(mosi) and self.answers):
+        address = self._sound_reads.get(mosi)
+        if address is None or not self.answers:
             return None
-        self._look_up(mosi[0])
-        return framing.frame(0, self._regs.values[mosi[0] & ADDRESS])
+        self._look_up(address)
+        return self._framing.frame(0, self._regs.values[address])
 
     def exchange(self, mosi: int) -> int:
         slot = len(self._request)
@@ -64,6 +65,8 @@ class MonitorPort(SpiDevice):
             self._on_bad_parity()
         elif register and self._framing.is_write(request[0]):
             self._on_write(register, request[1] << 8 | request[2])
+        elif request == self._framing.read(request[0] & ADDRESS):
+            self._sound_reads[bytes(request)] = request[0] & ADDRESS
 
     def _look_up(self, command: int) -> Register | None:
         chip = self._chip
