@@ -11,8 +11,10 @@ import serial
 from click.testing import CliRunner
 
 from dlpemu.cli import cli
+from dlpemu.emulator.boards.loader import load_board
 from dlpemu.emulator.server import connection, pty
 from dlpemu.emulator.server import server as server_module
+from dlpemu.emulator.server.background import serve_in_background
 from support import PATIENCE, Raw, server_process, serving
 
 READ_ID = bytes.fromhex("01 0002 0000")
@@ -157,3 +159,19 @@ def test_binding_beyond_loopback_warns(monkeypatch):
     binds = ("0.0.0.0", "127.0.0.1")
     said = [CliRunner().invoke(cli, ["serve", "pico", "--port", "0", "--bind", a]).stderr for a in binds]
     assert said == ["dlpemu: warning: the ports have no authentication, and 0.0.0.0 is not loopback\n", ""]
+
+
+def test_a_board_that_cannot_keep_up_with_real_time_still_answers():
+    circuit = load_board("pico", clock="real")
+    frantic = circuit.clock.scratch_timer(lambda: frantic.start(1))
+    frantic.start(1)
+    with serve_in_background(circuit) as server, Raw(server.addresses["ports"]["dlpa3000.spi"]) as client:
+        assert [client.spi("00 00") for _ in range(5)] == ["00 D3"] * 5
+
+
+def test_a_crawling_bus_is_timed_at_10_khz(client):
+    slow = client()
+    slow.do(6, b"\0" + (1).to_bytes(4))
+    start = slow.advance(0)
+    slow.spi("00 00")
+    assert slow.advance(0) - start == 16 * 100_000

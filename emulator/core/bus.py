@@ -8,6 +8,8 @@ from dlpemu.emulator.core.bus_faults import Strike, draw
 from dlpemu.emulator.core.findings import VIOLATION
 from dlpemu.emulator.core.hub import Hub
 
+_SLOWEST_HZ = 10_000  # a slower frame could span days of board time in one turn of the server
+
 
 class Bus:
     kind = ""
@@ -75,4 +77,4 @@ class Master:
         bus.hub.emit(bus.kind, port=bus.name, start=start, **details)
 
     def _byte_time(self, hz: int) -> int:
-        return 0 if self.internal or self.clock.real else -(-self._bits * SECOND // hz)
+        return 0 if self.internal or self.clock.real else -(-self._bits * SECOND // max(hz, _SLOWEST_HZ))

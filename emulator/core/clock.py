@@ -100,14 +100,14 @@ class Clock:
     def run_in_real_time(self) -> None:
         self.real, self._origin = True, monotonic_ns() - self.now
 
-    def sync(self) -> None:
-        """Catch up with the wall clock. This class alone reads it; chips never do."""
+    def sync(self, limit: int = NEVER) -> None:
+        """Catch up with the wall clock, which chips never read. After `limit` timers, fall behind it for good."""
         if self.real:
             target = monotonic_ns() - self._origin
             if self.now <= target < self.next_due:
                 self.now = target
-            else:
-                self.run_to(target)
+            elif not self.run_to(target, limit):
+                self._origin += target - self.now
 
     def seconds_to_next(self) -> float | None:
         """How long the wall clock may run before sync() has work."""

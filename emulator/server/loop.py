@@ -15,6 +15,7 @@ from dlpemu.emulator.core.clock import Clock
 
 READ, WRITE = 1, 4  # epoll's values
 _LONGEST_SLEEP = 3600.0
+_MOST_TIMERS = 2000  # in one turn, or a board that cannot keep up with real time would shut its clients out
 
 
 class PortablePoller:
@@ -66,7 +67,7 @@ class Loop:
             try:
                 ready = poll(timeout, 64)
                 timeout = 0
-                clock.sync()
+                clock.sync(_MOST_TIMERS)
                 for fd, _ in ready:
                     if fd in handlers:
                         handlers[fd]()
