@@ -54,6 +54,24 @@ request("INT_Z").release()
     assert "ioctl 0xC100B406 is not supported" in done.stderr
 
 
+def test_padding_must_be_zero_and_debounce_needs_an_input(host):
+    host.python(
+        GPIOD
+        + """
+from datetime import timedelta
+debounce = {"debounce_period": timedelta(milliseconds=1)}
+assert failure(lambda: request("CH_SEL_0", direction=Direction.OUTPUT, **debounce)) == "EINVAL"
+request("CH_SEL_0", direction=Direction.INPUT, **debounce).release()
+assert failure(fcntl.ioctl, chip.fd, 0xC100B405, bytes(255) + b"x") == "EINVAL"
+for padding, outcome in ((300, "EINVAL"), (587, "EINVAL"), (588, None)):  # the config's, the request's, past it
+    wanted = bytearray(592)
+    struct.pack_into("I", wanted, 560, 1)
+    wanted[padding] = 1
+    assert failure(fcntl.ioctl, chip.fd, 0xC250B407, wanted) == outcome
+"""
+    )
+
+
 def test_edges_wake_poll_and_are_stamped_in_board_time(host):
     code = """
 both = gpiod.LineSettings(edge_detection=Edge.BOTH)

@@ -165,6 +165,28 @@ def test_a_node_survives_dup_fork_exec_and_a_sweep_of_descriptors(host):
     assert {event["hz"] for event in host.traffic("spi")} == {3_000_000}
 
 
+def test_status_flags_are_the_programs_own(host):
+    host.python("""
+        for access in (os.O_RDONLY, os.O_WRONLY, os.O_RDWR):
+            fd = os.open("/dev/spidev2.0", access)
+            assert fcntl.fcntl(fd, fcntl.F_GETFL) & (os.O_ACCMODE | os.O_APPEND) == access
+        fcntl.fcntl(fd, fcntl.F_SETFL, os.O_NONBLOCK)
+        assert os.write(fd, b"\\x84\\x5a") == 2 and not os.get_blocking(fd)
+    """)
+    assert host.frames() == ["84 5A"]
+
+
+def test_one_descriptor_does_not_undo_anothers_setting(host):
+    host.python("""
+        import spidev
+        first, second, third = (spidev.SpiDev(2, 0) for _ in range(3))
+        first.mode, second.bits_per_word = 3, 16
+        fcntl.ioctl(third.fileno(), 0x40016B02, b"\\x01")
+        spi = spidev.SpiDev(2, 0)
+        assert (spi.mode, spi.bits_per_word, spi.lsbfirst) == (3, 16, True)
+    """)
+
+
 def test_probes_and_other_spellings(host, tmp_path):
     (tmp_path / "alias").symlink_to("/dev/spidev2.0")
     (tmp_path / "again").symlink_to("alias")

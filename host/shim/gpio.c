@@ -48,10 +48,18 @@ static const struct line *find_user(const struct node *node, uint32_t offset, co
     return NULL;
 }
 
+/* The kernel refuses padding that is not zero, which catches a structure that was never cleared. */
+static bool is_clear(const uint32_t *padding, size_t count)
+{
+    while (count && !padding[count - 1])
+        count--;
+    return !count;
+}
+
 int line_info(const struct node *node, struct gpio_v2_line_info *info)
 {
     uint32_t offset = info->offset;
-    if (offset >= node->count)
+    if (offset >= node->count || !is_clear(info->padding, COUNT(info->padding)))
         return -EINVAL;
     const char *consumer = "";
     const struct line *line = find_user(node, offset, &consumer);
@@ -103,13 +111,15 @@ static bool make_sense(uint64_t flags)
 
 int configure_lines(struct request *request, const struct gpio_v2_line_config *config)
 {
-    if (config->num_attrs > GPIO_V2_LINE_NUM_ATTRS_MAX)
+    if (config->num_attrs > GPIO_V2_LINE_NUM_ATTRS_MAX || !is_clear(config->padding, COUNT(config->padding)))
         return -EINVAL;
     uint64_t all = 0;
     for (uint32_t i = 0; i < request->count; i++) {
-        all |= flags_of(config, i);
-        if (!make_sense(flags_of(config, i)))
+        uint64_t flags = flags_of(config, i);
+        bool debounced = attribute(config, GPIO_V2_LINE_ATTR_ID_DEBOUNCE, i);
+        if (!make_sense(flags) || (debounced && !(flags & GPIO_V2_LINE_FLAG_INPUT)))
             return -EINVAL;
+        all |= flags;
     }
     int result = all & EDGES && !request->pumping ? watch_edges(request) : 0;
     for (uint32_t i = 0; i < request->count && result >= 0; i++) {
@@ -130,7 +140,7 @@ int configure_lines(struct request *request, const struct gpio_v2_line_config *c
 static int check_free(const struct node *node, const struct gpio_v2_line_request *wanted)
 {
     const char *consumer;
-    if (!wanted->num_lines || wanted->num_lines > GPIO_V2_LINES_MAX)
+    if (!wanted->num_lines || wanted->num_lines > GPIO_V2_LINES_MAX || !is_clear(wanted->padding, COUNT(wanted->padding)))
         return -EINVAL;
     for (uint32_t i = 0; i < wanted->num_lines; i++) {
         if (wanted->offsets[i] >= node->count)

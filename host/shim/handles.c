@@ -1,7 +1,7 @@
 /* Open nodes.
  *
- * An open node is a sealed file in memory that holds a struct handle, opened for appending only. The
- * kernel therefore carries it through dup, fork and exec, and refuses every read, write and ioctl on it.
+ * An open node is a sealed file in memory that holds a struct handle, opened for neither reading nor writing.
+ * The kernel therefore carries it through dup, fork and exec, and refuses every read, write and ioctl on it.
  * The hooks look here only after such a refusal, so other files pay nothing.
  */
 #include "shim.h"
@@ -35,7 +35,7 @@ int open_node(const struct node *node, int flags)
         if (result < 0)
             return result;
     }
-    return sealed_file(node->path, &handle, sizeof handle, O_WRONLY | O_APPEND | (flags & (O_CLOEXEC | O_NONBLOCK)));
+    return sealed_file(node->path, &handle, sizeof handle, NO_ACCESS | (flags & (O_CLOEXEC | O_NONBLOCK)));
 }
 
 static struct mapping map(int fd)
@@ -91,6 +91,16 @@ const struct node *node_of(int fd)
     const struct node *node = open->node;
     unlock();
     return node;
+}
+
+int node_access(int fd)
+{
+    struct mapping *open = acquire(fd);
+    if (!open)
+        return NOT_A_NODE;
+    int access = open->handle->access;
+    unlock();
+    return access;
 }
 
 static ssize_t transfer(int fd, bool reading, const void *out, void *in, size_t size)

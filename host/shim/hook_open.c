@@ -43,36 +43,47 @@ OPEN_HOOKS(open64, openat64, __open64_2, __openat64_2, creat64)
 
 static bool any_stream;
 
-static ssize_t stream_read(void *fd, char *buffer, size_t size)
+struct cookie {
+    int fd;
+    char buffer[4096]; /* as for a real device; the library's default is more than a spidev takes */
+};
+
+static ssize_t stream_read(void *cookie, char *buffer, size_t size)
 {
-    return read((intptr_t)fd, buffer, size);
+    return read(((struct cookie *)cookie)->fd, buffer, size);
 }
 
-static ssize_t stream_write(void *fd, const char *buffer, size_t size)
+static ssize_t stream_write(void *cookie, const char *buffer, size_t size)
 {
-    ssize_t written = write((intptr_t)fd, buffer, size);
+    ssize_t written = write(((struct cookie *)cookie)->fd, buffer, size);
     return written < 0 ? 0 : written;
 }
 
-static int stream_seek(void *fd, off64_t *position, int whence)
+static int stream_seek(void *cookie, off64_t *position, int whence)
 {
-    (void)fd, (void)position, (void)whence;
+    (void)cookie, (void)position, (void)whence;
     return (int)with_errno(-ESPIPE);
 }
 
-static int stream_close(void *fd)
+static int stream_close(void *cookie)
 {
-    return close((intptr_t)fd);
+    int fd = ((struct cookie *)cookie)->fd;
+    free(cookie);
+    return close(fd);
 }
 
 static FILE *node_stream(int fd, const char *mode)
 {
     cookie_io_functions_t calls = {stream_read, stream_write, stream_seek, stream_close};
-    FILE *stream = fopencookie((void *)(intptr_t)fd, mode, calls);
-    if (stream) {
-        stream->_fileno = fd; /* for ioctl(fileno(stream), ...) */
-        __atomic_store_n(&any_stream, true, __ATOMIC_RELAXED);
+    struct cookie *cookie = malloc(sizeof *cookie);
+    FILE *stream = cookie ? fopencookie(cookie, mode, calls) : NULL;
+    if (!stream) {
+        free(cookie);
+        return NULL;
     }
+    stream->_fileno = cookie->fd = fd; /* for ioctl(fileno(stream), ...) */
+    setvbuf(stream, cookie->buffer, _IOFBF, sizeof cookie->buffer);
+    __atomic_store_n(&any_stream, true, __ATOMIC_RELAXED);
     return stream;
 }
 

@@ -79,9 +79,11 @@ struct handle {
 };
 
 #define NOT_A_NODE (-100000)
+#define NO_ACCESS O_ACCMODE /* Linux's access mode 3, which no later fcntl can widen */
 
 int open_node(const struct node *node, int flags);
 const struct node *node_of(int fd);
+int node_access(int fd);
 ssize_t node_read(int fd, void *buffer, size_t size);
 ssize_t node_write(int fd, const void *buffer, size_t size);
 int node_ioctl(int fd, unsigned request, void *argument);

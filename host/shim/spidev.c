@@ -40,16 +40,31 @@ static int check_bits(const struct node *node, unsigned bits)
     return complain(EINVAL, "%s: words are 8, 16 or 32 bits, not %u", node->path, bits);
 }
 
-static int set_up(const struct node *node, struct handle *handle, uint32_t mode, unsigned bits)
+/* Only the one setting is sent, since another descriptor may have changed the other. */
+static int set_up(const struct node *node, struct handle *handle, const char *name, unsigned value)
+{
+    char setting[32];
+    snprintf(setting, sizeof setting, ", \"%s\": %u", name, value);
+    return ask_server(node, handle, setting);
+}
+
+static int set_mode(const struct node *node, struct handle *handle, uint32_t mode)
 {
     mode &= ~WIDE_MODES; /* the kernel drops these where the controller lacks them */
     if (mode & ~(CLOCK_MODE | SPI_LSB_FIRST))
         return complain(EINVAL, "%s: mode 0x%X has flags other than CPOL, CPHA and LSB_FIRST", node->path, mode);
-    if (check_bits(node, bits) < 0)
-        return -EINVAL;
-    char settings[48];
-    snprintf(settings, sizeof settings, ", \"mode\": %u, \"bits\": %u", mode, bits);
-    return ask_server(node, handle, settings);
+    return set_up(node, handle, "mode", mode);
+}
+
+static int set_bit_order(const struct node *node, struct handle *handle, bool lsb_first)
+{
+    int result = ask_server(node, handle, "");
+    return result < 0 ? result : set_mode(node, handle, (handle->mode & CLOCK_MODE) | (lsb_first ? SPI_LSB_FIRST : 0));
+}
+
+static int set_bits(const struct node *node, struct handle *handle, unsigned bits)
+{
+    return check_bits(node, bits) < 0 ? -EINVAL : set_up(node, handle, "bits", bits);
 }
 
 static unsigned bits_of(const struct handle *handle, const struct spi_ioc_transfer *transfer)
@@ -196,13 +211,13 @@ int spidev_ioctl(const struct node *node, struct handle *handle, unsigned reques
         *word = handle->hz;
         return 0;
     case SPI_IOC_WR_MODE:
-        return set_up(node, handle, *byte, handle->bits);
+        return set_mode(node, handle, *byte);
     case SPI_IOC_WR_MODE32:
-        return set_up(node, handle, *word, handle->bits);
+        return set_mode(node, handle, *word);
     case SPI_IOC_WR_LSB_FIRST:
-        return set_up(node, handle, (handle->mode & CLOCK_MODE) | (*byte ? SPI_LSB_FIRST : 0), handle->bits);
+        return set_bit_order(node, handle, *byte);
     case SPI_IOC_WR_BITS_PER_WORD:
-        return set_up(node, handle, handle->mode, *byte ? *byte : 8);
+        return set_bits(node, handle, *byte ? *byte : 8);
     case SPI_IOC_WR_MAX_SPEED_HZ:
         if (!*word)
             return -EINVAL;

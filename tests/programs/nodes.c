@@ -53,16 +53,22 @@ static void streams(size_t three)
     stream = fdopen(open(NODE, O_RDWR), "w+");
     assert(fputs("\x84\x45", stream) >= 0 && fflush(stream) == 0 && peek(fileno(stream), 4) == 0x45);
     assert(fclose(stream) == 0);
+    stream = fopen(NODE, "r");
+    assert(fread(bytes, 1, three, stream) == 3 && bytes[1] == 0xD3 && fclose(stream) == 0);
+    stream = fopen(NODE, "w");
+    assert(fwrite((char[5000]){0}, 1, 5000, stream) == 5000 && fclose(stream) == 0);
     assert(!freopen(NODE, "r", stdin) && errno == ENOTSUP);
 }
 
 static void vectors(size_t three)
 {
     uint8_t first[2], second[3];
+    errno = 0;
     assert(writev(shared, (struct iovec[]){{"\x84\x11", 2}, {"\x86\x22", 2}}, 2) == 4);
     assert(peek(shared, 4) == 0x11 && peek(shared, 6) == 0x22);
     assert(readv(shared, (struct iovec[]){{first, 2}, {second, 3}}, 2) == 5 && first[1] == 0xD3 && second[2] == 0x82);
     assert(read(shared, second, three) == 3 && second[1] == 0xD3);
+    assert(write(shared, "\x84\x11", 2) == 2 && errno == 0);
 }
 
 static void probes(void)
