@@ -185,6 +185,35 @@ def test_delays_take_board_time(host):
     assert host.board.time - start == pytest.approx(60 + (16 + 256 + 8) * 1e-6, abs=1e-9)
 
 
+def test_a_script_can_clean_up_after_ctrl_c(host):
+    script(
+        host,
+        """
+        import socket
+        from unittest.mock import patch
+        with patch.object(socket.socket, "recv_into", side_effect=KeyboardInterrupt):
+            with patch.object(socket.socket, "recv", side_effect=KeyboardInterrupt):
+                try:
+                    shift("0000")
+                    sys.exit("it was not interrupted")
+                except KeyboardInterrupt:
+                    pass
+        assert shift("010000") == "00 82 70"
+        """,
+    )
+
+
+def test_another_thread_may_sleep(host):
+    script(
+        host,
+        """
+        import threading
+        threading.Thread(target=lambda: [ch_sleep_ms(1) for _ in range(300)]).start()
+        assert {shift("0000") for _ in range(300)} == {"00 D3"}
+        """,
+    )
+
+
 def test_no_adapter_a_wrong_port_and_a_lost_server(host):
     with hosting("pico", nodes=False) as pico:
         done = pico.python("from cheetah_py import *; print(ch_find_devices(1)[0], ch_open(0))")

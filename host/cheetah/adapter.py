@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import socket
 import struct
+import threading
 from typing import NamedTuple
 
 # This package runs in the user's interpreter, which need not have dlpemu, so it cannot use protocols.link.
@@ -36,10 +37,8 @@ class Adapter:
         self._ports = wired_ports()
         self._enabled, self._asserted, self._holding = False, 0, ""
         self._told: tuple[object, ...] = ()
-        host, _, port = os.environ.get("DLPEMU_CONNECT", "").rpartition(":")
-        self._socket = socket.create_connection((host.strip("[]") or "127.0.0.1", port), _PATIENCE)
-        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        self._replies = self._socket.makefile("rb")
+        self._turn = threading.RLock()  # ch_sleep_ms takes no handle, so any thread may call it
+        self._socket: socket.socket | None = self._connect()
         try:
             for name in filter(None, self._ports):
                 self._aim(name)
@@ -48,8 +47,9 @@ class Adapter:
             raise
 
     def close(self) -> None:
-        self._replies.close()
-        self._socket.close()
+        with self._turn:
+            if self._socket:
+                self._socket.close()
 
     def advance(self, nanoseconds: int) -> None:
         self._request(_ADVANCE, struct.pack(">Q", nanoseconds))
@@ -96,21 +96,41 @@ class Adapter:
         return miso.translate(_MIRRORED) if self.lsb_first else miso
 
     def _aim(self, port: str) -> None:
-        if self._told != (port, self.mode, self.khz):
+        if not self._socket or self._told != (port, self.mode, self.khz):
+            self._told = ()
             self._request(_SELECT, port.encode())
             self._request(_CONFIGURE, struct.pack(">BI", self.mode, self.khz * 1000))
             self._told = (port, self.mode, self.khz)
 
+    def _connect(self) -> socket.socket:
+        host, _, port = os.environ.get("DLPEMU_CONNECT", "").rpartition(":")
+        link = socket.create_connection((host.strip("[]") or "127.0.0.1", port), _PATIENCE)
+        link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._told, self._holding = (), ""
+        return link
+
     def _request(self, kind: int, body: bytes = b"") -> bytes:
-        self._socket.sendall(struct.pack(">BH", kind, len(body)) + body)
-        status, size = struct.unpack(">BH", self._read(3))
-        reply = self._read(size)
+        """A connection that Ctrl-C cuts short is dropped, or the script's clean-up would get the reply before."""
+        with self._turn:
+            link, self._socket = self._socket or self._connect(), None
+            try:
+                link.sendall(struct.pack(">BH", kind, len(body)) + body)
+                status, size = struct.unpack(">BH", _read(link, 3))
+                reply = _read(link, size)
+            except BaseException:
+                link.close()
+                raise
+            self._socket = link
         if status:
             raise OSError(reply.decode(errors="replace"))
         return reply
 
-    def _read(self, size: int) -> bytes:
-        data = self._replies.read(size)
-        if len(data) < size:
+
+def _read(link: socket.socket, size: int) -> bytes:
+    data = b""
+    while len(data) < size:
+        more = link.recv(size - len(data))
+        if not more:
             raise OSError("the server is gone")
-        return data
+        data += more
+    return data
