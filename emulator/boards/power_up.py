@@ -20,8 +20,18 @@ def power_up(circuit: Circuit, cold: bool) -> None:
     key = repr((circuit.definition, cold))
     if repeatable and (state := _ready.get(key)):
         load_state(circuit, state)
-        return
-    before = state_of(circuit)
+    elif repeatable and len(_ready) < _MOST_REMEMBERED:
+        before = state_of(circuit)
+        _run_until_ready(circuit, cold)
+        state = state_of(circuit)
+        for kind in ("signals", "parts"):  # what has not changed need not be loaded
+            state[kind] = {name: value for name, value in state[kind].items() if value != before[kind][name]}
+        _ready[key] = state
+    else:
+        _run_until_ready(circuit, cold)
+
+
+def _run_until_ready(circuit: Circuit, cold: bool) -> None:
     clock, chips = circuit.clock, circuit.chips.values()
     for chip in chips:
         if not cold and f"{chip.name}.PROJ_ON" not in circuit.presets:
@@ -29,7 +39,3 @@ def power_up(circuit: Circuit, cold: bool) -> None:
     # A board that cannot come up (a rail set to 0 V, say) is served as it is, for that is worth testing too.
     while clock.next_due <= _READY_WITHIN and (cold or not all(chip.is_ready() for chip in chips)):
         clock.run_to(clock.next_due)
-    if repeatable and len(_ready) < _MOST_REMEMBERED:
-        state = _ready[key] = state_of(circuit)
-        for kind in ("signals", "parts"):  # what has not changed need not be loaded
-            state[kind] = {name: value for name, value in state[kind].items() if value != before[kind][name]}
