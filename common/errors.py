@@ -47,12 +47,17 @@ def unknown(what: str, name: str, known: Iterable[str]) -> DlpemuError:
     return DlpemuError(f"unknown {what} {quote(name)}{hint}")
 
 
+def fold(name: str) -> str:
+    """What all spellings of a name have in common."""
+    return name.strip().lower().replace("-", "_")
+
+
 def choose(what: str, name: str, known: Iterable[str]) -> str:
     """The known name that `name` spells, in any letter case and with - for _."""
     names = list(known)
-    key = name.strip().lower().replace("-", "_")
+    key = fold(name)
     for candidate in names:
-        if candidate.lower().replace("-", "_") == key:
+        if fold(candidate) == key:
             return candidate
     raise unknown(what, name, names)
 

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
 
-from dlpemu.common.errors import DlpemuError, choose, quote
+from dlpemu.common.errors import DlpemuError, choose, fold, quote
 from dlpemu.common.files import check_version, read_text
 from dlpemu.common.values import Value
 
@@ -27,7 +27,7 @@ class Table:
         self.data, self.origin, self._text, self._path = data, origin, text, path
         self._keys: dict[str, str] = {}
         for key in data:
-            if self._keys.setdefault(_fold(key), key) != key:
+            if self._keys.setdefault(fold(key), key) != key:
                 with self.at(key):
                     raise DlpemuError(f"{quote(key)} is given twice")
 
@@ -48,7 +48,7 @@ class Table:
         return iter(self.data)
 
     def __contains__(self, key: str) -> bool:
-        return _fold(key) in self._keys
+        return fold(key) in self._keys
 
     @contextmanager
     def at(self, key: str) -> Iterator[None]:
@@ -68,7 +68,7 @@ class Table:
                 choose(what, key, known)
 
     def get(self, key: str, kind: type[T], default: T) -> T:
-        value = self.data.get(self._keys.get(_fold(key), key), default)
+        value = self.data.get(self._keys.get(fold(key), key), default)
         if not isinstance(value, kind) or (kind is int and isinstance(value, bool)):
             with self.at(key):
                 raise DlpemuError(f"{quote(key)} must be {_KINDS[kind]}")
@@ -110,7 +110,3 @@ class Table:
             if found := pattern.search(code, position or 0):
                 position = found.start()
         return 0 if position is None else code.count("\n", 0, position) + 1
-
-
-def _fold(key: str) -> str:
-    return key.strip().lower().replace("-", "_")

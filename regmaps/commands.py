@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from construct import Construct
 
-from dlpemu.common.errors import DlpemuError, choose, quote, unknown
+from dlpemu.common.errors import DlpemuError, choose, fold, quote, unknown
 from dlpemu.common.values import Value, parse_bytes
 from dlpemu.regmaps.layout import Layout
 from dlpemu.regmaps.provenance import ASSUMED, Source
@@ -99,7 +99,7 @@ class ErrorCode(NamedTuple):
 
 def find_command(commands: Mapping[str, Command], name: str, *, read: bool, or_other: bool = False) -> Command:
     """A read may be named without its `read_`. With `or_other`, the direction is only a preference."""
-    key = name.strip().lower().replace("-", "_")
+    key = fold(name)
     found = [commands[each] for each in (key, f"read_{key}") if each in commands]
     if not found:
         raise unknown("command", name, commands)

@@ -57,6 +57,10 @@ class Dlp5532(Chip):
         """At the least of their operating range, or beyond it."""
         return all(abs(self._rails[name].value) >= min(map(abs, RECOMMENDED[name])) for name in names)
 
+    def _stopped_unparked(self) -> bool:
+        ran = self.was_active or "unparked-power-loss" in self.broken
+        return ran and self.state.value != "ACTIVE" and not self._park.value
+
     def _judge(self) -> None:
         broken = self._ratings() | self._sequencing()
         for key, (message, section) in broken.items():
@@ -67,7 +71,7 @@ class Dlp5532(Chip):
     def _ratings(self) -> _Rules:
         broken, active = {}, self.state.value == "ACTIVE"
         unparked = self._within(*_LOGIC) and self._arstz.value and not self._park.value
-        lost = not active and (self.was_active or "unparked-power-loss" in self.broken)  # that rule says it better
+        lost = self._stopped_unparked()  # that rule says it better
         volts = {name: rail.value for name, rail in self._rails.items()}
         for name, (low, high) in ABSOLUTE_MAXIMUM.items():
             least, most = RECOMMENDED[name]
@@ -93,8 +97,7 @@ class Dlp5532(Chip):
                 broken["power-up-order"] = ("a mirror rail is up before VDD and VDDI have settled", "9.1")
         if self._arstz.value and not logic:
             broken["input-without-supply"] = ("DMD_DEN_ARSTZ is high while VDD and VDDI are not up", "9.1 and 9.2")
-        ran = self.was_active or "unparked-power-loss" in self.broken
-        if ran and self.state.value != "ACTIVE" and not self._park.value:
+        if self._stopped_unparked():
             broken["unparked-power-loss"] = ("power or DMD_DEN_ARSTZ went before the mirrors were parked", "9.3")
         self.had_logic = logic or (self.had_logic and charged)
         return broken

@@ -22,7 +22,6 @@ from dlpemu.emulator.chips.dlpc230.update import Update
 from dlpemu.emulator.chips.dlpc230.video import Video
 from dlpemu.emulator.chips.dlpc230.wires import I2cWire, SpiWire
 from dlpemu.emulator.core.chip import Chip
-from dlpemu.protocols.dlpc230 import Framing
 from dlpemu.regmaps.dlpc230 import DATA_SHEET
 from dlpemu.regmaps.dlpc230.commands import MAIN
 
@@ -88,7 +87,5 @@ class Dlpc230(Chip):
     def _apply_straps(self) -> None:
         host, other = (self._i2c, self._spi) if self.straps["HOST_IF_SEL"] else (self._spi, self._i2c)
         host.port, other.port = self.host_port, self.diagnostics
-        self.host_port.use(
-            Framing(self.map, bool(self.straps["CRCZ_CHKSUM_SEL"])), bool(self.straps["CRCZ_CHKSUM_SEL"])
-        )
+        self.host_port.use(checksum=bool(self.straps["CRCZ_CHKSUM_SEL"]))
         self._spi_bus.modes = (1, 2) if self.straps["HOST_SPI_MODE"] else (0, 3)

@@ -4,7 +4,7 @@ from dlpemu.common.values import MS
 from dlpemu.emulator.chips.dlpc230.frame_port import FramePort
 from dlpemu.emulator.chips.dlpc230.status import error_word
 from dlpemu.emulator.chips.dlpc230.tasks import Refused, Values
-from dlpemu.protocols.dlpc230 import DIAGNOSTIC_TAGS, Frame, Framing
+from dlpemu.protocols.dlpc230 import DIAGNOSTIC_TAGS, Frame
 from dlpemu.regmaps.commands import Payload
 from dlpemu.regmaps.dlpc230.commands import MAIN
 from dlpemu.regmaps.dlpc230.layouts import DIAGNOSTIC_SIZE
@@ -19,7 +19,7 @@ class Diagnostics(FramePort):
     TAGS = DIAGNOSTIC_TAGS
 
     def build(self) -> None:
-        self.use(Framing(self.chip.map, self.options.diagnostic_checksum), self.options.diagnostic_checksum)
+        self.use(self.options.diagnostic_checksum)
 
     def reset(self) -> None:
         super().reset()

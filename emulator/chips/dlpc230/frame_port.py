@@ -21,8 +21,8 @@ class FramePort(Block):
         self.errors = self.activity = 0  # their bits of Short Status, in place
         self.data, self.available = b"", False
 
-    def use(self, framing: Framing, checksum: bool) -> None:
-        self.framing, self._checksum = framing, checksum
+    def use(self, checksum: bool) -> None:
+        self.framing, self._checksum = Framing(self.chip.map, checksum), checksum
 
     @property
     def ready(self) -> bool:
