@@ -9,7 +9,7 @@ from dlpemu.cli import cli
 from dlpemu.common.errors import DlpemuError
 from support import ROOT
 
-FILES = ROOT / "tests/host/testing/captures/files"
+FILES = ROOT / "tests/host/traces/captures/files"
 PICO = ("--board", "pico", "--port", "dlpa3000.spi")
 # In seconds. Most of the files hold these.
 FRAMES = [(0.001, "00 00", "00 D3"), (0.002, "84 55", "00 00"), (0.003, "04 00", "00 55")]

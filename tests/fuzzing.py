@@ -20,17 +20,17 @@ with __import__("atheris").instrument_imports(["dlpemu"]) if __name__ == "__main
     from dlpemu.emulator.core import snapshot
     from dlpemu.emulator.server.link_connection import LinkConnection
     from dlpemu.emulator.server.serprog_connection import SerprogConnection
-    from dlpemu.host.testing.captures.capture import Capture
-    from dlpemu.host.testing.captures.events import events
-    from dlpemu.host.testing.captures.reading import Settings
-    from dlpemu.host.testing.captures.replay import replay_capture
-    from dlpemu.host.testing.scenarios import parser, steps
-    from dlpemu.host.testing.traces.folding import fold
+    from dlpemu.host.runs.scenarios import parser, steps
+    from dlpemu.host.traces.captures.capture import Capture
+    from dlpemu.host.traces.captures.events import events
+    from dlpemu.host.traces.captures.reading import Settings
+    from dlpemu.host.traces.captures.replay import replay_capture
+    from dlpemu.host.traces.folding import fold
     from dlpemu.protocols.link import frame
 
     load_board("lab")  # the chips are imported on first use
 
-CAPTURES = Path(__file__).parent / "host/testing/captures/files"
+CAPTURES = Path(__file__).parent / "host/traces/captures/files"
 _PORTS = ["dlpa3000.spi", "tps99002s.spi1", "dlpc230.spi", "flash.spi", "dlpc230.i2c", "dlpc230.mstr_i2c"]
 
 

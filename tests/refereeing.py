@@ -5,8 +5,8 @@ from contextlib import closing
 from dlpemu.emulator.boards.loader import load_board
 from dlpemu.host import Board
 from dlpemu.host.client.local import LocalLink
-from dlpemu.host.testing.referee import Referee
-from dlpemu.host.testing.scenarios.parser import parse
+from dlpemu.host.runs.referee import Referee
+from dlpemu.host.runs.scenarios.parser import parse
 
 
 def judge(board, text, host=None, version=2, on_failure=lambda now: None, **options):

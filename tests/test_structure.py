@@ -14,8 +14,8 @@ from support import ROOT
 
 LAYERS = ["common", "regmaps", "protocols", "emulator", "host", "cli"]
 ROOMS = {
-    "emulator": ["core", "kit", "chips", "boards", "server"],
-    "host": ["client", "drivers", "bridges", "testing", "panel", "shell"],
+    "emulator": ["core", "kit", "chips", "masters", "boards", "server"],
+    "host": ["client", "drivers", "bridges", "traces", "runs", "testing", "panel", "shell"],
 }
 SOURCES = [Path("cli.py"), *(path.relative_to(ROOT) for layer in LAYERS for path in (ROOT / layer).rglob("*.py"))]
 PUBLIC_API = Path("host/__init__.py")

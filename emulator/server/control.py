@@ -57,14 +57,14 @@ def _describe(caller: Caller) -> Report:
 
 @_offer("nodes")
 def _nodes(caller: Caller) -> Report:
-    from dlpemu.emulator.server.nodes.kernel import Kernel
+    from dlpemu.emulator.masters.linux.kernel import Kernel
 
     return Kernel.of(caller.circuit).tree.describe()
 
 
 @_offer("spidev")
 def _spidev(caller: Caller, node: str, mode: int = -1, bits: int = -1) -> Report:
-    from dlpemu.emulator.server.nodes.kernel import Kernel
+    from dlpemu.emulator.masters.linux.kernel import Kernel
 
     devices = Kernel.of(caller.circuit).tree.spi_devices
     nodes = caller.circuit.nodes.items()

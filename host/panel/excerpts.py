@@ -6,7 +6,7 @@ from typing import Any
 from dlpemu.emulator.core.signals import ANALOG, NUMBER, OUTPUT, PIN, STATE
 from dlpemu.host.client.board import Report
 from dlpemu.host.panel.recording import Recording, Row
-from dlpemu.host.testing.traces.narrator import Event, Narrator, is_notable
+from dlpemu.host.traces.narrator import Event, Narrator, is_notable
 
 LINES, DETAILS, POINTS = 2000, 500, 1000  # on each side of the moment; POINTS is for each signal
 _MOST_NEW = 2000  # events; past this a new excerpt is less work

@@ -14,9 +14,9 @@ from typing import Any
 from dlpemu.common.values import show_time
 from dlpemu.emulator.core.findings import MAX_FINDINGS
 from dlpemu.host.client.board import Report
-from dlpemu.host.testing.traces.folding import Folder, Line
-from dlpemu.host.testing.traces.narrator import Event, is_notable
-from dlpemu.host.testing.traces.reader import levels_in, ramps_in
+from dlpemu.host.traces.folding import Folder, Line
+from dlpemu.host.traces.narrator import Event, is_notable
+from dlpemu.host.traces.reader import levels_in, ramps_in
 
 LIMITS = {"log": 2_000_000, "signals": 5_000_000, "traffic": 1_000_000}  # rows
 _WHAT = {"log": "lines of the log", "signals": "changes of signals", "traffic": "transactions between chips"}

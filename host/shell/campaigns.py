@@ -76,11 +76,11 @@ def campaign(
     from rich.progress import MofNCompleteColumn, Progress
 
     from dlpemu.host.bridges.launch import Launch
+    from dlpemu.host.runs.scenarios.parser import read_scenario
     from dlpemu.host.testing.campaign import executors, files
     from dlpemu.host.testing.campaign.conductor import conduct, no_results
     from dlpemu.host.testing.campaign.plan import make_plans
     from dlpemu.host.testing.campaign.runs import Setup
-    from dlpemu.host.testing.scenarios.parser import read_scenario
 
     scenario = read_scenario(file)
     scenario = replace(scenario, board=_anchored(scenario.board))

@@ -17,7 +17,7 @@ from dlpemu.host.shell.options import overlay_option, together
 if TYPE_CHECKING:
     from dlpemu.emulator.core.bus import Bus
     from dlpemu.emulator.core.circuit import Circuit
-    from dlpemu.host.testing.captures.capture import Capture
+    from dlpemu.host.traces.captures.capture import Capture
 
 _MOST_PRINTED = 20  # lines for the later differences of a group
 
@@ -52,10 +52,10 @@ decoding_options = together(
 
 
 def read(file: Path, circuit: "Circuit", bus: "Bus | None", **options: Any) -> "Capture":
-    from dlpemu.host.testing.captures.capture import open_capture
-    from dlpemu.host.testing.captures.channels import parse_channels
-    from dlpemu.host.testing.captures.reading import Settings
-    from dlpemu.host.testing.captures.transactions import I2C, SPI
+    from dlpemu.host.traces.captures.capture import open_capture
+    from dlpemu.host.traces.captures.channels import parse_channels
+    from dlpemu.host.traces.captures.reading import Settings
+    from dlpemu.host.traces.captures.transactions import I2C, SPI
 
     if bus and bus.kind not in (SPI, I2C):
         raise DlpemuError(f"a capture is of an SPI or I2C port, and {bus.name} is neither")
@@ -82,7 +82,7 @@ def as_events(
 ) -> Iterator[tuple[Mapping[str, Any], Iterator[Report], list[str]]]:
     """A description and events, as a trace has, and notes. The board only names the chips, and does not run."""
     from dlpemu.emulator.boards.loader import load_board
-    from dlpemu.host.testing.captures.events import events, only_chips_on, without_port
+    from dlpemu.host.traces.captures.events import events, only_chips_on, without_port
 
     between = parse_duration(gap)
     with closing(load_board(board, overlay=overlay, cold=True)) as circuit:

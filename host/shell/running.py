@@ -99,10 +99,10 @@ def run(
     from dlpemu.host.bridges.mcu.elf import is_firmware
     from dlpemu.host.bridges.processes import SignalRelay, adopt_orphans
     from dlpemu.host.bridges.programs import Program, prepare
+    from dlpemu.host.runs.referee import Referee, program_check
+    from dlpemu.host.runs.scenarios.parser import read_scenario
+    from dlpemu.host.runs.verdict import findings_since, verdict
     from dlpemu.host.testing.junit import begin_junit, write_junit
-    from dlpemu.host.testing.referee import Referee, program_check
-    from dlpemu.host.testing.scenarios.parser import read_scenario
-    from dlpemu.host.testing.scenarios.verdict import findings_since, verdict
 
     panel = panel or bool(panel_port)
     launch = Launch(not no_nodes, supervise, options["clock"] == "program", sysroot, until, timeout, panel, ftdi)

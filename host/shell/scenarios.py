@@ -37,9 +37,9 @@ def test(
     files: tuple[str, ...], board: str | None, strict: bool, junit: Path | None, listing: bool, **options: Any
 ) -> Report:
     """Play each scenario on a fresh board, on the manual clock."""
+    from dlpemu.host.runs.referee import Referee
+    from dlpemu.host.runs.scenarios.parser import read_scenario, shipped
     from dlpemu.host.testing.junit import begin_junit, write_junit
-    from dlpemu.host.testing.referee import Referee
-    from dlpemu.host.testing.scenarios.parser import read_scenario, shipped
 
     if listing:
         return {"shipped": shipped()}

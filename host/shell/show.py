@@ -8,7 +8,7 @@ import click
 
 from dlpemu.common.values import printable, show_bytes, show_quantity, show_time
 from dlpemu.emulator.core.findings import describe_finding
-from dlpemu.host.testing.scenarios.verdict import describe_findings
+from dlpemu.host.runs.verdict import describe_findings
 
 Report = dict[str, Any]
 

@@ -46,8 +46,8 @@ def _print_log(
     as_json: bool,
     no_fold: bool,
 ) -> None:
-    from dlpemu.host.testing.traces.folding import fold
-    from dlpemu.host.testing.traces.narrator import Narrator, as_line, is_notable
+    from dlpemu.host.traces.folding import fold
+    from dlpemu.host.traces.narrator import Narrator, as_line, is_notable
 
     narrator, wanted = Narrator(description), _matcher(only)
     if not (everything or only):
@@ -89,7 +89,7 @@ def trace() -> None:
 @captures.decoding_options
 def show_(file: Path, only: tuple[str, ...], everything: bool, as_json: bool, no_fold: bool, **options: Any) -> None:
     """Print a trace or a capture, decoded by name."""
-    from dlpemu.host.testing.traces.reader import Trace, is_trace
+    from dlpemu.host.traces.reader import Trace, is_trace
 
     if is_trace(file):
         with Trace(file).blaming() as found:
@@ -107,7 +107,7 @@ def show_(file: Path, only: tuple[str, ...], everything: bool, as_json: bool, no
 def view(file: Path, panel_port: int, **options: Any) -> None:
     """Open a trace or a capture in the panel, until interrupted."""
     from dlpemu.host.shell.viewing import view_events
-    from dlpemu.host.testing.traces.reader import Trace, is_trace, ramps_in
+    from dlpemu.host.traces.reader import Trace, is_trace, ramps_in
 
     if is_trace(file):
         with Trace(file).blaming() as found:
@@ -130,8 +130,8 @@ def view(file: Path, panel_port: int, **options: Any) -> None:
 )
 def vcd(file: Path, output: Path, only: tuple[str, ...], analog: bool, timescale: str | None) -> None:
     """Export pins and bus waveforms for PulseView and GTKWave."""
-    from dlpemu.host.testing.traces.reader import Trace
-    from dlpemu.host.testing.traces.vcd import write_vcd
+    from dlpemu.host.traces.reader import Trace
+    from dlpemu.host.traces.vcd import write_vcd
 
     with Trace(file).blaming() as found:
         if output.exists() and output.samefile(file):
@@ -176,9 +176,9 @@ def replay(
     """Play a trace or a logic analyser's capture on a fresh board; fail if the board answers differently."""
     from dlpemu.emulator.boards.loader import load_board, rebuild_board
     from dlpemu.emulator.core.snapshot import fits, restore
-    from dlpemu.host.testing.captures.replay import replay_capture
-    from dlpemu.host.testing.traces.reader import Trace, is_trace
-    from dlpemu.host.testing.traces.replay import replay_trace
+    from dlpemu.host.traces.captures.replay import replay_capture
+    from dlpemu.host.traces.reader import Trace, is_trace
+    from dlpemu.host.traces.replay import replay_trace
 
     found = Trace(file) if is_trace(file) else None
     if not (found or port):

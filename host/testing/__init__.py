@@ -1,1 +1,1 @@
-"""Judging a host: scenarios, verdicts, traces, captures and the pytest plugin."""
+"""Testing with many runs: the pytest plugin, campaigns and JUnit."""

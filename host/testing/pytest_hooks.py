@@ -21,7 +21,7 @@ def _rules(item: pytest.Item, marker_name: str) -> list[tuple[str, ...]]:
     if any(marker.kwargs or not all(isinstance(name, str) for name in marker.args) for marker in markers):
         pytest.fail(f"{marker_name} takes the rules' names, and no keywords or lists", pytrace=False)
 
-    from dlpemu.host.testing.rules import as_rule
+    from dlpemu.host.runs.rules import as_rule
 
     return [tuple(map(as_rule, marker.args)) for marker in markers]
 
@@ -35,7 +35,7 @@ def _check_names(item: pytest.Item) -> None:
         return
 
     from dlpemu.common.errors import DlpemuError
-    from dlpemu.host.testing.rules import check_rule
+    from dlpemu.host.runs.rules import check_rule
 
     for marker_name in ("dlpemu_violations", "dlpemu_forbid", "dlpemu_allow"):
         kinds = ("violation",) if marker_name == "dlpemu_violations" else ("violation", "warning")

@@ -22,8 +22,8 @@ from dlpemu.host.bridges.launch import Ending, Launch, Why
 from dlpemu.host.bridges.programs import prepare
 from dlpemu.host.client.board import Board, connect
 from dlpemu.host.client.local import LocalLink
-from dlpemu.host.testing.rules import LEFT_RUNNING
-from dlpemu.host.testing.traces.narrator import Narrator, as_line, is_notable
+from dlpemu.host.runs.rules import LEFT_RUNNING
+from dlpemu.host.traces.narrator import Narrator, as_line, is_notable
 
 _RECENT = 30
 

@@ -4,7 +4,7 @@ import pytest
 
 from dlpemu.common.files import MIB, read_json
 from dlpemu.host import DlpemuError, open_board
-from dlpemu.host.testing.scenarios.parser import read_scenario
+from dlpemu.host.runs.scenarios.parser import read_scenario
 
 COSTLY = {
     "blank lines": ("\n" * 900_000 + "chip = 1", "b.toml:900001: unknown key 'chip'"),

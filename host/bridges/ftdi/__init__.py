@@ -1,4 +1,4 @@
-"""A stand-in for libusb that shows one FT232H. It only forwards: the chip is in emulator/server/ftdi. Linux only."""
+"""A stand-in for libusb that shows one FT232H. It only forwards: the chip is in emulator/masters/ft232h. Linux only."""
 
 import platform
 from contextlib import closing

@@ -10,11 +10,11 @@ from pathlib import Path
 from dlpemu.common.values import TYPICAL
 from dlpemu.emulator.core.findings import NOTICE
 from dlpemu.host.client.board import Report
+from dlpemu.host.runs.scenarios.parser import Scenario
+from dlpemu.host.runs.verdict import FAILED, describe_findings
 from dlpemu.host.testing.campaign.plan import Plan, Trial, later_steps
 from dlpemu.host.testing.campaign.results import Failure, Results, Run, group_key
 from dlpemu.host.testing.campaign.runs import Setup, faulty_run
-from dlpemu.host.testing.scenarios.parser import Scenario
-from dlpemu.host.testing.scenarios.verdict import FAILED, describe_findings
 
 Tried = tuple[Run, Failure | None, list[str], list[str]]  # as Results.add takes it
 

@@ -11,12 +11,12 @@ from dlpemu.common.errors import DlpemuError, reason
 from dlpemu.common.files import MIB, read_json, write_whole
 from dlpemu.common.values import printable
 from dlpemu.host.client.board import Report
+from dlpemu.host.runs.scenarios.parser import parse
+from dlpemu.host.runs.verdict import FAILED, PASSED, Check
 from dlpemu.host.testing.campaign.conductor import repeat_command
 from dlpemu.host.testing.campaign.page import page
 from dlpemu.host.testing.campaign.results import Results, corner_note
 from dlpemu.host.testing.junit import begin_junit, write_junit
-from dlpemu.host.testing.scenarios.parser import parse
-from dlpemu.host.testing.scenarios.verdict import FAILED, PASSED, Check
 
 _OURS = re.compile(r"failure-\d+\.scenario|report\.(html|json)")
 _LARGEST_REPORT = 64 * MIB

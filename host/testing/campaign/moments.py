@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeVar
 from dlpemu.common.values import US
 from dlpemu.emulator.core.circuit import Circuit
 from dlpemu.emulator.core.hub import Event
-from dlpemu.host.testing.traces.narrator import TRANSACTIONS, Narrator
+from dlpemu.host.traces.narrator import TRANSACTIONS, Narrator
 
 T = TypeVar("T")
 MOST_REMEMBERED = 200_000  # events of each kind; past that, a long run's moments are only spread evenly

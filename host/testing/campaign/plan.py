@@ -13,11 +13,11 @@ from typing import NamedTuple
 from dlpemu.common.errors import DlpemuError, unknown
 from dlpemu.common.values import SECOND, TYPICAL, parse_duration, show_time
 from dlpemu.emulator.core.circuit import Circuit
+from dlpemu.host.runs.referee import Referee
+from dlpemu.host.runs.scenarios.parser import AT_EXIT, Scenario, Step
+from dlpemu.host.runs.verdict import FAILED
 from dlpemu.host.testing.campaign.moments import Moment, Moments, Transaction
 from dlpemu.host.testing.campaign.runs import Outcome, Setup, board_for, clean_run
-from dlpemu.host.testing.referee import Referee
-from dlpemu.host.testing.scenarios.parser import AT_EXIT, Scenario, Step
-from dlpemu.host.testing.scenarios.verdict import FAILED
 
 MAX_MOMENTS = 1000
 _TIME_TO_RECOVER = 10 * SECOND  # beyond twice the clean run and the scenario's own times, before we call it a hang

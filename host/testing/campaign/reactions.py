@@ -5,7 +5,7 @@ import re
 from dlpemu.emulator.core.circuit import Circuit
 from dlpemu.emulator.core.hub import Event
 from dlpemu.host.client.board import Report
-from dlpemu.host.testing.traces.narrator import TRANSACTIONS, Narrator
+from dlpemu.host.traces.narrator import TRANSACTIONS, Narrator
 
 # The pins by which a chip tells that something is wrong, with the level that says so.
 _ALARMS = {"HOST_IRQ": 1, "INT_Z": 0, "PARK_Z": 0, "RESET_Z": 0}

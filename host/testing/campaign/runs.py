@@ -19,11 +19,11 @@ from dlpemu.emulator.server.background import serve_in_background
 from dlpemu.host.bridges.launch import Ending, Launch, Why
 from dlpemu.host.bridges.programs import Program, prepare
 from dlpemu.host.client.board import Report
+from dlpemu.host.runs.referee import Referee
+from dlpemu.host.runs.scenarios.parser import Scenario
+from dlpemu.host.runs.verdict import FAILED
 from dlpemu.host.testing.campaign.moments import MomentFinder, Moments
 from dlpemu.host.testing.campaign.reactions import Reactions
-from dlpemu.host.testing.referee import Referee
-from dlpemu.host.testing.scenarios.parser import Scenario
-from dlpemu.host.testing.scenarios.verdict import FAILED
 
 _OUTPUT_KEPT = 2000  # bytes, from the end
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from dlpemu.common.values import SECOND, US
 from dlpemu.emulator.core.clock import Clock
-from dlpemu.emulator.server.nodes.clocks import HostClocks
+from dlpemu.emulator.masters.linux.clocks import HostClocks
 from dlpemu.host.bridges.linux.supervisor.machine import MACHINE
 from dlpemu.host.bridges.linux.supervisor.threads import Handler, Thread, int32
 

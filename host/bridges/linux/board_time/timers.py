@@ -10,7 +10,7 @@ from contextlib import suppress
 from functools import partial
 
 from dlpemu.common.values import SECOND, US
-from dlpemu.emulator.server.nodes.file import READ_WRITE, Call, Failure, File, WouldBlock
+from dlpemu.emulator.masters.linux.file import READ_WRITE, Call, Failure, File, WouldBlock
 from dlpemu.host.bridges.linux.board_time.clocks import PAIR, Clocks, Invalid, is_for_ever, pack_time, read_time
 from dlpemu.host.bridges.linux.board_time.pacer import Pacer
 from dlpemu.host.bridges.linux.supervisor import ptrace

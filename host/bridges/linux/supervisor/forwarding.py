@@ -6,9 +6,9 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from dlpemu.common.errors import BusBusy, DlpemuError
+from dlpemu.emulator.masters.linux import file as drivers
+from dlpemu.emulator.masters.linux.kernel import Kernel
 from dlpemu.emulator.server.connection import BUSY_WAIT
-from dlpemu.emulator.server.nodes import file as drivers
-from dlpemu.emulator.server.nodes.kernel import Kernel
 from dlpemu.emulator.server.server import Server
 from dlpemu.host.bridges.linux.supervisor.threads import BadAddress, Process, Thread
 from dlpemu.host.client.link import RemoteLink

@@ -1,0 +1,157 @@
+"""Carrying out a forwarded system call, and keeping the table of open files.
+
+A program's descriptor for a file is a connection to the server. Its own kernel therefore carries it through dup,
+fork and exec, wakes poll() when we ring on it, and closes it when the last holder has gone.
+"""
+
+from secrets import randbelow
+
+from dlpemu.common.errors import DlpemuError
+from dlpemu.emulator.core.circuit import Circuit
+from dlpemu.emulator.masters.linux.clocks import HostClocks
+from dlpemu.emulator.masters.linux.file import (
+    READ_ONLY,
+    WRITE_ONLY,
+    Call,
+    Failure,
+    File,
+    NotSent,
+    Process,
+    WouldBlock,
+)
+from dlpemu.emulator.masters.linux.locks import Locks
+from dlpemu.emulator.masters.linux.tree import Tree
+from dlpemu.protocols.linux.calls import HANDLE, NO_OFFSET, Effect, Op
+from dlpemu.protocols.linux.ioctl import Errno
+
+MAX_FILES = 400  # each takes one of the server's clients
+_HANDLES = 1 << 24  # the preloaded library keeps one in three bytes
+_IOCTL = int(Op.IOCTL)
+_SEEK_SET, _SEEK_CUR = 0, 1
+_SYSFS_SIZE = 4096
+
+
+class Kernel:
+    def __init__(self, circuit: Circuit) -> None:
+        self.clocks = HostClocks(circuit.clock)
+        self.tree = Tree(circuit, self.clocks)
+        self.files: dict[int, File] = {}  # by handle
+        self._locks = Locks()
+        self._last_handle = randbelow(_HANDLES)  # so that a descriptor from another server means nothing here
+
+    @classmethod
+    def of(cls, circuit: Circuit) -> "Kernel":
+        """A board has one, made when a program first needs it."""
+        if circuit.kernel is None:
+            circuit.kernel = cls(circuit)
+        assert isinstance(circuit.kernel, cls)
+        return circuit.kernel
+
+    def carry_out(self, call: Call, op: int, handle: int, a: int, b: int, c: int) -> int:
+        """Returns the result or -errno, and leaves the rest in `call.effects`. After BusBusy, nothing has happened."""
+        file = self.files.get(handle)
+        blocks = False
+        try:
+            if file is None:
+                result = self._on_path(call, op, a, b, c)
+            elif op == _IOCTL and not file.sees_other_files:  # most of all calls
+                result = file.ioctl(call, a & 0xFFFFFFFF, b)
+            else:
+                result = self._on_file(call, file, op, a, b, c)
+        except Failure as failure:
+            result = -failure.errno
+            if failure.why:
+                call.effects.append((Effect.COMPLAIN, 0, f"dlpemu: {failure.why}\n".encode()))
+        except NotSent as missing:
+            address, size = missing.args
+            result = -Errno.EFAULT
+            call.effects.append((Effect.MISSING, address, HANDLE.pack(size)))
+        except WouldBlock:
+            result, blocks = -Errno.EAGAIN, True
+            call.effects.append((Effect.WAIT, 0, b""))
+        if call.new_file:
+            self.install(call, *call.new_file)
+        if file is not None and (blocks or file.rung != file.readable):
+            file.update_ring(call, blocks)
+        return result
+
+    def install(self, call: Call, file: File, descriptor_at: int = 0) -> None:
+        """Have the front end make a descriptor for a new file."""
+        while not file.handle or file.handle in self.files:
+            file.handle = self._last_handle = (self._last_handle + 1) % _HANDLES
+        self.files[file.handle], file.creator = file, call.process
+        call.effects.append((Effect.NEW_FILE, descriptor_at, HANDLE.pack(file.handle)))
+
+    def new_file(self, handle: int) -> File:
+        """One that is waiting for its descriptor."""
+        file = self.files.get(handle)
+        if file is None or file.doorbell:
+            raise DlpemuError("no new file has that handle")
+        return file
+
+    def release(self, file: File) -> None:
+        if self.files.get(file.handle) is file:
+            del self.files[file.handle]
+            file.doorbell = None
+            self._locks.forget(file)
+            file.release()
+
+    def end(self, process: Process) -> None:
+        self._locks.forget(process)
+        for file in list(self.files.values()):
+            if file.creator is process and not file.doorbell:
+                self.release(file)
+
+    def _catch_up(self) -> None:
+        """A program that has closed one file expects its next call to know, before the server's loop has seen it."""
+        for file in list(self.files.values()):
+            if file.doorbell and file.doorbell.is_gone():
+                self.release(file)
+        for lock in self._locks.held:
+            if isinstance(lock.owner, Process) and lock.owner.is_gone():
+                self.end(lock.owner)
+
+    def _on_path(self, call: Call, op: int, address: int, size: int, access: int) -> int:
+        if op not in (Op.OPEN, Op.STAT):
+            raise Failure(Errno.EBADF)
+        entry = self.tree.find(call.read(address, size).decode(errors="replace"))
+        if op == Op.STAT:
+            return entry.device_number
+        if entry.open:
+            self._catch_up()
+            if len(self.files) >= MAX_FILES:
+                raise Failure(Errno.EIO, f"the limit of {MAX_FILES} open nodes is reached")
+            file = entry.open(access)
+            file.access, call.new_file = access, (file, 0)
+        return 0
+
+    def _on_file(self, call: Call, file: File, op: int, a: int, b: int, c: int) -> int:
+        if file.sees_other_files or op in (Op.FLOCK, Op.LOCK):
+            self._catch_up()
+        match op:
+            case Op.READ if file.access != WRITE_ONLY:
+                return file.read(call, a, b, None if c == NO_OFFSET else c)
+            case Op.WRITE if file.access != READ_ONLY:
+                return file.write(call, a, b, None if c == NO_OFFSET else c)
+            case Op.IOCTL:
+                return file.ioctl(call, a & 0xFFFFFFFF, b)
+            case Op.PATH:
+                call.write(a, file.path.encode() + b"\0")
+                return file.access
+            case Op.SEEK:
+                return _seek(file, a - (1 << 64) if a >> 63 else a, b)
+            case Op.FLOCK:
+                return self._locks.flock(file, a & 0xFFFFFFFF)
+            case Op.LOCK:
+                return self._locks.fcntl(call, file, a & 0xFFFFFFFF, b, c)
+        raise Failure(Errno.EBADF)
+
+
+def _seek(file: File, offset: int, whence: int) -> int:
+    if not file.seekable:
+        raise Failure(Errno.ESPIPE)
+    position = offset + {_SEEK_SET: 0, _SEEK_CUR: file.position}.get(whence & 0xFFFFFFFF, _SYSFS_SIZE)
+    if not 0 <= position < 1 << 62:
+        raise Failure(Errno.EINVAL)
+    file.position = position
+    return position

@@ -1,0 +1,108 @@
+"""Which paths a board's nodes put under /dev and /sys, and what opening each one gives."""
+
+import re
+from collections.abc import Callable
+from functools import partial
+from itertools import permutations
+from pathlib import PurePosixPath
+from typing import NamedTuple
+
+from dlpemu.emulator.core.circuit import Circuit
+from dlpemu.emulator.core.i2c import I2cBus
+from dlpemu.emulator.core.nodes import BusNode, GpioNode
+from dlpemu.emulator.core.spi import SpiBus
+from dlpemu.emulator.masters.linux.clocks import HostClocks
+from dlpemu.emulator.masters.linux.file import Failure, File
+from dlpemu.emulator.masters.linux.gpio_lines import GpioChip
+from dlpemu.emulator.masters.linux.gpiochip import GpioChipFile
+from dlpemu.emulator.masters.linux.i2cdev import I2cFile
+from dlpemu.emulator.masters.linux.spidev import SpiDevice, SpiFile
+from dlpemu.emulator.masters.linux.sysfs import GPIO_CLASS, Attribute, AttributeFile, constant, gpio_class
+from dlpemu.protocols.linux import gpio, i2cdev, spidev
+from dlpemu.protocols.linux.ioctl import Errno
+
+_FIRST_MINOR = 160  # clear of the machine's own devices
+_OUR_FOLDERS = (GPIO_CLASS, "/sys/class/i2c-dev", "/sys/bus/gpio", "/sys/module/spidev")
+
+
+class Entry(NamedTuple):
+    """With no way to open it, it is a folder or a link."""
+
+    open: Callable[[int], File] | None = None  # takes the access mode
+    exists: Callable[[], bool] = lambda: True
+    device_number: int = 0
+    link: str = ""
+
+
+class Tree:
+    def __init__(self, circuit: Circuit, clocks: HostClocks) -> None:
+        self._entries: dict[str, Entry] = {}
+        self._claims = [*_OUR_FOLDERS, *circuit.nodes]
+        self.spi_devices: dict[str, SpiDevice] = {}  # by port, as two paths may lead to one
+        chips = []
+        for minor, (path, node) in enumerate(circuit.nodes.items(), _FIRST_MINOR):
+            if isinstance(node, GpioNode):
+                chips.append(GpioChip(circuit, PurePosixPath(path).name, node))
+                self._add_gpio(path, minor, chips[-1], clocks)
+            elif isinstance(bus := circuit.bus(node.port), SpiBus):
+                self._add_spi(path, minor, bus)
+            elif isinstance(bus, I2cBus):
+                self._add_i2c(path, minor, bus, Errno[node.address_nak])
+        for path, attribute in gpio_class(chips).items():
+            self._add_attribute(path, attribute)
+        self._share_controllers(circuit)
+
+    def find(self, path: str) -> Entry:
+        entry = self._entries.get(path)
+        if not (entry and entry.exists()):
+            raise Failure(Errno.ENOENT)
+        return entry
+
+    def describe(self) -> dict[str, object]:
+        """For making stand-ins: the paths under which the machine's own files are hidden, and all that can be there."""
+        entries = self._entries.items()
+        files = [path for path, entry in entries if entry.open]
+        return {"claims": self._claims, "files": files, "links": {path: e.link for path, e in entries if e.link}}
+
+    def _add(self, path: str, entry: Entry) -> None:
+        self._entries[path] = entry
+        for folder in PurePosixPath(path).parents:
+            self._entries.setdefault(str(folder), Entry(exists=entry.exists))
+
+    def _add_device(self, path: str, major: int, minor: int, make: Callable[[], File]) -> None:
+        number = ((minor >> 8) << 20) | (major << 8) | (minor & 0xFF)  # makedev(3)
+        self._add(path, Entry(lambda access: make(), device_number=number))
+
+    def _add_attribute(self, path: str, attribute: Attribute) -> None:
+        self._add(path, Entry(partial(AttributeFile, path, attribute), attribute.exists))
+
+    def _add_spi(self, path: str, minor: int, bus: SpiBus) -> None:
+        device = self.spi_devices.setdefault(bus.name, SpiDevice(bus))
+        self._add_device(path, spidev.MAJOR, minor, partial(SpiFile, path, device))
+        self._add_attribute("/sys/module/spidev/parameters/bufsiz", constant(spidev.BUFSIZ))
+
+    def _add_i2c(self, path: str, minor: int, bus: I2cBus, address_nak: Errno) -> None:
+        if numbered := re.fullmatch(r"/dev/(i2c-(\d{1,3}))", path):
+            minor = int(numbered[2])
+            self._add_attribute(f"/sys/class/i2c-dev/{numbered[1]}/name", constant(bus.name))
+            self._add_attribute(f"/sys/class/i2c-dev/{numbered[1]}/dev", constant(f"{i2cdev.MAJOR}:{minor}"))
+        self._add_device(path, i2cdev.MAJOR, minor, partial(I2cFile, path, bus.master(), address_nak))
+
+    def _add_gpio(self, path: str, minor: int, chip: GpioChip, clocks: HostClocks) -> None:
+        self._add_device(path, gpio.MAJOR, minor, partial(GpioChipFile, path, chip, clocks))
+        # libgpiod 1 knows a GPIO chip by the first of these, and libgpiod 2 by the second.
+        numbers = f"{gpio.MAJOR}:{minor}"
+        self._add_attribute(f"/sys/bus/gpio/devices/{chip.name}/dev", constant(numbers))
+        self._add(f"/sys/dev/char/{numbers}/subsystem", Entry(link="../../../bus/gpio"))
+        self._claims.append(f"/sys/dev/char/{numbers}")
+
+    def _share_controllers(self, circuit: Circuit) -> None:
+        """/dev/spidev0.0 and /dev/spidev0.1 are two chip selects of one controller."""
+        selects = [
+            (path.partition(".")[0], self.spi_devices[node.port])
+            for path, node in circuit.nodes.items()
+            if isinstance(node, BusNode) and re.fullmatch(r"/dev/spidev\d+\.\d+", path)
+        ]
+        for (controller, device), (others_controller, other) in permutations(selects, 2):
+            if controller == others_controller and other is not device:
+                device.neighbours.append(other)

@@ -1,0 +1,1 @@
+"""One run: its spec, the runner, scenarios and the verdict."""

@@ -1,0 +1,223 @@
+"""The condition `sent`: the host sent a command, or wrote a register.
+
+A step counts what was sent from the instant at which the step before it ended, that instant included.
+What has met one step is used up, so two like steps need two commands, and steps are met in their order.
+"""
+
+from collections import deque
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+from dlpemu.common.errors import DlpemuError, fold, quote, unknown
+from dlpemu.common.values import parse_bytes, show_bytes, show_time
+from dlpemu.emulator.core.chip import Chip
+from dlpemu.emulator.core.circuit import Circuit
+from dlpemu.emulator.core.hub import Event
+from dlpemu.emulator.core.i2c import I2cBus
+from dlpemu.emulator.core.spi import SpiBus
+from dlpemu.host.runs.scenarios.requests import READERS, Call, Reader, Request, Write
+from dlpemu.regmaps.catalog import FAMILIES
+from dlpemu.regmaps.commands import find_command, parse_fields
+from dlpemu.regmaps.registers import Item
+
+_KEPT = 256  # matches that wait for their step; a step under way takes each as it comes
+_POLLS = 256  # frames that are read only once: one poll with each of its tags
+_WHOLE = -1  # every bit
+
+
+@dataclass
+class Heard:
+    request: Request
+    time: int
+    transaction: int  # its number
+    used: int = 0  # the bits that have met a step: one write can set the fields of several steps
+
+
+Match = list[tuple[Heard, int]]  # with the bits of each that the step asks about
+
+
+class Listener:
+    """Hands the host's requests to the conditions that wait for them."""
+
+    def __init__(self, circuit: Circuit) -> None:
+        self._circuit = circuit
+        self._readers: dict[str, Reader] = {}  # these two are by chip
+        self._conditions: dict[str, list[Sent]] = {}
+        self._transactions = 0
+        self.since, self.first_transaction = circuit.clock.now, 0  # what came before either does not count
+
+    def condition(self, words: Sequence[str]) -> "Sent":
+        """`words` are CHIP COMMAND [FIELD=VALUE...], or the same with a register or a field."""
+        chip_name, _, name = words[0].partition(".")
+        chip, words = self._circuit.chip(chip_name), [name, *words[1:]] if name else words[1:]
+        reader = READERS.get(FAMILIES.get(chip.type, ""))
+        if reader is None:
+            raise DlpemuError(f"{chip.name} has no commands or registers that `sent` can tell from the wire")
+        if not words:
+            raise DlpemuError(f"name the command or register that is sent to {chip.name}")
+        if not self._is_reachable(chip):
+            raise DlpemuError(f"no host can reach {chip.name} on this board")
+        is_command = not chip.map.registers or fold(words[0]) in chip.map.commands
+        condition = (SentCommand if is_command else SentWrite)(self, chip, words)
+        if chip.name not in self._readers:
+            self._readers[chip.name] = lru_cache(_POLLS)(reader(chip.map))
+        self._conditions.setdefault(chip.name, []).append(condition)
+        return condition
+
+    def hear(self, event: Event) -> None:
+        matched = False
+        for chip, sent in self._frames(event):
+            if sent and (conditions := self._conditions.get(chip)):
+                self._transactions += 1
+                heard = [Heard(request, event["time"], self._transactions) for request in self._readers[chip](sent)]
+                for condition in conditions:
+                    matched |= condition.offer(heard)
+        if matched and isinstance(bus := self._circuit.buses[event["port"]], SpiBus) and bus.owner is None:
+            self._circuit.clock.flush()  # a read that took the bus's shortcut wakes no observer
+
+    def drop(self, condition: "Sent") -> None:
+        self._conditions[condition.chip.name].remove(condition)
+
+    def _frames(self, event: Event) -> Iterator[tuple[str, bytes]]:
+        if event["type"] == "spi":
+            yield event["port"].partition(".")[0], bytes.fromhex(event["sent"])
+        elif isinstance(bus := self._circuit.buses[event["port"]], I2cBus):
+            for address, data in event["messages"][: event.get("nak_at")]:
+                for chip, target in bus.targets.items():
+                    if target.address == address and isinstance(data, str):
+                        yield chip, bytes.fromhex(data)
+
+    def _is_reachable(self, chip: Chip) -> bool:
+        return any(bus.exposed for name, bus in self._circuit.buses.items() if name.partition(".")[0] == chip.name)
+
+
+class Sent:
+    def __init__(self, listener: Listener, chip: Chip) -> None:
+        self._listener, self.chip = listener, chip
+        self._matches: deque[Match] = deque(maxlen=_KEPT)
+        self._last: Heard | None = None  # with any values
+        self._is_met = False
+
+    def offer(self, heard: list[Heard]) -> bool:
+        """Take one transaction's requests. Returns whether they match."""
+        match = self._match(heard)
+        if match:
+            self._matches.append(match)
+        return bool(match)
+
+    def holds(self) -> bool:
+        while self._matches and not self._is_met:
+            match = self._matches.popleft()
+            if not any(self._why_not(heard, bits) for heard, bits in match):
+                for heard, bits in match:
+                    heard.used |= bits
+                self._listener.first_transaction = max(heard.transaction for heard, _ in match)
+                self._listener.drop(self)
+                self._is_met = True
+        return self._is_met
+
+    def actual(self) -> str:
+        if self._last is None:
+            return "not sent"
+        why = self._why_not(self._last, _WHOLE)
+        last = f"the last was {self._describe(self._last.request)} at {show_time(self._last.time)}"
+        return f"not sent; {last}, {why}" if why else f"not sent; {last}"
+
+    def _why_not(self, heard: Heard, bits: int) -> str:
+        if heard.used & bits:
+            return "which met an earlier step"
+        if heard.time < self._listener.since or heard.transaction < self._listener.first_transaction:
+            return "before this step began"
+        return ""
+
+    def _match(self, heard: list[Heard]) -> Match:
+        raise NotImplementedError
+
+    def _describe(self, request: Request) -> str:
+        raise NotImplementedError
+
+
+class SentCommand(Sent):
+    def __init__(self, listener: Listener, chip: Chip, words: Sequence[str]) -> None:
+        super().__init__(listener, chip)
+        self._command = find_command(chip.map.commands, words[0], read=False, or_other=True)
+        request, fields = self._command.request, parse_fields(words[1:])
+        request.encode(fields)  # refuses a wrong name or value
+        given = {fold(name): value for name, value in fields.items()}
+        self._values: dict[str, object] = {}  # in the form that decoding gives
+        for name, field in request.fields.items():
+            if fold(name) in given:
+                code = field.encode(given[fold(name)])
+                self._values[name] = field.label(code) or code
+        if request.data and "data" in given:
+            self._values["data"] = parse_bytes(given["data"])
+
+    def _match(self, heard: list[Heard]) -> Match:
+        for each in heard:
+            if isinstance(each.request, Call) and each.request.command is self._command:
+                self._last, values = each, self._command.request.decode(each.request.payload)
+                if all(values.get(name, 0) == value for name, value in self._values.items()):
+                    return [(each, _WHOLE)]
+        return []
+
+    def _describe(self, request: Request) -> str:
+        assert isinstance(request, Call)
+        values = self._command.request.decode(request.payload).items()
+        words = (f"{name}={show_bytes(value, 8) if isinstance(value, bytes) else value}" for name, value in values)
+        return " ".join([self._command.name, *words])
+
+
+class SentWrite(Sent):
+    """A value that spans registers is sent once all of them are, in one frame or several."""
+
+    def __init__(self, listener: Listener, chip: Chip, words: Sequence[str]) -> None:
+        super().__init__(listener, chip)
+        self._values = _wanted_values(chip, words)
+        self._bits: dict[int, int] = {}  # by address
+        for item, _ in self._values:
+            for part in item.parts:
+                self._bits[part.address] = self._bits.get(part.address, 0) | (part.mask << part.shift)
+        self._latest: dict[int, Heard] = {}
+        self._written: dict[int, int] = {}
+
+    def _match(self, heard: list[Heard]) -> Match:
+        for each in heard:
+            if isinstance(each.request, Write) and each.request.address in self._bits:
+                self._last = self._latest[each.request.address] = each
+                self._written[each.request.address] = each.request.value
+        is_new = bool(heard and self._last and self._last.transaction == heard[0].transaction)
+        if not is_new or len(self._written) < len(self._bits):
+            return []
+        if any(code not in (None, item.gather(self._written.__getitem__)) for item, code in self._values):
+            return []
+        return [(self._latest[address], bits) for address, bits in self._bits.items()]
+
+    def _describe(self, request: Request) -> str:
+        name = self.chip.map.registers.find
+        return " ".join(f"{name(str(address)).field.name}=0x{value:02X}" for address, value in self._written.items())
+
+
+def _wanted_values(chip: Chip, words: Sequence[str]) -> list[tuple[Item, int | None]]:
+    """From NAME, NAME VALUE, NAME=VALUE... or REGISTER FIELD=VALUE... None stands for any value."""
+    registers = chip.map.registers
+
+    def find(name: str) -> Item:
+        if chip.map.commands and not registers.knows(name):
+            raise unknown("command or register", name, [*chip.map.commands, *registers.items])
+        return registers.find(name, chip.name)
+
+    if "=" in words[0]:
+        return [(find(name), find(name).encode(value)) for name, value in parse_fields(words).items()]
+    named = find(words[0])
+    if not words[1:]:
+        return [(named, None)]
+    if "=" not in words[1]:
+        return [(named, named.encode(" ".join(words[1:])))]
+    values: list[tuple[Item, int | None]] = []
+    for name, value in parse_fields(words[1:]).items():
+        item = named if fold(name) == "value" else find(name)
+        if not {part.address for part in item.parts} & {part.address for part in named.parts}:
+            raise DlpemuError(f"{quote(name)} is not a field of {named.field.name}")
+        values.append((item, item.encode(value)))
+    return values

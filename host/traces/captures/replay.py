@@ -1,0 +1,218 @@
+"""Playing the host's side of a capture on a board, and comparing every answer."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+from dlpemu.common.errors import DlpemuError
+from dlpemu.common.values import show_bytes
+from dlpemu.emulator.core.bus import Bus
+from dlpemu.emulator.core.circuit import Circuit
+from dlpemu.emulator.core.findings import VIOLATION
+from dlpemu.emulator.core.i2c import I2cBus
+from dlpemu.host.traces.captures.capture import Capture
+from dlpemu.host.traces.captures.controller import Controller
+from dlpemu.host.traces.captures.dialects import Answer, Dialect, Dlpa3000, Mismatch, Tmp411, Tps9900x
+from dlpemu.host.traces.captures.differences import Difference, Differences
+from dlpemu.host.traces.captures.events import refusal
+from dlpemu.host.traces.captures.memories import Eeprom, Flash
+from dlpemu.host.traces.captures.timing import Stopwatch
+from dlpemu.host.traces.captures.transactions import ADDRESS, DATA, Frame, Transaction, Transfer
+from dlpemu.regmaps import catalog
+
+_DIALECTS: dict[str | None, type[Dialect]] = {
+    "dlpa3000": Dlpa3000,
+    "tps9900x": Tps9900x,
+    "dlpc230": Controller,
+    "tmp411": Tmp411,
+    "flash": Flash,
+    "eeprom": Eeprom,
+}
+_MOST_VIOLATIONS = 3  # beside one difference
+
+
+@dataclass
+class _Target:
+    dialect: Dialect
+    stopwatch: Stopwatch
+    request: bytes = b""  # the last bytes that it was sent; an I2C read may come in a transaction of its own
+    asked_by: Transaction | None = None
+
+
+def replay_capture(capture: Capture, circuit: Circuit, bus: Bus, gap: int) -> dict[str, Any]:
+    """Transactions that carry no time come `gap` apart."""
+    if not capture.has_replies:
+        raise DlpemuError(f"{capture.name}: there is no MISO to compare; if it was probed, name it with --channels")
+    report = _Player(capture, circuit, bus, gap).play()
+    if capture.doubt and not report["identical"]:
+        raise DlpemuError(f"{capture.name}: the board answers otherwise, but the framing is in doubt: {capture.doubt}")
+    return report
+
+
+class _Player:
+    def __init__(self, capture: Capture, circuit: Circuit, bus: Bus, gap: int) -> None:
+        self._capture, self._circuit, self._clock, self._bus, self._gap = capture, circuit, circuit.clock, bus, gap
+        self._master = bus.master()
+        self._usual_byte_time = self._master.byte_time
+        self._ahead = circuit.clock.now - (capture.start or 0)  # board time less the capture's
+        self._differences = Differences(bus.name)
+        self._not_compared: Counter[str] = Counter()
+        self._undriven = 0  # frames that differ only where the chip says nothing
+        self._violations: list[str] = []
+        if isinstance(bus, I2cBus):
+            self._targets = {target.address: self._target(chip) for chip, target in bus.targets.items()}
+        else:
+            self._targets = {0: self._target(bus.name.partition(".")[0])}
+
+    def _target(self, name: str) -> _Target:
+        chip = self._circuit.chip(name)
+        dialect = _DIALECTS.get(catalog.FAMILIES.get(chip.type), Dialect)(chip, self._bus.kind)
+        return _Target(dialect, Stopwatch(dialect, self._clock, self._capture.start, self._differences))
+
+    def play(self) -> dict[str, Any]:
+        capture = self._capture
+        self._circuit.findings.listeners.append(self._on_finding)
+        for number, each in enumerate(capture, 1):
+            address = 0 if isinstance(each, Frame) else each.messages[0].address
+            self._clock.run_to(self._clock.now + self._gap if each.start is None else each.start + self._ahead)
+            if target := self._targets.get(address):
+                if capture.pause_is_inferred and isinstance(each, Frame) and 1 < number < capture.count:
+                    self._check_whole(each, target.dialect)
+                self._judge(number, each, target)
+            elif not _recorded(each).nak.startswith(ADDRESS):
+                self._not_compared[f"transactions with 0x{address:02X}, where the board has no chip"] += 1
+            elif not self._targets.keys() & capture.addresses:  # a scan of the bus is no test of a chip
+                self._not_compared["addresses that nothing acknowledged"] += 1
+        self._circuit.findings.listeners.remove(self._on_finding)
+        compared = capture.count - self._not_compared.total()
+        if not compared:
+            only = "; ".join(sorted(self._not_compared, reverse=True)[:3])
+            hint = "; check the board's addresses, and --address-bits" if isinstance(self._bus, I2cBus) else ""
+            raise DlpemuError(f"{capture.name}: nothing can be compared, as it has only {only}{hint}")
+        timing = [each for target in self._targets.values() for each in target.stopwatch.report()]
+        groups = self._differences.report()
+        report = {
+            "transactions": capture.count,
+            "identical": not groups,
+            "difference": groups[0]["first"] if groups else None,
+        }
+        report |= {"compared": compared, "differing": self._differences.transactions, "differences": groups}
+        return report | {"timing": timing, "notes": self._notes(), "capture": capture.account()}
+
+    def _check_whole(self, frame: Frame, dialect: Dialect) -> None:
+        """The host may pause within frames too. The first and the last may have been cut by the capture itself."""
+        if not dialect.is_whole(frame.mosi):
+            where = f"{self._capture.name}:{frame.line}" if frame.line else self._capture.name
+            cause = f"the pauses give {show_bytes(frame.mosi, 8)}, which is no whole frame for {dialect.chip.name}"
+            raise DlpemuError(f"{where}: {cause}; give --pause TIME or --frame-length BYTES")
+
+    def _notes(self) -> list[str]:
+        notes = [f"not compared: {what} ({count:,})" for what, count in self._not_compared.items()]
+        if self._undriven:
+            dialect = next(iter(self._targets.values())).dialect
+            key = (
+                f"; the board's are {dialect.key(dialect.IDLE_KEY)}"
+                if dialect.IDLE_KEY and len(self._targets) == 1
+                else ""
+            )
+            notes.append(f"not compared: bytes that carry no answer (they differ in {self._undriven:,} frames){key}")
+        return notes
+
+    def _on_finding(self, finding: dict[str, Any]) -> None:
+        if finding["kind"] == VIOLATION and finding["count"] == 1:
+            self._violations = [*self._violations, f"{finding['rule']}: {finding['message']}"][-_MOST_VIOLATIONS:]
+
+    def _judge(self, number: int, each: Transaction, target: _Target) -> None:
+        dialect, stopwatch, time = target.dialect, target.stopwatch, self._clock.now
+        sent = each.mosi if isinstance(each, Frame) else b"".join(m.data for m in each.messages if not m.read)
+        if sent:
+            target.request, target.asked_by = sent, each
+        request, recorded, actual = target.request, _recorded(each), self._send(each)
+
+        def difference(actual: Answer, mismatch: Mismatch) -> Difference:
+            when = None if each.start is None else each.start - self._capture.origin
+            return Difference(
+                number, each.line, time, when, dialect, sent, recorded, actual, mismatch, tuple(self._violations)
+            )
+
+        was_busy, of_timing = dialect.shows_busy(request, recorded), None
+        if why := dialect.why_not_compared(request) or ("" if _has_reply(each) else "frames with no MISO"):
+            self._not_compared[why] += 1
+        elif recorded != actual:
+            if not was_busy and dialect.shows_busy(request, actual) and stopwatch.wait_for_board():
+                was_busy, of_timing = False, difference(actual, Mismatch("whether it is busy", 0))
+                actual = self._send_again(each, target, ask_again=not (sent or actual.nak))
+            mismatches = _compare(dialect, request, recorded, actual)
+            # A board that is still busy when the chip was not has been waited for in vain.
+            may_be_timing = (
+                mismatches and was_busy is not None and (was_busy or not dialect.shows_busy(request, actual))
+            )
+            if may_be_timing and dialect.differ_in_progress_only(recorded, actual):
+                of_timing = difference(actual, mismatches[0])
+            elif mismatches:
+                for mismatch in mismatches:
+                    self._differences.add(difference(actual, mismatch))
+                self._violations = []
+            elif recorded.data != actual.data[: len(recorded.data)]:
+                self._undriven += 1
+        if was_busy is not None:
+            stopwatch.poll(_poll_time(each, target, was_busy), was_busy, of_timing)
+        if sent and not recorded.nak and (work := dialect.take(sent)):
+            stopwatch.begin(work, each.start if each.end is None else each.end)
+
+    def _send_again(self, each: Transaction, target: _Target, ask_again: bool) -> Answer:
+        """The rest of the capture comes as much later as the board has taken."""
+        if ask_again and target.asked_by:
+            self._send(target.asked_by)
+        if each.start is not None:
+            self._ahead = self._clock.now - each.start
+        return self._send(each)
+
+    def _send(self, each: Transaction) -> Answer:
+        """It takes as long as it took on the bench."""
+        size = len(each.mosi) if isinstance(each, Frame) else sum(1 + len(message.data) for message in each.messages)
+        unknown = each.start is None or each.end is None
+        self._master.byte_time = self._usual_byte_time if unknown else ((each.end or 0) - (each.start or 0)) // size
+        if isinstance(each, Frame):
+            return Answer(self._master.transfer(each.mosi)[: len(each.miso)])
+        try:
+            return self._send_messages(each)
+        finally:
+            self._master.stop()
+
+    def _send_messages(self, transfer: Transfer) -> Answer:
+        master, received = self._master, bytearray()
+        for message in transfer.messages:
+            if not master.start(message.address, message.read):
+                return Answer(bytes(received), refusal(message._replace(nak=ADDRESS)))
+            for at, byte in enumerate(message.data):
+                if message.read:
+                    received.append(master.read())
+                elif not master.write(byte):
+                    return Answer(bytes(received), refusal(message._replace(data=message.data[: at + 1], nak=DATA)))
+        return Answer(bytes(received))
+
+
+def _poll_time(each: Transaction, target: _Target, busy: bool) -> int | None:
+    """The chip's answer is of some moment between the request's start and the reply's end. This is the safe bound."""
+    if target.dialect.SHOWS_BUSY_AT_ONCE or _recorded(each).nak:
+        return each.start
+    if busy:
+        return (target.asked_by or each).start
+    return each.start if each.end is None else each.end
+
+
+def _has_reply(each: Transaction) -> bool:
+    return isinstance(each, Transfer) or bool(each.miso)
+
+
+def _recorded(each: Transaction) -> Answer:
+    if isinstance(each, Frame):
+        return Answer(each.miso)
+    return Answer(b"".join(message.data for message in each.messages if message.read), refusal(each.messages[-1]))
+
+
+def _compare(dialect: Dialect, request: bytes, recorded: Answer, actual: Answer) -> list[Mismatch]:
+    if recorded.nak != actual.nak:
+        return [Mismatch(f"whether {dialect.chip.name} acknowledges", 0)]
+    return list(dialect.compare(request, recorded.data, actual.data))

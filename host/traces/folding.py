@@ -1,0 +1,94 @@
+"""Repeated polls as one line with a count."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from dlpemu.common.values import show_time
+from dlpemu.host.traces.narrator import TRANSACTIONS, Event, Narrator, as_line
+
+# The one poll whose bytes differ each time, in its tag and check bytes. Its text holds all the rest.
+_SHORT_STATUS = re.compile(r"(?<=read_short_status) \(tag ..h\)")
+_MOST_FORMS = 1024
+
+
+@dataclass
+class Line:
+    """An event in words. `count` like it came in a row, and the last of them at `until`."""
+
+    event: Event
+    subject: str
+    text: str
+    until: int
+    count: int = 1
+
+    def __str__(self) -> str:
+        repeats = f"  [{self.count} times, until {show_time(self.until)}]" if self.count > 1 else ""
+        return as_line(self.event, (self.subject, self.text + repeats))
+
+
+class Folder:
+    """Folds events as they come. `wanted` picks subjects: what it leaves out does not end a run of polls."""
+
+    def __init__(self, description: Mapping[str, Any], wanted: Callable[[str], bool] = lambda subject: True) -> None:
+        self._narrator, self._wanted = Narrator(description), wanted
+        self._line: Line | None = None
+        self._meaning: object = None
+        self._forms: set[str] = set()  # the bytes in which this poll has come, which need no decoding again
+        self._in_mid_frame: set[str] = set()  # ports
+
+    def add(self, event: Event) -> Line | None:
+        """A new line, or the last one with its count raised. None if there is nothing to show."""
+        form = self._form(event)
+        if form not in self._forms:
+            told = self._narrator.tell(event)
+            if not (told and self._wanted(told[0])):
+                return None
+            text, is_short_status = _SHORT_STATUS.subn("", told[1])
+            meaning = (told[0], text, "" if is_short_status else form)
+            if meaning != self._meaning or event["type"] not in TRANSACTIONS:
+                self._line, self._meaning, self._forms = Line(event, *told, event["time"]), meaning, set()
+                return self._line
+            if form and len(self._forms) < _MOST_FORMS:
+                self._forms.add(form)
+            assert self._line
+            self._line.text = text
+        assert self._line
+        self._line.count += 1
+        self._line.until = event["time"]
+        return self._line
+
+    def _form(self, event: Event) -> str:
+        """All of a whole transaction but its time. Empty for a piece of one, and for any other event."""
+        if event["type"] not in TRANSACTIONS:
+            return ""
+        port = event["port"]
+        if event.get("hold"):
+            self._in_mid_frame.add(port)
+            return ""
+        if port in self._in_mid_frame:
+            self._in_mid_frame.remove(port)
+            return ""
+        sent = event["messages"] if event["type"] == "i2c" else event["sent"]
+        return f"{port} {sent} {event['received']} {event.get('nak')} {event.get('fault')} {event.get('by')}"
+
+
+def fold(
+    description: Mapping[str, Any], events: Iterable[Event], wanted: Callable[[str], bool] = lambda subject: True
+) -> Iterator[Line]:
+    """Events as lines, where a transaction that repeats the one before it only raises that one's count."""
+    folder, last = Folder(description, wanted), None
+    try:
+        for event in events:
+            line = folder.add(event)
+            if line and line is not last:
+                if last:
+                    yield last
+                last = line
+    except Exception:  # what came before a damaged event is still worth seeing
+        if last:
+            yield last
+        raise
+    if last:
+        yield last
