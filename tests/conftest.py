@@ -41,6 +41,12 @@ def make_board(request):
         yield make
 
 
+@pytest.fixture(params=["library", "supervisor"])
+def front_end(request):
+    """A test that uses it runs through the preloaded library, and again under the supervisor."""
+    return request.param
+
+
 @pytest.fixture
 def write(tmp_path):
     """Writes a file into the test's folder."""

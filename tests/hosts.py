@@ -34,7 +34,6 @@ chip = gpiod.Chip("/dev/gpiochip0")
 def request(name, **settings):
     return chip.request_lines({"dlpa3000." + name: gpiod.LineSettings(**settings)}, consumer="test")
 """
-FRONT_ENDS = ("library", "supervisor")
 
 
 def built(source, folder, *compiler):

@@ -1,9 +1,10 @@
 """One board's chips, signals and buses, looked up by the names that users type."""
 
 import re
+from collections.abc import Callable
 from dataclasses import asdict
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from dlpemu.common.errors import DlpemuError, choose, quote, unknown
 from dlpemu.common.values import TYPICAL, Value
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from dlpemu.emulator.core.store import Store
 
 RELEASE = "auto"
+M = TypeVar("M")
 
 
 class Circuit(Netlist):
@@ -37,9 +39,8 @@ class Circuit(Netlist):
         self.presets: set[str] = set()  # the signals that the board file sets
         self.nodes: dict[str, Node] = {}  # by path
         self.mcu: mcu.Wiring | None = None
-        self.kernel: object = None  # the drivers behind the nodes, once a program has needed them
         self.ftdi: dict[str, str] = {}  # the board file's [ftdi] table
-        self.ftdi_adapters: dict[str, object] = {}  # by their ports, once a program has needed them
+        self._masters: dict[Callable[[Circuit], Any], Any] = {}  # each under its class
         self.faults = Faults(self)
         self.parts["faults"] = self.faults
 
@@ -65,6 +66,13 @@ class Circuit(Netlist):
             "nodes": {path: targets(node) for path, node in self.nodes.items()},
             **({"mcu": asdict(self.mcu)} if self.mcu else {}),
         }
+
+    def master(self, kind: "Callable[[Circuit], M]") -> M:
+        """Give the board's one master of this class, such as Linux's drivers. It is made when a host first needs it."""
+        if kind not in self._masters:
+            self._masters[kind] = kind(self)
+        master: M = self._masters[kind]
+        return master
 
     def chip(self, name: str) -> Chip:
         return self.chips.get(name) or self.chips[choose("chip", name, self.chips)]

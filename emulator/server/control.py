@@ -59,14 +59,14 @@ def _describe(caller: Caller) -> Report:
 def _nodes(caller: Caller) -> Report:
     from dlpemu.emulator.masters.linux.kernel import Kernel
 
-    return Kernel.of(caller.circuit).tree.describe()
+    return caller.circuit.master(Kernel).tree.describe()
 
 
 @_offer("spidev")
 def _spidev(caller: Caller, node: str, mode: int = -1, bits: int = -1) -> Report:
     from dlpemu.emulator.masters.linux.kernel import Kernel
 
-    devices = Kernel.of(caller.circuit).tree.spi_devices
+    devices = caller.circuit.master(Kernel).tree.spi_devices
     nodes = caller.circuit.nodes.items()
     ports = {path: each.port for path, each in nodes if isinstance(each, BusNode) and each.port in devices}
     device = devices[ports[choose("SPI node", node, ports)]]

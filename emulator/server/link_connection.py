@@ -13,7 +13,7 @@ from dlpemu.emulator.server.session import Session
 from dlpemu.protocols import link
 
 if TYPE_CHECKING:
-    from dlpemu.emulator.masters.linux.client import NodeClient
+    from dlpemu.emulator.server.node_client import NodeClient
 
 _SPI, _NODE, _NODE_FILE = int(link.Kind.SPI), int(link.Kind.NODE), int(link.Kind.NODE_FILE)
 _DONE = int(link.Status.DONE)
@@ -95,7 +95,7 @@ class LinkConnection(Connection):
         return True
 
     def _first_use_of_nodes(self) -> "NodeClient":
-        from dlpemu.emulator.masters.linux.client import NodeClient
+        from dlpemu.emulator.server.node_client import NodeClient
 
         if not isinstance(self._stream, socket.socket):
             raise DlpemuError("device nodes are served over TCP only")

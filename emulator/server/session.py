@@ -21,7 +21,7 @@ from dlpemu.protocols import link
 from dlpemu.protocols.link import Kind, Status
 
 if TYPE_CHECKING:
-    from dlpemu.emulator.masters.ft232h.client import UsbClient
+    from dlpemu.emulator.server.usb_client import UsbClient
 
 MAX_HELD = 128 << 20
 MAX_SUBSCRIPTIONS = 4096
@@ -149,7 +149,7 @@ class Session:
 
     def _usb(self, body: bytes) -> Slow:
         if not self._usb_client:
-            from dlpemu.emulator.masters.ft232h.client import UsbClient
+            from dlpemu.emulator.server.usb_client import UsbClient
 
             self._usb_client = UsbClient(self.circuit)
         return self._usb_client.request(body)

@@ -1,6 +1,5 @@
 """An FT232H that is wired to the board, for programs whose libusb is the stand-in.
 
-client.py   one connection's USB requests
 device.py   the chip: its requests, its buffers and its modes, with protocols/mpsse.py inside
 wiring.py   its pins, which reach the board's pins, and its buses through spi.py and i2c.py
 """

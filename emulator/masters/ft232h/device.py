@@ -1,7 +1,7 @@
 """The FT232H behind its USB endpoints. Like a real one, it keeps its mode and its pins between programs."""
 
 from dlpemu.common.errors import DlpemuError
-from dlpemu.common.values import MS, SECOND
+from dlpemu.common.values import MS, SECOND, US
 from dlpemu.emulator.core.circuit import Circuit
 from dlpemu.emulator.masters.ft232h.wiring import Wiring, find_ports
 from dlpemu.protocols import ftdi
@@ -10,6 +10,7 @@ from dlpemu.protocols.mpsse import Mpsse
 
 BUFFER_SIZE = 1 << 20  # in each direction. A real chip has 1 KiB
 MAX_ADAPTERS = 64
+TRANSFER_TIME = 125 * US  # assumed: one microframe. It lets board time pass for a program that polls
 _LOOK_AGAIN = 1 * MS  # while commands wait for a pin, or for room
 _FOR_THE_UART = (
     Request.SET_MODEM_CONTROL,
@@ -45,18 +46,9 @@ class Ft232h:
         self.user: object = None  # who has claimed the interface
         self.check_buses = wiring.check_buses
 
-    @classmethod
-    def on(cls, circuit: Circuit, ports: str) -> "Ft232h":
-        """The one that is wired to these ports, made when a program first needs it."""
-        buses = find_ports(circuit, ports)
-        key = ",".join(bus.name if bus else "" for bus in buses)
-        if key not in circuit.ftdi_adapters:
-            if len(circuit.ftdi_adapters) >= MAX_ADAPTERS:
-                raise DlpemuError(f"a board takes at most {MAX_ADAPTERS} different lists of --ftdi ports")
-            circuit.ftdi_adapters[key] = cls(circuit, Wiring(circuit, buses))
-        device = circuit.ftdi_adapters[key]
-        assert isinstance(device, cls)
-        return device
+    def spend_transfer_time(self) -> None:
+        if not self._clock.real:
+            self._clock.skip(TRANSFER_TIME)
 
     def claim(self, user: object) -> None:
         if self.user not in (None, user):
@@ -184,3 +176,21 @@ class Ft232h:
             clock.skip(left)
         elif left > 0:
             raise NotYet(min(left, _LOOK_AGAIN) if self._commands else left)
+
+
+class Adapters:
+    """The FT232Hs of one board: `circuit.master(Adapters)`."""
+
+    def __init__(self, circuit: Circuit) -> None:
+        self._circuit = circuit
+        self._by_ports: dict[str, Ft232h] = {}
+
+    def wired_to(self, ports: str) -> Ft232h:
+        """Give the adapter that has these ports. It is made when a program first needs it."""
+        buses = find_ports(self._circuit, ports)
+        key = ",".join(bus.name if bus else "" for bus in buses)
+        if key not in self._by_ports:
+            if len(self._by_ports) >= MAX_ADAPTERS:
+                raise DlpemuError(f"a board takes at most {MAX_ADAPTERS} different lists of --ftdi ports")
+            self._by_ports[key] = Ft232h(self._circuit, Wiring(self._circuit, buses))
+        return self._by_ports[key]

@@ -32,20 +32,14 @@ _SYSFS_SIZE = 4096
 
 
 class Kernel:
+    """The drivers of one board: `circuit.master(Kernel)`."""
+
     def __init__(self, circuit: Circuit) -> None:
         self.clocks = HostClocks(circuit.clock)
         self.tree = Tree(circuit, self.clocks)
         self.files: dict[int, File] = {}  # by handle
         self._locks = Locks()
         self._last_handle = randbelow(_HANDLES)  # so that a descriptor from another server means nothing here
-
-    @classmethod
-    def of(cls, circuit: Circuit) -> "Kernel":
-        """A board has one, made when a program first needs it."""
-        if circuit.kernel is None:
-            circuit.kernel = cls(circuit)
-        assert isinstance(circuit.kernel, cls)
-        return circuit.kernel
 
     def carry_out(self, call: Call, op: int, handle: int, a: int, b: int, c: int) -> int:
         """Returns the result or -errno, and leaves the rest in `call.effects`. After BusBusy, nothing has happened."""

@@ -36,7 +36,7 @@ class _LiveCall(drivers.Call):
 
 class LocalForwarder(Forwarder):
     def __init__(self, server: Server) -> None:
-        self.loop, self.kernel = server.loop, Kernel.of(server.circuit)
+        self.loop, self.kernel = server.loop, server.circuit.master(Kernel)
         self._processes: dict[Process, drivers.Process] = {}
 
     def forward(self, thread: Thread, op: int, handle: int, a: int, b: int, c: int, path: bytes = b"") -> Reply:

@@ -17,7 +17,7 @@ _RESET_ON_CLOSE = struct.pack("ii", 1, 0)  # a program that opens a node for eve
 
 class NodeClient:
     def __init__(self, circuit: Circuit, stream: socket.socket, on_ring: Callable[[], None]) -> None:
-        self._kernel, self._socket, self._on_ring = Kernel.of(circuit), stream, on_ring
+        self._kernel, self._socket, self._on_ring = circuit.master(Kernel), stream, on_ring
         self._process = Process(self.is_gone)
         self.file: File | None = None
 
@@ -39,7 +39,7 @@ class NodeClient:
         self.file.attach(self)
 
     def write(self, data: bytes) -> None:
-        """Bytes that went round the front end, as those of a static child do. Nobody is there to hear the result."""
+        """Take bytes that went round the front end, as those of a static child do. Nobody hears the result."""
         assert self.file
         with suppress(BusBusy):
             call = Call(self._process, [(Effect.MEMORY, 1, data)])

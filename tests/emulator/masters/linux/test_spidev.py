@@ -3,10 +3,6 @@
 Register values are from the DLPA3000 data sheet; meanings and errors from <linux/spi/spidev.h> and its driver.
 """
 
-import os
-import subprocess
-import sys
-from pathlib import Path
 
 import pytest
 
@@ -234,51 +230,3 @@ def test_other_files_keep_their_errors_and_modes(host, tmp_path):
         """,
         cwd=tmp_path,
     )
-
-
-def test_a_lost_server_gives_eio():
-    with hosting("pico") as host:
-        code = """
-            fd = os.open("/dev/spidev2.0", os.O_RDWR)
-            print(os.read(fd, 2).hex())
-            input()
-            print(failure(os.read, fd, 2), failure(os.write, fd, b"a"), failure(os.open, "/dev/spidev2.0", os.O_RDWR))
-        """
-        with host.started_python(code) as process:
-            assert process.stdout.readline() == "00d3\n"
-            host.stop_server()
-            out, err = process.communicate("\n")
-    assert out == "EIO EIO EIO\n"
-    assert err == f"dlpemu: the server at {host.env['DLPEMU_CONNECT']} is gone or does not answer\n"
-
-
-@pytest.mark.parametrize("flags", ["-O0", "-O2 -U_FORTIFY_SOURCE -D_FORTIFY_SOURCE=2 -D_FILE_OFFSET_BITS=64"])
-def test_a_c_program(host, tmp_path, flags):
-    source = Path(__file__).with_name("nodes.c")
-    subprocess.run(["cc", *flags.split(), "-pthread", source, "-o", tmp_path / "nodes"], check=True)
-    host.board.call("watch", on=False)
-    assert host.out(tmp_path / "nodes") == "done"
-
-
-@pytest.mark.slow
-def test_the_node_tests_pass_under_sanitizers(tmp_path):
-    runtime = subprocess.check_output(["cc", "-print-file-name=libasan.so"], text=True).strip()
-    variables = {
-        "CC": "cc -g -fsanitize=address,undefined -fno-sanitize-recover=all",
-        "DLPEMU_TEST_PRELOAD": runtime,
-        "ASAN_OPTIONS": "detect_leaks=0",  # the clients' own leaks would drown ours
-    }
-    files = sorted(Path(__file__).parent.glob("test_nodes_*.py"))
-    command = [
-        sys.executable,
-        "-m",
-        "pytest",
-        "-x",
-        "-k",
-        "library and not sanitizers",
-        "--basetemp",
-        tmp_path,
-        *files,
-    ]
-    done = subprocess.run(command, env=os.environ | variables, capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout

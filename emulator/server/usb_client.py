@@ -3,21 +3,19 @@
 from time import monotonic
 
 from dlpemu.common.errors import BusBusy, DlpemuError
-from dlpemu.common.values import US
 from dlpemu.emulator.core.circuit import Circuit
 from dlpemu.emulator.core.conditions import Slow
-from dlpemu.emulator.masters.ft232h.device import Ft232h, NotYet, UsbError
+from dlpemu.emulator.masters.ft232h.device import Adapters, Ft232h, NotYet, UsbError
 from dlpemu.protocols import link
 from dlpemu.protocols.ftdi import IN_ENDPOINT, OUT_ENDPOINT, REPLY, REQUEST, TO_HOST, Error, Op
 
-TRANSFER_TIME = 125 * US  # assumed: one microframe. It lets board time pass for a program that polls
 _TURN = 0.005  # seconds before other clients get theirs
 _LONGEST_READ = link.MAX_BODY - REPLY.size
 
 
 class UsbClient:
     def __init__(self, circuit: Circuit) -> None:
-        self._circuit = circuit
+        self._adapters = circuit.master(Adapters)
         self._device: Ft232h | None = None
 
     def request(self, body: bytes) -> Slow:
@@ -25,7 +23,7 @@ class UsbClient:
         data = body[REQUEST.size :]
         if op == Op.ATTACH:
             self.close()
-            self._device = Ft232h.on(self._circuit, data.decode())
+            self._device = self._adapters.wired_to(data.decode())
         elif self._device is None:
             raise DlpemuError("no FTDI adapter is attached")
         return self._serve(self._device, op, kind, request, value, index, min(length, _LONGEST_READ), data)
@@ -47,8 +45,7 @@ class UsbClient:
                 if device.user is self:
                     device.check_buses()
                     yield from self._work(device)  # on what has waited for a pin, or for room
-                if not self._circuit.clock.real:
-                    self._circuit.clock.skip(TRANSFER_TIME)
+                device.spend_transfer_time()
             match op:
                 case Op.ATTACH | Op.CLAIM:
                     pass
