@@ -3,13 +3,20 @@
 import os
 import platform
 import stat
-import struct
 from contextlib import suppress
-from typing import BinaryIO, NamedTuple
+from functools import lru_cache
+from typing import NamedTuple
 
-_MACHINES = {62: "x86_64", 183: "aarch64", 3: "i386", 40: "arm", 243: "riscv64", 21: "ppc64le", 22: "s390x"}
-_PT_INTERP, _PT_NOTE = 3, 4
-_GO_BUILD_ID = struct.pack("<I", 4) + b"Go\0\0"  # a note's type and name
+_MACHINES = {
+    "EM_X86_64": "x86_64",
+    "EM_AARCH64": "aarch64",
+    "EM_386": "i386",
+    "EM_ARM": "arm",
+    "EM_RISCV": "riscv64",
+    "EM_PPC64": "ppc64le",
+    "EM_S390": "s390x",
+}
+_GO_BUILD_ID = b"\x04\0\0\0Go\0\0"  # a note's type and name
 _MOST_SCRIPTS = 4  # that are each other's interpreter
 
 
@@ -27,37 +34,40 @@ class Elf(NamedTuple):
 
 
 def inspect(path: str, depth: int = 0) -> Elf | None:
-    """For a script, its interpreter. None for anything else, which the kernel will judge."""
-    with suppress(OSError, OverflowError, ValueError, struct.error), open(path, "rb") as file:
+    """Describe a program, or a script's interpreter. Anything else gives None, and is left for the kernel to judge."""
+    with suppress(OSError, ValueError), open(path, "rb") as file:
         start = file.read(256)
         if start.startswith(b"\x7fELF"):
-            return _read(path, file, start)
+            status = os.fstat(file.fileno())
+            other_user = status.st_mode & stat.S_ISUID and status.st_uid != os.getuid()
+            other_group = status.st_mode & stat.S_ISGID and status.st_gid != os.getgid()
+            version = (status.st_dev, status.st_ino, status.st_size, status.st_ctime_ns)
+            return _read(path, version, changes_user=bool(other_user or other_group))
         words = start[2:].partition(b"\n")[0].split()
         if start.startswith(b"#!") and words and depth < _MOST_SCRIPTS:
             return inspect(os.fsdecode(words[0]), depth + 1)
     return None
 
 
-def _read(path: str, file: BinaryIO, header: bytes) -> Elf:
-    order = "<" if header[5:6] == b"\x01" else ">"
-    (number,) = struct.unpack_from(f"{order}H", header, 18)
-    bits = 64 if header[4:5] == b"\x02" else 32
-    loader, is_go = b"", False
-    if bits == 64:
-        table, entry_size, count = struct.unpack_from(f"{order}32xQ14xHH", header)
-        for index in range(min(count, 64)):
-            kind, offset, size = struct.unpack(f"{order}I4xQ16xQ", _bytes_at(file, table + index * entry_size, 40))
-            if kind == _PT_INTERP:
-                loader = _bytes_at(file, offset, size).rstrip(b"\0")
-            elif kind == _PT_NOTE:
-                is_go |= _GO_BUILD_ID in _bytes_at(file, offset, size)
-    status = os.fstat(file.fileno())
-    other_user = status.st_mode & stat.S_ISUID and status.st_uid != os.getuid()
-    other_group = status.st_mode & stat.S_ISGID and status.st_gid != os.getgid()
-    machine = _MACHINES.get(number, f"ELF machine {number}")
-    return Elf(path, machine, bits, os.fsdecode(loader), is_go, bool(other_user or other_group))
+@lru_cache(maxsize=16)
+def _read(path: str, version: tuple[int, ...], changes_user: bool) -> Elf | None:
+    """Read the program headers, once for each `version` of the file: a campaign starts it hundreds of times."""
+    from elftools.common.exceptions import ELFError
+    from elftools.common.utils import struct_parse
+    from elftools.elf.elffile import ELFFile
 
-
-def _bytes_at(file: BinaryIO, offset: int, size: int) -> bytes:
-    file.seek(offset)
-    return file.read(min(size, 4096))
+    with suppress(ELFError, OverflowError), open(path, "rb") as file:
+        program = ELFFile(file)
+        loader, is_go = b"", False
+        for index in range(program["e_phnum"]):
+            # iter_segments() would also parse the sections, which is slow, and which a program can run without.
+            file.seek(program["e_phoff"] + index * program["e_phentsize"])
+            segment = struct_parse(program.structs.Elf_Phdr, file)
+            file.seek(segment["p_offset"])
+            if segment["p_type"] == "PT_INTERP":
+                loader = file.read(min(segment["p_filesz"], 4096)).rstrip(b"\0")
+            elif segment["p_type"] == "PT_NOTE":
+                is_go |= _GO_BUILD_ID in file.read(min(segment["p_filesz"], 4096))
+        machine = _MACHINES.get(program["e_machine"], f"ELF machine {program['e_machine']}")
+        return Elf(path, machine, program.elfclass, os.fsdecode(loader), is_go, changes_user)
+    return None
