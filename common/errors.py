@@ -14,6 +14,8 @@ class BusBusy(DlpemuError):
 class Nak(DlpemuError):
     """An I2C address or data byte was not acknowledged."""
 
+    is_of_data = False  # known only to the drivers of the board's own process
+
 
 class WaitTimeout(DlpemuError):
     """A condition did not come true in time."""

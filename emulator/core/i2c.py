@@ -86,7 +86,9 @@ class I2cMaster(Master):
                 self._stop(unsent)
         self.finish()
         if self._nak:
-            raise Nak(f"{self._nak} was not acknowledged on {self.bus.name}")
+            error = Nak(f"{self._nak} was not acknowledged on {self.bus.name}")
+            error.is_of_data = bool(self._listening)
+            raise error
         return received
 
     def start(self, address: int, read: bool) -> bool:

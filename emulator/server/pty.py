@@ -72,7 +72,7 @@ class Pty:
             poller.poll(0)
 
     def close(self) -> None:
-        """One client's time is over. Drop the replies that it left unread."""
+        """End one client's turn, and drop the replies that it left unread."""
         import termios
 
         self._let_go()

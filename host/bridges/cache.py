@@ -10,7 +10,7 @@ from dlpemu.common.errors import DlpemuError
 
 
 def folders() -> Iterator[Path]:
-    """The usual one, then a spare. Asking for a third raises: neither would do."""
+    """Yield the usual folder, then a spare. Asking for a third raises, since neither would do."""
     shared = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     usual = Path(os.path.realpath(os.environ.get("DLPEMU_CACHE") or Path(shared, "dlpemu")))
     if _can_be_listed(usual):
@@ -32,7 +32,7 @@ def _can_be_listed(folder: Path) -> bool:
 
 
 def _is_private(folder: Path) -> bool:
-    """Code is loaded from it, so nobody else may be able to write there."""
+    """Tell whether only this user can write to the folder, from which code is loaded."""
     with suppress(OSError):
         folder.mkdir(mode=0o700, exist_ok=True)
         status = folder.lstat()

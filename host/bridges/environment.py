@@ -18,7 +18,7 @@ _STARTUP = Path(__file__).parent / "cheetah" / "startup"
 def environment(
     address: str, *, nodes: bool = True, base: Mapping[str, str] | None = None, ftdi: str | None = None
 ) -> dict[str, str]:
-    """`base`, or this process's environment, aimed at the board served at `address`.
+    """Aim a copy of `base`, or of this process's environment, at the board served at `address`.
 
     Without `nodes` and `ftdi` no library is preloaded, so it needs neither Linux nor a compiler.
     `ftdi` names the ports of an FT232H, which then is all that libusb shows.
@@ -46,7 +46,7 @@ def environment(
 
 
 def refuse_without_libusb(program: elf.Elf) -> None:
-    """One that would not load the stand-in would reach the machine's real USB devices."""
+    """Refuse a program that would not load the stand-in, and so would reach real USB devices."""
     if (
         program.is_foreign
         or program.bits != 64
@@ -72,7 +72,7 @@ def nodes_at(address: str) -> stand_ins.Nodes:
 
 @cache
 def _usual_nodes() -> set[str]:
-    """Those of every built-in board. A program that is aimed at the wrong board must not reach real hardware."""
+    """List the nodes of every built-in board. A program on the wrong board must not reach real hardware."""
     return {path for board in built_in_boards() for table in read_board(board) for path in table.table("nodes")}
 
 

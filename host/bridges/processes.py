@@ -16,7 +16,7 @@ _known: dict[int, set[tuple[int, bytes]]] = {}  # by the first process: each one
 
 
 def adopt_orphans() -> None:
-    """For a process whose only child is the program: a daemon that detaches itself then stays in the family."""
+    """Keep a daemon that detaches itself in the family. The program must be this process's only child."""
     global _adopts_orphans
     if sys.platform == "linux":
         from dlpemu.host.bridges.linux.supervisor import ptrace
@@ -26,7 +26,7 @@ def adopt_orphans() -> None:
 
 
 def reap_orphans(first: "subprocess.Popen[Any]") -> None:
-    """As init would, or a script that waits for a daemon to go would wait for ever."""
+    """Reap as init would, or a script that waits for a daemon to go would wait for ever."""
     with suppress(ChildProcessError):
         while _adopts_orphans and (ended := os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOHANG | os.WNOWAIT)):
             if ended.si_pid == first.pid:
@@ -35,7 +35,7 @@ def reap_orphans(first: "subprocess.Popen[Any]") -> None:
 
 
 def family(first: "subprocess.Popen[Any]") -> list[int]:
-    """The living processes that stem from `first`. One that was seen once is not lost when its parent goes."""
+    """List the living processes that stem from `first`. One that was seen once is not lost when its parent goes."""
     living = {}
     for status in Path("/proc").glob("[0-9]*/stat"):
         with suppress(OSError, IndexError):
@@ -62,7 +62,7 @@ def send_to_family(first: "subprocess.Popen[Any]", number: int) -> None:
 
 
 class SignalRelay:
-    """While it is entered, signals to this process wait for relaying(). Other threads must have blocked them."""
+    """Holds signals to this process for relaying(), while it is entered. Other threads must have blocked them."""
 
     def __init__(self) -> None:
         self._passed: set[signal.Signals] = set()
@@ -93,7 +93,7 @@ class SignalRelay:
 
     @contextmanager
     def relaying(self, send: Callable[[int], None]) -> Iterator[Callable[[], None]]:
-        """Yields the function to call once the program has started."""
+        """Pass signals on with `send`. Yields the function to call once the program has started."""
         done = threading.Event()
 
         def relay() -> None:

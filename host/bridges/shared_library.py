@@ -33,7 +33,7 @@ class SharedLibrary:
     flags: str = ""
 
     def built_for(self, machine: str, compilers: Sequence[str], if_missing: str, loads: Callable[[Path], bool]) -> Path:
-        """From the cache, unless it is not there or is damaged. $CC is tried before `compilers`."""
+        """Take the library from the cache, or build it if it is missing or damaged. $CC is tried first."""
         chosen = os.environ.get("CC", "").strip()
         digest = hashlib.sha256(f"{chosen} {_FLAGS} {self.flags} {platform.libc_ver()}".encode())
         for source in sorted(self.sources.glob("*.[ch]")):
@@ -59,7 +59,7 @@ class SharedLibrary:
             raise DlpemuError(f"{self.purpose} need a C compiler for {machine}; {if_missing}")
 
     def _compile(self, command: list[str], library: Path, machine: str) -> bool:
-        """Returns False if the compiler builds for another machine."""
+        """Compile the library, or return False if the compiler builds for another machine."""
         command = [*command, *_FLAGS.split(), *self.flags.split(), *map(str, sorted(self.sources.glob("*.c"))), "-ldl"]
         try:
             # Parallel runs each build their own and rename it into place, so none loads half a file.
@@ -87,7 +87,7 @@ class SharedLibrary:
 
 
 def can_be_preloaded(library: Path) -> bool:
-    """With $DLPEMU_PROBE, a library that has loaded ends the program at once."""
+    """Prove that the library loads. With $DLPEMU_PROBE, it then ends the program at once."""
     variables = {"LD_PRELOAD": str(library), "DLPEMU_PROBE": "1", "ASAN_OPTIONS": ASAN_OPTION}
     for program in ("/bin/sh", sys.executable):  # either may be static
         with suppress(OSError):
@@ -97,7 +97,7 @@ def can_be_preloaded(library: Path) -> bool:
 
 
 def _is_intact(library: Path) -> bool:
-    """The file ends in its own digest, which the loader ignores."""
+    """Check the digest at the file's end, which the loader ignores."""
     with suppress(OSError):
         content = library.read_bytes()
         return hashlib.sha256(content[:-_DIGEST_SIZE]).digest() == content[-_DIGEST_SIZE:]
@@ -105,7 +105,7 @@ def _is_intact(library: Path) -> bool:
 
 
 def _builds_for_linux(command: list[str]) -> bool:
-    """A firmware engineer's $CC is often for bare metal, or for a 32-bit SoC, and cannot build the library."""
+    """Tell whether a compiler is for 64-bit Linux. A firmware engineer's $CC is often for bare metal."""
     with suppress(OSError):
         target = subprocess.run([*command, "-dumpmachine"], stdin=subprocess.DEVNULL, capture_output=True).stdout
         return not target or (b"linux" in target and b"64" in target)

@@ -35,7 +35,7 @@ class Op(IntEnum):
 
 
 class Effect(IntEnum):
-    """A file's descriptor is a connection, on which the server rings with one byte while poll() should wake."""
+    """What a front end must do. A descriptor is a connection, which holds one byte while poll() should wake."""
 
     MEMORY = 0  # these bytes are, or are to be put, at `address`
     COMPLAIN = 1  # print this line on standard error

@@ -50,5 +50,5 @@ def group_of(request: int) -> int:
 
 
 def packer(schema: Struct) -> struct.Struct:
-    """For hot paths: the fields of a schema of plain integers, as a tuple. A property test holds the two equal."""
+    """Make a Struct of a schema of plain integers, for hot paths. A property test holds the two equal."""
     return struct.Struct("<" + "".join(field.subcon.fmtstr[1:] for field in schema.subcons))

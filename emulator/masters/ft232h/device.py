@@ -56,7 +56,7 @@ class Ft232h:
         self.user = user
 
     def release(self, user: object) -> None:
-        """A program that dies in mid-frame must not keep every other client off the bus."""
+        """Give up the interface and end any frame, so that a program which has died keeps nobody off the bus."""
         if self.user is user:
             self.user = None
             self.abandon()
@@ -69,7 +69,7 @@ class Ft232h:
     # The control endpoint
 
     def control(self, kind: int, request: int, value: int, index: int) -> bytes:
-        """Returns the data for the host."""
+        """Carry out a control request, and return the data for the host."""
         answer = None
         if kind & ftdi.TYPE_MASK == ftdi.STANDARD:
             answer = self._standard_request(request, value)
@@ -121,7 +121,7 @@ class Ft232h:
         return b""
 
     def _set_mode(self, mode: int, outputs: int) -> None:
-        """Assumed: the MPSSE starts afresh, with every pin an input, whatever `outputs` says."""
+        """Change the bit mode. Assumed: the MPSSE starts with every pin an input, whatever `outputs` says."""
         if mode not in list(BitMode):
             raise DlpemuError(f"the FTDI adapter has the MPSSE and bit-bang modes, but not bit mode 0x{mode:02X}")
         self.abandon()
@@ -154,7 +154,7 @@ class Ft232h:
         return True
 
     def read(self, length: int) -> bytes:
-        """Data goes at once. With none, the status goes alone when the latency timer runs out."""
+        """Give the waiting data at once. With none, the status goes alone when the latency timer runs out."""
         if length < len(ftdi.MODEM_STATUS):
             raise UsbError(Error.OVERFLOW)
         room = ftdi.room_in(length)

@@ -33,7 +33,7 @@ class I2cLines:
         return self._phase is not Phase.IDLE
 
     def drive(self, scl: bool, sda: bool) -> None:
-        """Where both change at once, SDA is taken to change while SCL is low."""
+        """Set SCL and SDA. Where both change at once, SDA is taken to change while SCL is low."""
         if self._scl and not scl:
             self._end_slot()
         elif scl and not self._scl:
@@ -71,7 +71,11 @@ class I2cLines:
         return bytes(received)
 
     def _begin_byte(self, phase: Phase) -> None:
-        self._phase, self._slot, self._sent, self._was_clocked, self._received = phase, 0, 0, False, None
+        self._phase = phase
+        self._slot = 0
+        self._sent = 0
+        self._was_clocked = False
+        self._received = None
 
     def _take_bit(self, sda: bool) -> None:
         if self.is_started:
@@ -103,7 +107,7 @@ class I2cLines:
         return self._phase
 
     def _byte_from_chip(self) -> int:
-        """Not before it is needed, or the clock pulse of a stop would take a byte from the chip."""
+        """Fetch the byte only when it is needed, or the clock pulse of a stop would take one from the chip."""
         if self._received is None:
             self._received = self.master.read()
         return self._received

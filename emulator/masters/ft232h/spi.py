@@ -8,10 +8,7 @@ _EDGES_OF_A_BYTE = 16
 
 
 class ChipSelect:
-    """A chip takes whole bytes, so bits are gathered, and those left over at the end of a frame are lost.
-
-    To read from a byte that is not complete, the chip is given it early, as if DO were to stay where it is.
-    """
+    """One chip select. Its chip takes whole bytes, so the bits left over at the end of a frame are lost."""
 
     def __init__(self, master: SpiMaster) -> None:
         self.master = master
@@ -26,7 +23,7 @@ class ChipSelect:
         self.master.release()
 
     def note_clock_edge(self) -> None:
-        """SK was moved as a GPIO pin. Libraries do that once or twice in a frame, to get mode 1 or 3."""
+        """Count a move of SK as a GPIO pin. Libraries make one or two in a frame, to get mode 1 or 3."""
         self._edges += 1
         if self._edges == _EDGES_OF_A_BYTE:
             raise DlpemuError(f"{self.master.bus.name} is clocked pin by pin; only the MPSSE's shifts carry SPI")
@@ -46,7 +43,7 @@ class ChipSelect:
         return bytes(received)
 
     def _clock_bit(self, ahead: int, known: int, reads: bool) -> int:
-        """The top `known` bits of `ahead` are this bit and those that follow it."""
+        """Clock one bit. The top `known` bits of `ahead` are this bit and those that follow it."""
         place = 7 - self._count
         self._mosi |= (ahead >> 7) << place
         if self._early is None and (reads or place == 0):
@@ -59,11 +56,13 @@ class ChipSelect:
             raise DlpemuError(f"a byte for {self.master.bus.name} was read in part before all of it had been written")
         self._count += 1
         if self._count == 8:
-            self._mosi, self._count, self._early = 0, 0, None
+            self._mosi = 0
+            self._count = 0
+            self._early = None
         return (miso >> place) & 1
 
     def _mode(self, clocking: Clocking, rests_high: bool) -> int:
-        """CPOL is where SK rests. CPHA is 1 if DO changes on the first edge of a bit."""
+        """Work out the SPI mode. CPOL is where SK rests, and CPHA is 1 if DO changes on the first edge of a bit."""
         polarity = 2 if rests_high else 0
         if clocking.three_phase:  # assumed to mean CPHA 1, as it does in pyftdi
             self._phase = 1

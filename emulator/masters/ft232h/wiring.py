@@ -17,7 +17,7 @@ Port = SpiBus | I2cBus | None
 
 
 def find_ports(circuit: Circuit, names: str) -> list[Port]:
-    """Those of a list such as --ftdi takes."""
+    """Look up the ports of a list such as --ftdi takes."""
     ports: list[Port] = []
     for name in map(str.strip, names.split(",")):
         if not name:
@@ -46,7 +46,7 @@ class Gpio:
         self._before: int | str | None = None  # what the pin goes back to, while it is driven
 
     def drive(self, level: int | None) -> None:
-        """None lets it float. Assumed: the board then takes it back to the level that it had before."""
+        """Drive the pin, or let it float with None. Assumed: it then returns to the level that it had before."""
         if level is not None:
             if self._before is None:
                 self._before = self.pin.value if self.pin.role == INPUT else RELEASE
@@ -85,7 +85,7 @@ class Wiring:
                 raise DlpemuError(f"{both} a wire of {self._masters[0].bus.name}")
 
     def check_buses(self) -> None:
-        """Raises BusBusy, before anything has happened, if another client is in the middle of a frame."""
+        """Raise BusBusy, before anything has happened, if another client is in the middle of a frame."""
         for master in self._masters:
             if master.bus.owner not in (None, master):
                 raise BusBusy(f"another client holds {master.bus.name}")
@@ -165,5 +165,5 @@ class Wiring:
         self._awaited, self._was_reached = None, False
 
     def _watch(self) -> None:
-        """A pulse that is over before the program's next transfer still ends the wait."""
+        """Note the awaited level, so that a pulse which is over before the next transfer still ends the wait."""
         self._was_reached |= bool(self._gpios[GPIOL1].pin.value) == self._awaited

@@ -74,7 +74,10 @@ class File:
     seekable = False
 
     def __init__(self, path: str) -> None:
-        self.path, self.handle, self.access, self.position = path, 0, READ_ONLY, 0
+        self.path = path
+        self.handle = 0
+        self.access = READ_ONLY
+        self.position = 0
         self.device: object = self  # what a lock on this file locks
         self.creator: Process | None = None
         self.doorbell: Doorbell | None = None

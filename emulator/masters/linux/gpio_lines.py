@@ -43,7 +43,10 @@ class Settings(NamedTuple):
 
 class Line:
     def __init__(self, circuit: Circuit, chip: str, offset: int, wiring: GpioLine) -> None:
-        self._circuit, self._chip, self.offset, self.name = circuit, chip, offset, wiring.name
+        self._circuit = circuit
+        self._chip = chip
+        self.offset = offset
+        self.name = wiring.name
         self._pin = circuit.signal(wiring.pin) if wiring.pin else None
         self.consumer = ""  # none while the line is free
         self.flags: int = Flag.INPUT
@@ -70,7 +73,7 @@ class Line:
             self._circuit.findings.record(NOTICE, self._chip, "unwired", message, "assumed")
 
     def free(self) -> None:
-        """It keeps its direction and its level, as on most SoCs."""
+        """Release the line. It keeps its direction and its level, as on most SoCs."""
         self.consumer, self._on_edge = "", None
         self.flags, self.debounce_us = self.flags & DIRECTIONS, 0
         self.announce(Changed.RELEASED)
@@ -117,7 +120,9 @@ class Line:
 
 class GpioChip:
     def __init__(self, circuit: Circuit, name: str, node: GpioNode) -> None:
-        self.name, self.label, self.base = name, node.label, node.base or 0
+        self.name = name
+        self.label = node.label
+        self.base = node.base or 0
         self.lines = [Line(circuit, name, offset, wiring) for offset, wiring in enumerate(node.lines)]
 
     def line(self, offset: int) -> Line:

@@ -44,7 +44,7 @@ class EventFile(File):
 
 
 class LineRequest(EventFile):
-    """The second ABI."""
+    """A request for lines in the second ABI."""
 
     EVENT = gpio.V2_EVENT
     DROPS_OLDEST = True
@@ -57,7 +57,7 @@ class LineRequest(EventFile):
         self._edges: Counter[int] = Counter()  # so far, by offset
 
     def take(self, lines: Sequence[Line], consumer: str, settings: Sequence[Settings]) -> None:
-        """All of the lines, or none."""
+        """Claim all of the lines, or none."""
         try:
             for line, wanted in zip(lines, settings, strict=True):
                 line.claim(consumer, self._on_edge)

@@ -19,8 +19,12 @@ _crc = mkCrcFun("crc-8")
 class I2cFile(File):
     def __init__(self, path: str, master: I2cMaster, address_nak: Errno) -> None:
         super().__init__(path)
-        self.device, self._master, self._address_nak = master.bus, master, address_nak
-        self._address, self._ten_bit, self._pec = 0, False, False
+        self.device = master.bus
+        self._master = master
+        self._address_nak = address_nak
+        self._address = 0
+        self._ten_bit = False
+        self._pec = False
 
     def read(self, call: Call, address: int, size: int, offset: int | None) -> int:
         size = min(size, i2cdev.MAX_MESSAGE)
@@ -60,7 +64,7 @@ class I2cFile(File):
         try:
             return self._master.transfer(messages)
         except Nak as nak:
-            raise Failure(self._address_nak if str(nak).startswith("address") else Errno.EREMOTEIO) from None
+            raise Failure(Errno.EREMOTEIO if nak.is_of_data else self._address_nak) from None
 
     def _to_slave(self, messages: list[Message]) -> bytes:
         if self._ten_bit:

@@ -42,7 +42,7 @@ class Kernel:
         self._last_handle = randbelow(_HANDLES)  # so that a descriptor from another server means nothing here
 
     def carry_out(self, call: Call, op: int, handle: int, a: int, b: int, c: int) -> int:
-        """Returns the result or -errno, and leaves the rest in `call.effects`. After BusBusy, nothing has happened."""
+        """Return the result or -errno, and leave the rest in `call.effects`. After BusBusy, nothing has happened."""
         file = self.files.get(handle)
         blocks = False
         try:
@@ -77,7 +77,7 @@ class Kernel:
         call.effects.append((Effect.NEW_FILE, descriptor_at, HANDLE.pack(file.handle)))
 
     def new_file(self, handle: int) -> File:
-        """One that is waiting for its descriptor."""
+        """Find a file that is waiting for its descriptor."""
         file = self.files.get(handle)
         if file is None or file.doorbell:
             raise DlpemuError("no new file has that handle")
@@ -97,7 +97,7 @@ class Kernel:
                 self.release(file)
 
     def _catch_up(self) -> None:
-        """A program that has closed one file expects its next call to know, before the server's loop has seen it."""
+        """Release what has been closed. A program expects its next call to know, before the server's loop does."""
         for file in list(self.files.values()):
             if file.doorbell and file.doorbell.is_gone():
                 self.release(file)

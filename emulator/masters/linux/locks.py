@@ -58,7 +58,10 @@ class Locks:
             asked.type = _F_UNLCK
             if other := self._in_the_way(wanted):
                 asked.type = _F_WRLCK if other.exclusive else _F_RDLCK
-                asked.whence, asked.start, asked.len, asked.pid = 0, 0, 0, other.pid
+                asked.whence = 0
+                asked.start = 0
+                asked.len = 0
+                asked.pid = other.pid
             call.write(address, _FLOCK.build(asked))
         elif asked.type == _F_UNLCK:
             self._give_up(wanted)

@@ -33,12 +33,14 @@ class SpiDevice:
 
     def __init__(self, bus: SpiBus) -> None:
         self.bus, self.master = bus, bus.master()
-        self.mode, self.bits, self.hz = bus.modes[0], 8, bus.hz
+        self.mode = bus.modes[0]
+        self.bits = 8
+        self.hz = bus.hz
         self.users = 0
         self.neighbours: list[SpiDevice] = []  # on the same controller
 
     def send(self, transfers: list[Transfer]) -> bytes:
-        """One message, with nothing in between. Transfers are joined where the wire would show no seam."""
+        """Send one message, with nothing in between. Transfers are joined where the wire would show no seam."""
         master, mode = self.master, self.mode & spidev.CLOCK_MODE
         if self.bus.owner is not None and self.bus.owner is not master:
             raise BusBusy(f"another client holds the chip select of {self.bus.name}")
@@ -150,7 +152,7 @@ class SpiFile(File):
         return self._message(call, _TRANSFER.pack(tx_buf, rx_buf, size, 0, 0, 0, 0, 0, 0, 0, 0))
 
     def _one_transfer(self, call: Call, row: bytes) -> int:
-        """Nearly every message is a few plain bytes each way, with the bus set as for the one before."""
+        """Take a short cut for the usual message: a few plain bytes each way, with the bus set as before."""
         device, master = self.device, self.device.master
         tx_buf, rx_buf, size, hz = _TRANSFER.unpack(row)[:4]
         is_plain = tx_buf and rx_buf and 0 < size <= spidev.BUFSIZ and row[-8:] in _PLAIN_ENDINGS and device.bits == 8
@@ -196,7 +198,7 @@ class SpiFile(File):
         return total
 
     def _reorder(self, data: bytes, word: int) -> bytes:
-        """Between little-endian words in memory and bytes on the wire. It is its own inverse."""
+        """Convert little-endian words in memory to bytes on the wire, or back."""
         if self.device.mode & spidev.LSB_FIRST:
             return data.translate(_MIRRORED)
         return b"".join(data[at : at + word][::-1] for at in range(0, len(data), word))

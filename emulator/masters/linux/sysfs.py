@@ -150,7 +150,7 @@ class ExportedLine:
 
 
 def gpio_class(chips: Sequence[GpioChip]) -> dict[str, Attribute]:
-    """Every file that /sys/class/gpio can have, by its path."""
+    """List every file that /sys/class/gpio can have, by its path."""
     lines = {chip.base + line.offset: ExportedLine(line) for chip in chips for line in chip.lines}
 
     def numbered(text: str) -> ExportedLine:
@@ -171,7 +171,7 @@ def gpio_class(chips: Sequence[GpioChip]) -> dict[str, Attribute]:
 
 
 def _number(text: str) -> int:
-    """As kstrtol reads it."""
+    """Parse a number as kstrtol does."""
     if found := re.fullmatch(r"([-+]?)(0x[0-9a-f]{1,15}|[0-9]{1,18})", text, re.IGNORECASE):
         digits = found[2].lower()
         with suppress(ValueError):

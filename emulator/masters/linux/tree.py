@@ -26,7 +26,7 @@ _OUR_FOLDERS = (GPIO_CLASS, "/sys/class/i2c-dev", "/sys/bus/gpio", "/sys/module/
 
 
 class Entry(NamedTuple):
-    """With no way to open it, it is a folder or a link."""
+    """What is at a path. One with no `open` is a folder or a link."""
 
     open: Callable[[int], File] | None = None  # takes the access mode
     exists: Callable[[], bool] = lambda: True
@@ -59,7 +59,7 @@ class Tree:
         return entry
 
     def describe(self) -> dict[str, object]:
-        """For making stand-ins: the paths under which the machine's own files are hidden, and all that can be there."""
+        """List, for stand-ins, the paths under which the machine's own files are hidden, and all that can be there."""
         entries = self._entries.items()
         files = [path for path, entry in entries if entry.open]
         return {"claims": self._claims, "files": files, "links": {path: e.link for path, e in entries if e.link}}
@@ -97,7 +97,7 @@ class Tree:
         self._claims.append(f"/sys/dev/char/{numbers}")
 
     def _share_controllers(self, circuit: Circuit) -> None:
-        """/dev/spidev0.0 and /dev/spidev0.1 are two chip selects of one controller."""
+        """Group chip selects by controller: /dev/spidev0.0 and /dev/spidev0.1 share one."""
         selects = [
             (path.partition(".")[0], self.spi_devices[node.port])
             for path, node in circuit.nodes.items()

@@ -73,7 +73,7 @@ def _identifier(*words: str) -> str:
 
 
 def _comment(text: str) -> str:
-    """Plain ASCII that cannot end the comment early or make a trigraph."""
+    """Make text plain ASCII that cannot end a comment early or make a trigraph."""
     plain = " ".join(re.sub(r"[^ -~]", " ", text.translate(_SPELLINGS)).split())
     return "/* " + re.sub(r"(\*(?=/)|/(?=\*)|\?(?=\?))", r"\1 ", plain) + " */"
 

@@ -46,7 +46,7 @@ class CheetahExt:
 
 
 def _buffer(given: Any, typecode: str) -> tuple[ArrayType[int], int]:
-    """An array argument, which may also be (array, length) or [array, length]. Refuses what the real module does."""
+    """Take an array, (array, length) or [array, length], and refuse what the real module refuses."""
     items, length = given[:2] if isinstance(given, (tuple, list)) and len(given) > 1 else (given, sys.maxsize)
     if not isinstance(items, array) or items.typecode != typecode:
         raise TypeError(f"the Cheetah's calls take array({typecode!r}) here, not {type(items).__name__}")
@@ -54,7 +54,7 @@ def _buffer(given: Any, typecode: str) -> tuple[ArrayType[int], int]:
 
 
 def _fill(given: Any, typecode: str, values: Any) -> ArrayType[int]:
-    """An output argument: filled in place, or made if `given` is a count."""
+    """Fill an output argument in place, or make one if `given` is a count."""
     items, room = (_zeros(typecode)(given), max(0, given)) if isinstance(given, int) else _buffer(given, typecode)
     items[: min(room, len(values))] = array(typecode, values[:room])
     return items
@@ -119,7 +119,7 @@ def ch_open_ext(port_number: int) -> tuple[int, CheetahExt]:
 
 
 def ch_close(cheetah: int) -> int:
-    """Returns how many adapters were closed. Handle 0 stands for all."""
+    """Close an adapter, or all for handle 0, and return how many were closed."""
     if cheetah and cheetah not in _opened:
         return CH_INVALID_HANDLE
     count = len(_opened)
@@ -133,7 +133,7 @@ ch_host_ifce_speed = _by_handle(lambda adapter: CH_HOST_IFCE_HIGH_SPEED)
 
 
 def ch_unique_id(cheetah: int) -> int:
-    """It returns a u32, so even its status is positive."""
+    """Return the ID as a u32, so that even a status is positive."""
     return _UNIQUE_ID if cheetah in _opened else CH_INVALID_HANDLE & 0xFFFFFFFF
 
 
@@ -142,7 +142,7 @@ def ch_status_string(status: int) -> str | None:
 
 
 def ch_version(cheetah: int) -> tuple[int, CheetahVersion]:
-    """Without an open adapter, only what describes the software is set."""
+    """Return the versions. Without an open adapter, only those of the software are set."""
     version = CheetahVersion()
     version.software, version.api_req_by_sw = CH_SW_VERSION, CH_REQ_API_VERSION
     version.hw_revs_for_sw, version.drv_revs_for_sw = 0x01FF0100, 0x01FF0101  # observed
@@ -152,7 +152,7 @@ def ch_version(cheetah: int) -> tuple[int, CheetahVersion]:
 
 
 def ch_sleep_ms(milliseconds: int) -> int:
-    """Spends board time instead of ours."""
+    """Spend board time instead of wall time."""
     try:
         adapter = _opened.get(_HANDLE) or Adapter()
         try:
@@ -177,7 +177,7 @@ def ch_target_power(adapter: Adapter, power_flag: int) -> int:
 
 @_by_handle
 def ch_spi_bitrate(adapter: Adapter, bitrate_khz: int) -> int:
-    """Returns the rate that was set."""
+    """Set the rate, and return the one that was set."""
     adapter.khz = min(max(int(bitrate_khz), _SLOWEST), _FASTEST)
     return adapter.khz
 
@@ -224,7 +224,7 @@ def ch_spi_queue_byte(adapter: Adapter, count: int, data: int) -> int:
 
 @_by_handle
 def ch_spi_queue_array(adapter: Adapter, data_out: Any) -> int:
-    """The length is a u16, so a longer array is cut to what is left over."""
+    """Queue bytes. The length is a u16, so a longer array is cut to what is left over."""
     items, length = _buffer(data_out, "B")
     if length > 0xFFFF:
         _report(f"an array's length has 16 bits, so {length & 0xFFFF} of these {length} bytes are queued")
@@ -233,20 +233,20 @@ def ch_spi_queue_array(adapter: Adapter, data_out: Any) -> int:
 
 @_by_handle
 def ch_spi_queue_delay_cycles(adapter: Adapter, cycles: int) -> int:
-    """Returns the cycles queued."""
+    """Queue a delay, and return its cycles."""
     return _queue_delay(adapter, int(cycles)) if 0 < cycles <= _MOST_CYCLES else 0
 
 
 @_by_handle
 def ch_spi_queue_delay_ns(adapter: Adapter, nanoseconds: int) -> int:
-    """Returns the nanoseconds queued."""
+    """Queue a delay, and return its nanoseconds."""
     if not 0 < nanoseconds <= _LONGEST_DELAY:
         return 0
     return adapter.duration(_queue_delay(adapter, _divide_up(int(nanoseconds) * adapter.khz, 1_000_000)))
 
 
 def _queue_delay(adapter: Adapter, cycles: int) -> int:
-    """Delays come in whole bytes of the clock."""
+    """Queue a delay of whole bytes of the clock."""
     cycles = _divide_up(cycles, 8) * 8
     adapter.queue.append(Step("wait", cycles))
     return cycles
@@ -279,7 +279,7 @@ def _hand_over(miso: bytes | int, data_in: Any) -> tuple[int, ArrayType[int]]:
 
 
 def ch_spi_batch_shift(cheetah: int, data_in: Any) -> tuple[int, ArrayType[int]]:
-    """Returns how many bytes were shifted, and as many of them as `data_in` has room for."""
+    """Run the queue. Return how many bytes were shifted, and as many of them as `data_in` has room for."""
     return _hand_over(_shift(cheetah), data_in)
 
 

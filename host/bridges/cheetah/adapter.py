@@ -22,20 +22,26 @@ class Step(NamedTuple):
 
 
 def wired_ports() -> list[str]:
-    """The ports on SS1 to SS3. With none, no adapter is plugged in."""
+    """List the ports on SS1 to SS3. With none, no adapter is plugged in."""
     listed = os.environ.get("DLPEMU_CHEETAH", "")
     return [port.strip() for port in listed.split(",")[:3]] if listed else []
 
 
 class Adapter:
-    """A failure is an OSError."""
+    """One Cheetah adapter. Its methods raise OSError when they fail."""
 
     def __init__(self) -> None:
-        self.khz, self.mode, self.lsb_first, self.active_high, self.power = 1000, 0, False, 0, 0
+        self.khz = 1000
+        self.mode = 0
+        self.lsb_first = False
+        self.active_high = 0
+        self.power = 0
         self.queue: list[Step] = []
         self.submitted: list[bytes] = []
         self._ports = wired_ports()
-        self._enabled, self._asserted, self._holding = False, 0, ""
+        self._enabled = False
+        self._asserted = 0
+        self._holding = ""
         self._low = 0  # the select lines that are low
         self._configured: tuple[object, ...] = ()
         self._lock = threading.RLock()  # ch_sleep_ms takes no handle, so any thread may call it
@@ -56,11 +62,11 @@ class Adapter:
         self._request(_ADVANCE, struct.pack(">Q", nanoseconds))
 
     def duration(self, cycles: int) -> int:
-        """In ns."""
+        """Convert cycles of the clock to ns."""
         return cycles * 1_000_000 // self.khz
 
     def run_queue(self) -> bytes:
-        """Returns MISO. Bytes wait until the next step shows whether chip select rises after them."""
+        """Run the queue and return MISO. Bytes wait until the next step shows whether chip select rises."""
         miso, pending, port = bytearray(), bytearray(), self._selected()
         if self._holding not in ("", port):  # the polarity has changed since the last batch
             self._shift(self._holding, b"", hold=False)
@@ -84,7 +90,7 @@ class Adapter:
         return bytes(miso + self._shift(port, bytes(pending), hold=True))
 
     def _selected(self) -> str:
-        """The chips' selects are active low, whatever polarity the script has set."""
+        """Find the selected chips. Their selects are active low, whatever polarity the script has set."""
         if self._enabled:  # outputs that are disabled keep their levels, by weak pulls
             self._low = self._asserted ^ self.active_high
         return next((port for line, port in enumerate(self._ports) if port and self._low & (1 << line)), "")
@@ -121,7 +127,7 @@ class Adapter:
         return link
 
     def _request(self, kind: int, body: bytes = b"") -> bytes:
-        """A connection that Ctrl-C cuts short is dropped, or the script's clean-up would get the reply before."""
+        """Make a request. If Ctrl-C cuts it short, drop the connection, or the next would get this one's reply."""
         with self._lock:
             link, self._socket = self._socket or self._connect(), None
             try:

@@ -16,7 +16,7 @@ _LIBRARY = SharedLibrary("libusb-1.0.so", Path(__file__).parent, "FTDI adapters"
 
 
 def native() -> Path:
-    """The stand-in for this machine's own programs. $CC names the compiler."""
+    """Build the stand-in for this machine's own programs. $CC names the compiler."""
     if not IS_64_BIT_LINUX or platform.libc_ver()[0] != "glibc":
         raise DlpemuError("--ftdi needs 64-bit Linux with glibc")
     return _LIBRARY.built_for(platform.machine(), COMPILERS, "install gcc", can_be_preloaded)

@@ -17,7 +17,7 @@ _DEBIAN_NAMES = {"aarch64": "arm64", "x86_64": "amd64"}
 
 
 def under_qemu(program: Elf, command: Sequence[str], variables: Mapping[str, str], sysroot: Path | None) -> list[str]:
-    """The command that runs it. `variables` say whether it is to have nodes."""
+    """Make the command that runs the program. `variables` say whether it is to have nodes."""
     machine, triple = program.machine, f"{program.machine}-linux-gnu"
     if machine not in _DEBIAN_NAMES:
         raise DlpemuError(f"{program.path} is built for {machine}; only x86_64 and aarch64 programs can be run")

@@ -40,7 +40,10 @@ def numeric_address(address: str) -> tuple[str, int]:
 
 
 def prepare(address: str, tree: Mapping[str, Any], hidden: Iterable[str]) -> Nodes:
-    """`tree` is the answer to the `nodes` call. `hidden` are further paths that must not reach real hardware."""
+    """Make the stand-ins for `tree`, which is the answer to the `nodes` call.
+
+    `hidden` are further paths that must not reach real hardware.
+    """
     for path in (*tree["claims"], *tree["files"], *tree["links"]):
         if not _PATH.fullmatch(path):
             raise DlpemuError(f"the server offers a node at {quote(path)}, which is no place for one")
@@ -53,7 +56,7 @@ def prepare(address: str, tree: Mapping[str, Any], hidden: Iterable[str]) -> Nod
 
 
 def _first_missing(path: str) -> str:
-    """A node in a folder that this machine lacks brings the folder with it."""
+    """Find the top of a path that this machine lacks: a node in a missing folder brings the folder with it."""
     missing = [folder for folder in PurePosixPath(path).parents[:-2] if not os.path.isdir(folder)]
     return str(missing[-1]) if missing else path
 
@@ -63,7 +66,7 @@ def _is_whole(folder: Path, tree: Mapping[str, Any]) -> bool:
 
 
 def _make(folder: Path, tree: Mapping[str, Any]) -> None:
-    """Aside, and renamed into place, for other runs may be doing the same."""
+    """Make the folder aside and rename it into place, for other runs may be doing the same."""
     try:
         with tempfile.TemporaryDirectory(dir=folder.parent) as scratch:
             made = Path(scratch, "made")

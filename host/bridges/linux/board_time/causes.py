@@ -43,11 +43,14 @@ class Causes:
         node_of: Callable[[Thread, int], str | None],
     ) -> None:
         """`ports` and `ptys` are the board's. `node_of` gives a node's path, or none for a timerfd, or None."""
-        self._inherited, self._ports, self._ptys, self._node_of = inherited, ports, ptys, node_of
+        self._inherited = inherited
+        self._ports = ports
+        self._ptys = ptys
+        self._node_of = node_of
         self._socket_pairs: set[str] = set()
 
     def note_socket_pair(self, thread: Thread, family: int, kind: int, protocol: int, ends_at: int, *_: int) -> Steps:
-        """The handler of socketpair(). Any other socket may have its other end outside the program."""
+        """Handle socketpair(), and remember both ends. Any other socket may lead outside the program."""
         result = yield Syscall("socketpair", family, kind, protocol, ends_at)
         if result == 0:
             self._socket_pairs.update(map(thread.link_of, thread.unpack(_TWO_INTS, ends_at)))

@@ -25,12 +25,14 @@ _FOR_EVER = 1 << 61  # ns; a longer time is none at all
 
 
 class Invalid(Exception):
-    """EINVAL."""
+    """A time or a clock that Linux refuses with EINVAL."""
 
 
 class Clocks:
     def __init__(self, board: Clock, host: HostClocks, on_look: Callable[[], None]) -> None:
-        self._board, self._host, self._on_look = board, host, on_look
+        self._board = board
+        self._host = host
+        self._on_look = on_look
         self._start = board.now
         host.set(START_UPTIME, START_DATE)
 
@@ -44,7 +46,7 @@ class Clocks:
         }
 
     def read(self, clock_id: int) -> int:
-        """A CPU clock counts from the program's start, as if it never slept."""
+        """Read a clock. A CPU clock counts from the program's start, as if it never slept."""
         if clock_id in _REALTIME_CLOCKS:
             return self._host.realtime()
         if clock_id in _MONOTONIC_CLOCKS:
@@ -100,7 +102,10 @@ def is_for_ever(nanoseconds: int) -> bool:
 
 
 def hide_vdso(thread: Thread) -> None:
-    """At exec, the stack holds argc, the arguments, the environment and the auxiliary vector, each ended by 0."""
+    """Blank the vDSO's entry in the auxiliary vector, so that reading a clock is a system call.
+
+    At exec, the stack holds argc, then the arguments, the environment and that vector, each ended by 0.
+    """
     at = thread.registers[MACHINE.sp] + _WORD.size
     for _ in ("arguments", "environment"):
         while thread.unpack(_WORD, at)[0]:

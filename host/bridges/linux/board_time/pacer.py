@@ -25,7 +25,7 @@ _SPIN_IN_A_ROW, _SPIN_IN_ALL = 200, 10_000
 _SPIN_ON_ANYTHING = 50_000  # calls of any kind, as in a loop that waits for a file, while a thread has a deadline
 _SPIN_ERROR = 128  # a spin ends late by at most this part of its length
 _LONGEST_OVERDUE = 1 * MS  # for which a thread whose time has come lets a running one finish first
-_LONGEST_SUM = 2 * SECOND  # of CPU time with no call, after which that is taken for a spin on a variable
+_LONGEST_COMPUTATION = 2 * SECOND  # of CPU time with no call, after which that is taken for a spin on a variable
 _TIMERS_AT_ONCE = 200
 _HOPELESS_TIMERS, _HOPELESS_TIME = 20_000, 60 * SECOND  # of a board that goes round and round, and wakes nobody
 _SURE = 0.2  # seconds of stillness before we say that nothing can wake it
@@ -35,8 +35,13 @@ class Pacer:
     def __init__(
         self, tracer: Tracer, server: Server, sleepers: Sleepers, causes: Causes, on_stuck: Callable[[str], None]
     ) -> None:
-        self._tracer, self._server, self._loop, self._clock = tracer, server, server.loop, server.circuit.clock
-        self._sleepers, self._causes, self._on_stuck = sleepers, causes, on_stuck
+        self._tracer = tracer
+        self._server = server
+        self._loop = server.loop
+        self._clock = server.circuit.clock
+        self._sleepers = sleepers
+        self._causes = causes
+        self._on_stuck = on_stuck
         self.count_wake_up = server.loop.count_wake_up
         self.has_an_end = False  # whether a timer will end the program, so that a daemon may sleep until then
         self.has_a_bench = False  # whether somebody may yet act on the board
@@ -47,7 +52,7 @@ class Pacer:
         self._looks = self._looks_in_a_row = self._stops = self._stops_since_look = 0
         self._spin_start = self._spin_now = 0
         self._stillness = _Stillness()
-        self._told_of_sum = False
+        self._has_warned_of_cpu_time = False
 
     @property
     def now(self) -> int:
@@ -86,7 +91,7 @@ class Pacer:
             self._due.pop(thread, None)
 
     def sleep_alone(self, deadline: int) -> bool:
-        """A short cut for a program of one thread: if nothing wakes it before `deadline`, it need not sleep at all."""
+        """Run the board to `deadline` for a program of one thread, and tell whether nothing woke it earlier."""
         if len(self._tracer.threads) > 1 or deadline - self._clock.now > 60 * SECOND:
             return False
         with self._loop:
@@ -99,7 +104,7 @@ class Pacer:
             return True
 
     def look(self) -> None:
-        """The program did something that takes no board time. If that goes on, it is waiting for time to pass."""
+        """Count a call that takes no board time. If those go on, the program is waiting for time to pass."""
         if self._clock.now != self._spin_now:
             self._begin_counting()
         self._looks += 1
@@ -121,7 +126,7 @@ class Pacer:
     # For the tracer
 
     def next_stop(self) -> tuple[int, int]:
-        """Like waitpid, but time moves on while nothing else does."""
+        """Wait for a thread to stop, as waitpid does, and move time on while nothing else moves."""
         delay, self._delay = self._delay, _LATER
         self._stillness = _Stillness()
         self._stops_since_look += 1
@@ -146,7 +151,7 @@ class Pacer:
                     delay = _SOON if self._loop.wake_ups != wake_ups else 0
 
     def _move_if_idle(self, delay: float) -> bool:
-        """Waiting for the board's reply is not idleness, so the server is given its turn before and after the look."""
+        """Move time on if all threads sleep. The server has a turn before and after, for one may await its reply."""
         threads = list(self._tracer.threads.values())
         if self._server.serve_waiting():
             self._stillness = _Stillness()
@@ -154,7 +159,7 @@ class Pacer:
         if not self._sleepers.are_all_asleep(threads):
             self._stillness.wakers = None
             if delay == _AT_LEAST_EVERY and (self._timers or self.has_an_end):
-                self._follow_a_long_sum(threads)
+                self._follow_cpu_time(threads)
             return False
         if self._server.serve_waiting() or (any(thread.is_stopped for thread in threads) and self._tracer.has_news()):
             return True
@@ -181,7 +186,7 @@ class Pacer:
         return False
 
     def _wake(self, overdue_only: bool) -> None:
-        """One thread at a time, so that those whose time comes together still run in one order."""
+        """Wake one thread at a time, so that those whose time comes together still run in one order."""
         with self._loop:
             for thread, since in list(self._due.items()):
                 if overdue_only and self._clock.now - since < _LONGEST_OVERDUE:
@@ -194,21 +199,21 @@ class Pacer:
                     break
 
     def _move_by(self, step: int) -> None:
-        """But stop at whatever happens first, so that a spinning program sees it at its own time."""
+        """Move time on, but stop at whatever happens first, so that a spinning program sees it at its own time."""
         end = self._clock.now + step
         if self._run_board(end):
             self._clock.run_to(end)
 
-    def _follow_a_long_sum(self, threads: list[Thread]) -> None:
+    def _follow_cpu_time(self, threads: list[Thread]) -> None:
         still, used = self._stillness, self._sleepers.cpu_time(threads)
         still.cpu_time = still.cpu_time or used
-        if used - still.cpu_time > _LONGEST_SUM:
-            if not self._told_of_sum:
-                self._told_of_sum = True
+        if used - still.cpu_time > _LONGEST_COMPUTATION:
+            if not self._has_warned_of_cpu_time:
+                self._has_warned_of_cpu_time = True
                 note = "the program computes on and on, so time now follows its CPU time"
                 print(f"dlpemu: {note}, and this run may not repeat", file=sys.stderr, flush=True)
-            self._move_by(used - still.cpu_time - _LONGEST_SUM)
-            still.cpu_time = used - _LONGEST_SUM
+            self._move_by(used - still.cpu_time - _LONGEST_COMPUTATION)
+            still.cpu_time = used - _LONGEST_COMPUTATION
             self._wake(overdue_only=False)
 
     def _wakers(self, threads: list[Thread]) -> set[Waker]:

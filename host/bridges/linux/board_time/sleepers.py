@@ -19,7 +19,7 @@ class Sleepers:
         self._seen_asleep: dict[Thread, bytes] = {}  # its scheduler's counts then
 
     def are_all_asleep(self, threads: list[Thread]) -> bool:
-        """At one instant: a thread that woke another and fell asleep between two looks would show in its counts."""
+        """Tell whether all sleep at one instant. One that ran between two looks would show in its counts."""
         try:
             counts = []
             for thread in threads:
@@ -31,7 +31,7 @@ class Sleepers:
             return False
 
     def call_of(self, thread: Thread) -> list[int]:
-        """The number and the arguments of the call that it sleeps in, if it does."""
+        """Read the number and the arguments of the call that a thread sleeps in, if it does."""
         words = self._read(thread, "syscall").split()
         return [int(word, 0) for word in words[:7]] if len(words) > 7 else []
 

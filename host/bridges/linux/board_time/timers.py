@@ -31,7 +31,9 @@ Queued = dict[tuple[int, int], set[int]]  # by thread and signal: the timers who
 
 class IntervalTimer:
     def __init__(self, pacer: Pacer, clock_id: int, on_expiry: Callable[[], None]) -> None:
-        self.clock_id, self._pacer, self._on_expiry = clock_id, pacer, on_expiry
+        self.clock_id = clock_id
+        self._pacer = pacer
+        self._on_expiry = on_expiry
         self._timer = pacer.timer(self._expire)
         self._due = self.interval = 0
 
@@ -45,7 +47,7 @@ class IntervalTimer:
         self._pacer.set_timer(self._timer, None if delay is None or is_for_ever(delay) else self._due)
 
     def pack(self, unit: int = 1) -> bytes:
-        """struct itimerspec, or struct itimerval."""
+        """Give the setting as a struct itimerspec, or a struct itimerval."""
         return pack_time(self.interval, unit) + pack_time(max(self.left, unit) if self._due else 0, unit)
 
     def _expire(self) -> None:
@@ -54,13 +56,15 @@ class IntervalTimer:
 
 
 class PosixTimer(IntervalTimer):
-    """The kernel makes the real one, which never runs, so that its checks and IDs are the real ones."""
+    """A POSIX timer. The kernel makes a real one, which never runs, so that the checks and IDs are real."""
 
     def __init__(
         self, pacer: Pacer, clock_id: int, pid: int, timer_id: int, event: tuple[int, ...], queued: Queued
     ) -> None:
         super().__init__(pacer, clock_id, self._signal)
-        self._pid, self._id, self._event = pid, timer_id, event
+        self._pid = pid
+        self._id = timer_id
+        self._event = event
         self._queued, self.overrun = queued, 0
 
     def _signal(self) -> None:
@@ -86,11 +90,13 @@ class PosixTimer(IntervalTimer):
 
 
 class TimerFile(File):
-    """A timerfd is one more file of the server's, and so wakes poll() as a GPIO line does."""
+    """A timerfd. It is one more file of the server's, and so wakes poll() as a GPIO line does."""
 
     def __init__(self, pacer: Pacer, clock_id: int) -> None:
         super().__init__("")
-        self.access, self.readable, self.ticks = READ_WRITE, False, 0
+        self.access = READ_WRITE
+        self.readable = False
+        self.ticks = 0
         self.timer = IntervalTimer(pacer, clock_id, self._tick)
 
     def read(self, call: Call, address: int, size: int, offset: int | None) -> int:
@@ -112,7 +118,10 @@ class TimerFile(File):
 
 class Timers:
     def __init__(self, clocks: Clocks, pacer: Pacer, forwarder: LocalForwarder, descriptors: Descriptors) -> None:
-        self._clocks, self._pacer, self._forwarder, self._descriptors = clocks, pacer, forwarder, descriptors
+        self._clocks = clocks
+        self._pacer = pacer
+        self._forwarder = forwarder
+        self._descriptors = descriptors
         self._alarms: dict[Process, IntervalTimer] = {}
         self._posix: dict[tuple[Process, int], PosixTimer] = {}
         self._queued: Queued = {}
@@ -133,7 +142,7 @@ class Timers:
         }
 
     def after_exec(self, process: Process) -> None:
-        """It keeps its alarm, and loses its POSIX timers."""
+        """Delete a process's POSIX timers. It keeps its alarm."""
         for key in [key for key in self._posix if key[0] is process]:
             self._posix.pop(key).set(None)
 

@@ -123,7 +123,7 @@ class Waits:
 
 
 def _how(name: str, arguments: Sequence[int]) -> Timed:
-    """Two calls say in their other arguments whether their time is absolute, and on which clock."""
+    """Look up how a call takes its timeout. Two say in other arguments whether it is absolute, and on which clock."""
     timed = _CALLS[name]
     if name == "clock_nanosleep" and arguments[1] & _TIMER_ABSTIME:
         return Timed(timed.argument, clock=int32(arguments[0]), is_sleep=True)

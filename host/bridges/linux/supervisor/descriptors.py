@@ -64,7 +64,7 @@ class Descriptors:
         return self._handles.get(thread.link_of(fd), 0) if self._handles else 0
 
     def path_of(self, thread: Thread, fd: int) -> tuple[str, int]:
-        """The path and the access mode of a file of ours; else no path."""
+        """Give the path and the access mode of a file of ours. Any other has no path."""
         if handle := self.handle_of(thread, fd):
             access, effects = self._forward(thread, Op.PATH, handle, 0, 0, 0)
             for effect, _, data in effects:
@@ -75,7 +75,7 @@ class Descriptors:
     def obey(
         self, thread: Thread, reply: Reply, fd: int = -1, flags: int = os.O_CLOEXEC, is_lock: bool = False
     ) -> Steps:
-        """`flags` are for a new descriptor."""
+        """Carry out a reply's effects. `flags` are for a new descriptor."""
         result, effects = reply
         kinds = [effect for effect, _, _ in effects]
         for effect, address, data in effects:
@@ -121,7 +121,7 @@ class Descriptors:
     def _vector(
         self, op: Op, has_offset: bool, thread: Thread, fd: int, table: int, count: int, offset: int, *_: int
     ) -> Steps | None:
-        """These drivers take a vector one part at a time."""
+        """Serve readv() or writev() one part at a time, as these drivers do."""
 
         def each_part() -> Steps:
             total = 0
@@ -142,7 +142,7 @@ class Descriptors:
         return each_part() if handle and int32(count) >= 0 else None
 
     def _refuse_to_splice(self, thread: Thread, *files: int) -> int | None:
-        """Callers then fall back on read() and write()."""
+        """Refuse to splice a node. Callers then fall back on read() and write()."""
         return -errno.EINVAL if any(self.handle_of(thread, fd) for fd in files) else None
 
     def _fcntl(self, thread: Thread, fd: int, command: int, argument: int, *_: int) -> int | Steps | None:
@@ -183,7 +183,7 @@ class Descriptors:
 
 
 def _wait_for_ring(thread: Thread, fd: int, is_lock: bool) -> Steps:
-    """recv() heeds O_NONBLOCK as a driver's read() would. A lock waits whatever that says."""
+    """Wait for the server's byte. recv() heeds O_NONBLOCK as a driver's read() would; a lock does not."""
     if not is_lock:
         result = yield Wait("recvfrom", fd, 0, 1, socket.MSG_PEEK | socket.MSG_TRUNC, 0, 0)
     else:
@@ -196,7 +196,7 @@ def _wait_for_ring(thread: Thread, fd: int, is_lock: bool) -> Steps:
 
 
 def _socket_address(host: str, port: int) -> tuple[int, bytes]:
-    """The family, and its struct sockaddr."""
+    """Give the family and the struct sockaddr."""
     if ":" in host:
         family, rest = socket.AF_INET6, bytes(4) + socket.inet_pton(socket.AF_INET6, host) + bytes(4)
     else:

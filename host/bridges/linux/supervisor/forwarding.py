@@ -20,7 +20,7 @@ Reply = tuple[int, list[Record]]  # the result, and what is left to do
 
 class Forwarder:
     def forward(self, thread: Thread, op: int, handle: int, a: int, b: int, c: int, path: bytes = b"") -> Reply:
-        """A call on a path reads `path` at address 0."""
+        """Take a call to the drivers. One on a path reads `path` at address 0."""
         raise NotImplementedError
 
     def end(self, process: Process) -> None:
@@ -28,7 +28,7 @@ class Forwarder:
 
 
 class _LiveCall(drivers.Call):
-    """It reads the program's memory as the drivers ask for it."""
+    """A call that reads the program's memory as the drivers ask for it."""
 
     __slots__ = ("read",)
     read: Callable[[int, int], bytes]  # type: ignore[assignment]

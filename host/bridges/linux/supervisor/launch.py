@@ -16,7 +16,7 @@ _FORBIDDEN = "in a container, allow it with --cap-add SYS_PTRACE; under gdb or s
 
 
 class Supervised(subprocess.Popen[Any]):
-    """The child waits before its exec until the supervisor's thread has seized it. Only that thread may reap it."""
+    """A Popen whose child waits to be seized before its exec. Only the supervisor's thread may reap it."""
 
     def __init__(self, command: Sequence[str], tracer: Tracer, **options: Any) -> None:
         self._tracer, self._ended = tracer, threading.Event()

@@ -31,7 +31,7 @@ _NUMBERS: dict[str, tuple[int, int | None]] = {
 
 
 class Machine(NamedTuple):
-    """A register is its index in struct user_regs_struct."""
+    """One architecture. A register is given as its index in struct user_regs_struct."""
 
     audit_arch: int
     numbers: dict[str, int]

@@ -47,7 +47,9 @@ _LOOKS = {
 
 class Paths:
     def __init__(self, nodes: Nodes, forwarder: Forwarder, descriptors: Descriptors) -> None:
-        self._nodes, self._forwarder, self._descriptors = nodes, forwarder, descriptors
+        self._nodes = nodes
+        self._forwarder = forwarder
+        self._descriptors = descriptors
         self._under_claims = tuple(f"{claim}/" for claim in nodes.claims)
         self._claimed_names = {os.path.basename(claim) for claim in nodes.claims}
         self._folders_of_claims = {os.path.dirname(claim) for claim in nodes.claims}
@@ -101,7 +103,7 @@ class Paths:
         return result
 
     def _list(self, thread: Thread, fd: int, buffer: int, room: int, *_: int) -> Steps | None:
-        """In any folder, an entry of ours is shown only if the server says that it exists. Ours come with `.`."""
+        """List a folder, with those entries of ours that the server says exist. They come with `.`."""
         folder, room = self._folder(thread, fd), room & 0xFFFFFFFF
         if folder not in self._folders_of_claims and not self._is_claimed(folder):
             return None
@@ -138,7 +140,7 @@ class Paths:
         return self._forwarder.forward(thread, op, 0, 0, len(encoded), access, encoded)
 
     def _resolve(self, thread: Thread, folder: int, text: str, follow: bool) -> str:
-        """The path as the server knows it, if it is one of ours. The library's paths.c does the same."""
+        """Give the path as the server knows it, if it is one of ours. The library's paths.c does the same."""
         if not text:
             return ""
         path = text if text.startswith("/") else f"{self._folder(thread, folder)}/{text}"
@@ -161,7 +163,7 @@ class Paths:
         return f"{path}/".startswith(self._under_claims)
 
     def _folder(self, thread: Thread, fd: int) -> str:
-        """A program that has entered one of our folders is really among the stand-ins."""
+        """Give a folder's path as the program means it. One of our folders is really among the stand-ins."""
         path = thread.link_of(fd)
         if int32(fd) == _AT_FDCWD:
             with suppress(OSError):

@@ -26,7 +26,7 @@ class IoVec(ctypes.Structure):
 
 
 def request(kind: int, tid: int, address: int = 0, data: int = 0) -> None:
-    """A thread that was killed meanwhile gives ProcessLookupError."""
+    """Call ptrace(). A thread that was killed meanwhile gives ProcessLookupError."""
     if _ptrace(kind, tid, address, data) < 0:
         raise _last_error()
 

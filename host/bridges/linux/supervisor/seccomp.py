@@ -26,7 +26,7 @@ def _if(value: int, steps: list[bytes]) -> list[bytes]:
 
 
 def _timed_futex_waits() -> list[bytes]:
-    """Locks and condition variables make very many futex calls, and few of them have a timeout."""
+    """Pick out the futex calls that have a timeout. Locks make very many that have none."""
     timeout = _ARGUMENTS + 3 * 8
     steps = [_step(_LOAD, timeout), *_if(0, [_step(_LOAD, timeout + 4), *_if(0, [_step(_RETURN, _ALLOW)])])]
     steps += [_step(_LOAD, _ARGUMENTS + 8), _step(_AND, 0x7F)]
@@ -36,7 +36,7 @@ def _timed_futex_waits() -> list[bytes]:
 
 
 def installer(names: Iterable[str]) -> Callable[[], None]:
-    """A function for the child to call before exec. All that could need a lock is done here."""
+    """Make the function that the child calls before exec. All that could need a lock is done here."""
     by_number = [_step(_LOAD, _NUMBER)]
     for name in names:
         by_number += _if(MACHINE.numbers[name], _timed_futex_waits() if name == "futex" else [_step(_RETURN, _TRACE)])

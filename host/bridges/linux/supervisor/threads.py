@@ -36,14 +36,14 @@ class BadAddress(Exception):
 
 
 class Syscall:
-    """Signals wait until the handler is done."""
+    """A call that a handler has the thread make. Signals wait until the handler is done."""
 
     def __init__(self, name: str, *arguments: int) -> None:
         self.number, self.arguments = MACHINE.numbers[name], arguments
 
 
 class Wait(Syscall):
-    """One that a signal may interrupt. It must be the handler's only call: the kernel may restart the original."""
+    """A call that a signal may interrupt. It must be the handler's only one: the kernel may restart the original."""
 
 
 Steps = Generator[Syscall, int, int]
@@ -115,18 +115,18 @@ class Thread:
         return self.scratch
 
     def link_of(self, fd: int) -> str:
-        """What a descriptor is: a path, or words such as socket:[123]."""
+        """Say what a descriptor is: a path, or words such as socket:[123]."""
         try:
             return os.readlink(f"/proc/{self.tid}/fd/{fd & 0xFFFFFFFF}")
         except (FileNotFoundError, ProcessLookupError):
             return ""
 
     def status(self, key: str) -> str:
-        """One line of /proc/TID/status; none for a thread that has gone."""
+        """Read one line of /proc/TID/status, or nothing for a thread that has gone."""
         return read_status(self.tid, key)
 
     def size_of_fd_set(self, count: int) -> int:
-        """The bytes that select() uses. Old programs pass the limit on descriptors, which the kernel cuts down."""
+        """Count the bytes that select() uses. Old programs pass the limit on descriptors, which Linux cuts down."""
         count = int32(count)
         if count > _FD_SETSIZE:
             count = min(count, int(self.status("FDSize") or 0))
@@ -140,12 +140,12 @@ class Thread:
     # Stops
 
     def load_registers(self) -> bool:
-        """Returns whether they are this machine's, and not those of a 32-bit program."""
+        """Read the registers, and tell whether they are this machine's, and not those of a 32-bit program."""
         ptrace.request(ptrace.GETREGSET, self.tid, ptrace.NT_PRSTATUS, self._vector_at)
         return bool(self._vector.size == _REGISTERS.size)
 
     def call(self) -> tuple[int, ...]:
-        """The number and the arguments of the call that it is stopped at."""
+        """Read the number and the arguments of the call that the thread is stopped at."""
         ptrace.request(ptrace.GETREGSET, self.tid, ptrace.NT_PRSTATUS, self._vector_at)
         call: tuple[int, ...] = _call_of(_REGISTERS.unpack(self.registers))
         return call
@@ -193,7 +193,7 @@ class Thread:
         self._finish(outcome, has_run=result is not None)
 
     def _start(self, step: Syscall, in_place: bool) -> None:
-        """The first call takes the place of the program's. For each further one, its instruction runs again."""
+        """Start a call. The first takes the place of the program's; for each later one, its instruction reruns."""
         if self._signal_mask is None and not isinstance(step, Wait):
             self._signal_mask, everything = ctypes.c_uint64(), ctypes.c_int64(-1)
             ptrace.request(ptrace.GETSIGMASK, self.tid, 8, ctypes.addressof(self._signal_mask))
@@ -242,5 +242,5 @@ def read_status(tid: int, key: str) -> str:
 
 
 def int32(value: int) -> int:
-    """An argument that is an int, whose register's upper half may hold anything."""
+    """Take an argument that is an int, whose register's upper half may hold anything."""
     return ((value & 0xFFFFFFFF) ^ 0x80000000) - 0x80000000

@@ -21,7 +21,7 @@ def _wait_for_stop() -> tuple[int, int]:
 
 
 def _refuse_if_alive(tid: int) -> None:
-    """/proc also closes a thread's files to us while it is being killed."""
+    """Refuse a thread whose files /proc has closed to us, unless that is because it is being killed."""
     with suppress(ProcessLookupError):
         ptrace.event_message(tid)
         why = "has changed its user or made itself undumpable, so supervising it needs CAP_SYS_PTRACE"
@@ -29,7 +29,7 @@ def _refuse_if_alive(tid: int) -> None:
 
 
 class Tracer:
-    """Only the thread that calls follow() may act on the program."""
+    """Follows a program. Only the thread that calls follow() may act on it."""
 
     def __init__(self) -> None:
         self.threads: dict[int, Thread] = {}
@@ -56,7 +56,7 @@ class Tracer:
         self._meet(pid)
 
     def follow(self, pid: int) -> int:
-        """Until the program has ended and left no process behind. Returns its exit code, or minus its signal."""
+        """Serve the program until it has left no process behind. Return its exit code, or minus its signal."""
         code = None
         try:
             while code is None or (self.threads and (self.is_ending or (self.may_detach and code == 0))):
@@ -85,7 +85,7 @@ class Tracer:
         return bool(os.waitid(os.P_ALL, 0, os.WEXITED | os.WSTOPPED | os.WNOHANG | os.WNOWAIT | ptrace.OWN_TRACEES))
 
     def send_to_all(self, number: int) -> None:
-        """Safe from any thread."""
+        """Send a signal to every process. Any thread may call this."""
         for pid in list(self._processes):
             with suppress(ProcessLookupError):
                 os.kill(pid, number)
@@ -135,7 +135,7 @@ class Tracer:
                 listener(thread)
 
     def _after_exec(self, old: Thread) -> None:
-        """Whichever thread called exec goes on under the ID of the first."""
+        """Start afresh with one thread: whichever called exec goes on under the ID of the first."""
         for tid in (ptrace.event_message(old.tid), old.tid):
             self._forget_thread(tid)
         old.process.forget_memory()
@@ -150,7 +150,7 @@ class Tracer:
         thread.resume()
 
     def _end_the_rest(self) -> None:
-        """With nobody to answer them, their calls would all fail."""
+        """Kill what is left. With nobody to answer them, its calls would all fail."""
         self.send_to_all(signal.SIGKILL)
         with suppress(ChildProcessError):
             while True:

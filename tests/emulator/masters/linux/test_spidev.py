@@ -3,7 +3,6 @@
 Register values are from the DLPA3000 data sheet; meanings and errors from <linux/spi/spidev.h> and its driver.
 """
 
-
 import pytest
 
 from dlpemu.host.bridges.environment import nodes_at
