@@ -12,7 +12,7 @@ from dlpemu.regmaps.layout import Field, reserved
 from dlpemu.regmaps.provenance import Source
 from dlpemu.regmaps.registers import READ_WRITE, Register, RegisterMap
 
-# The module of this name in regmaps describes each, and that in host.bridges.mcu models its peripherals.
+# The module of this name in regmaps describes each, and that in emulator.masters models its peripherals.
 PARTS = ("stm32f405",)
 SPI, I2C, UART = "spi", "i2c", "uart"  # the kinds of unit that a board file wires
 
@@ -25,6 +25,16 @@ class Block(NamedTuple):
     others: Mapping[int, str]
     size: int
 
+    def mask(self, *fields: str) -> int:
+        """Give the bits that these fields take in the one register that has them."""
+        (bits,) = self.registers.masks(fields).values()
+        return bits
+
+    def field(self, name: str, word: int) -> int:
+        """Take a field out of a value of its register, such as one that is being written."""
+        _, shift, mask = self.registers.places[name]
+        return (word >> shift) & mask
+
 
 class Unit(NamedTuple):
     """One peripheral."""
@@ -34,6 +44,7 @@ class Unit(NamedTuple):
     block: Block
     gate: tuple[str, int] | None = None  # its bus, and its bit among that bus's clock enables
     interrupts: tuple[int, ...] = ()
+    resets: Mapping[str, int] = {}  # by register, where they differ from those of its block
 
 
 @dataclass(frozen=True)
@@ -61,7 +72,7 @@ def find_part(name: str) -> Part:
 def register(
     offset: int, name: str, source: Source, reset: int = 0, access: str = READ_WRITE, /, **bits: int | tuple[int, int]
 ) -> Register:
-    """A 32-bit register, with each field's place as a manual prints it: `SPE=6`, or `BR=(5, 3)`."""
+    """Declare a 32-bit register, with each field's place as a manual prints it: `SPE=6`, or `BR=(5, 3)`."""
     places = {field: (at, at) if isinstance(at, int) else at for field, at in bits.items()}
     parts: list[Construct] = []
     above = 32
@@ -76,7 +87,10 @@ def register(
 
 
 def block(kind: str, *registers: Register, names: str = "", size: int = 0x400) -> Block:
-    """`names` lists the words from offset 0: `-` skips one, and `@40` goes on at that offset in hex."""
+    """Declare a kind of peripheral.
+
+    `names` lists its words from offset 0: `-` skips one, and `@40` goes on at that offset in hex.
+    """
     modelled = RegisterMap(registers, width=32, size=max((each.address for each in registers), default=0) + 1)
     others, offset = {}, 0
     for name in names.split():

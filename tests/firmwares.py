@@ -1,6 +1,11 @@
 """Building firmware for the STM32F405, and running it on a board in this process."""
 
+import re
 import subprocess
+from functools import cache
+from itertools import pairwise
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from types import SimpleNamespace
 
 from dlpemu.host.bridges.launch import Launch
@@ -8,7 +13,9 @@ from dlpemu.host.bridges.programs import prepare
 from support import PATIENCE, ROOT, needs, serving
 
 EXAMPLE = ROOT / "examples/stm32"
-BOARD = ROOT / "tests/host/bridges/mcu/board.toml"
+CASES = ROOT / "tests/firmware"
+BOARD = CASES / "board.toml"
+_PLACEHOLDER = b"the name of the case goes here."
 can_run_firmware = needs("cc", "make", "arm-none-eabi-gcc", "qemu-system-arm")
 
 
@@ -29,8 +36,37 @@ def build(output, *arguments, script=EXAMPLE / "stm32f405.ld"):
     return output
 
 
+@cache
+def _folder():
+    return TemporaryDirectory(prefix="dlpemu-cases-")
+
+
+@cache
+def _built(source):
+    return build(Path(_folder().name, source.name).with_suffix(".built"), source).read_bytes()
+
+
+def case(name):
+    """Give the ELF file that runs one CASE, of whichever file in tests/firmware has it."""
+    (source,) = (path for path in CASES.glob("*.c") if re.search(rf"(?m)^CASE\({name}\)", path.read_text()))
+    path = Path(_folder().name, f"{name}.elf")
+    path.write_bytes(_built(source).replace(_PLACEHOLDER, name.encode().ljust(len(_PLACEHOLDER), b"\0")))
+    return path
+
+
+def run(name, **options):
+    """Run a case that must exit with 0."""
+    result = run_firmware(case(name), **options)
+    assert (result.ending.why.value, result.ending.failure, result.ending.stderr) == ("exited", "", "")
+    return result
+
+
+def gaps(times):
+    return [later - earlier for earlier, later in pairwise(times)]
+
+
 def run_firmware(path, board=BOARD, until=10**10):
-    """Its Ending, the trace's events, the findings by rule, and the times at which it toggled CH_SEL_0, in µs."""
+    """Run it. Gives its Ending, the events, the findings by rule, and the times in µs at which it toggled CH_SEL_0."""
     events = []
     with serving(board) as server:
         with server.loop:

@@ -14,7 +14,7 @@ _KEYS = ("part", "console", "crystal", "spi", "i2c", "pins")
 
 
 def add_mcu(circuit: Circuit, tables: Sequence[Table]) -> None:
-    """A file adds to the [mcu] of the boards that it includes, and may wire a pin anew."""
+    """Read the [mcu] tables. A file adds to those of the boards that it includes, and may wire a pin anew."""
     wiring = Wiring()
     for file in (table for table in tables if "mcu" in table):
         mcu = file.table("mcu")

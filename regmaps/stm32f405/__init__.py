@@ -122,7 +122,10 @@ _UNITS = (
     Unit("TIM9", 0x4001_4000, r.TIM, ("APB2", 16), (24,)),
     Unit("TIM10", 0x4001_4400, r.TIM, ("APB2", 17), (25,)),
     Unit("TIM11", 0x4001_4800, r.TIM, ("APB2", 18), (26,)),
-    *(Unit(f"GPIO{port}", 0x4002_0000 + 0x400 * n, r.GPIO, ("AHB1", n)) for n, port in enumerate(PORTS)),
+    *(
+        Unit(f"GPIO{port}", 0x4002_0000 + 0x400 * n, r.GPIO, ("AHB1", n), resets=r.GPIO_RESETS.get(port, {}))
+        for n, port in enumerate(PORTS)
+    ),
     Unit("CRC", 0x4002_3000, block("", names="DR IDR CR"), ("AHB1", 12)),
     Unit("RCC", 0x4002_3800, r.RCC),
     Unit("FLASH", 0x4002_3C00, r.FLASH),

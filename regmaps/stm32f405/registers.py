@@ -12,7 +12,7 @@ DATA_SHEET = "DS8626 Rev 12"
 
 
 def cite(section: str) -> str:
-    """Revisions 18 and 22 number their sections alike, but not their tables."""
+    """Name a section of the manual. Revisions 18 and 22 number their sections alike, but not their tables."""
     return f"RM0090 Rev 18 and 22, {section}"
 
 
@@ -74,8 +74,8 @@ GPIO = block(
 )
 # The debug port's pins do not start as inputs.
 GPIO_RESETS = {
-    "GPIOA": {"MODER": 0xA8000000, "OSPEEDR": 0x0C000000, "PUPDR": 0x64000000},
-    "GPIOB": {"MODER": 0x00000280, "OSPEEDR": 0x000000C0, "PUPDR": 0x00000100},
+    "A": {"MODER": 0xA8000000, "OSPEEDR": 0x0C000000, "PUPDR": 0x64000000},
+    "B": {"MODER": 0x00000280, "OSPEEDR": 0x000000C0, "PUPDR": 0x00000100},
 }
 
 SYSCFG = block(
@@ -162,16 +162,23 @@ IWDG = block(
     register(0x0C, "SR", _IWDG, 0, READ_ONLY, RVU=1, PVU=0),
 )
 
+_STREAM_FLAGS = {"FEIF": 0, "DMEIF": 2, "TEIF": 3, "HTIF": 4, "TCIF": 5}
+
+
+def _flags_of(*streams: int, prefix: str = "") -> dict[str, int]:
+    """Place the flags of four streams in a register: TCIF0, TCIF1 and so on."""
+    starts = zip(streams, (0, 6, 16, 22), strict=True)
+    return {f"{prefix}{flag}{stream}": start + bit for stream, start in starts for flag, bit in _STREAM_FLAGS.items()}
+
+
 DMA = block(
     "dma",
-    register(0x00, "LISR", _DMA, 0, READ_ONLY, LISR=(27, 0)),
-    register(0x04, "HISR", _DMA, 0, READ_ONLY, HISR=(27, 0)),
-    register(0x08, "LIFCR", _DMA, 0, WRITE_ONLY, LIFCR=(27, 0)),
-    register(0x0C, "HIFCR", _DMA, 0, WRITE_ONLY, HIFCR=(27, 0)),
+    register(0x00, "LISR", _DMA, 0, READ_ONLY, **_flags_of(0, 1, 2, 3)),
+    register(0x04, "HISR", _DMA, 0, READ_ONLY, **_flags_of(4, 5, 6, 7)),
+    register(0x08, "LIFCR", _DMA, 0, WRITE_ONLY, **_flags_of(0, 1, 2, 3, prefix="C")),
+    register(0x0C, "HIFCR", _DMA, 0, WRITE_ONLY, **_flags_of(4, 5, 6, 7, prefix="C")),
     size=0x10,
 )
-DMA_FLAG_SHIFTS = (0, 6, 16, 22)  # of streams 0 to 3 in LISR, and 4 to 7 in HISR
-DMA_TEIF, DMA_HTIF, DMA_TCIF = 0x08, 0x10, 0x20
 
 DMA_STREAM = block(
     "dma stream",

@@ -1,4 +1,4 @@
-"""Unedited Cortex-M firmware: the core is QEMU's, and the peripherals that face the board are ours. Linux only.
+"""Unedited Cortex-M firmware in QEMU, which supplies the core. The peripherals are in emulator/masters. Linux only.
 
-firmware.py starts a run, and bridge.py answers the CPU. A family, such as stm32f405/, builds on peripheral.py.
+firmware.py starts a run, and bridge.py answers the CPU through cpu.py and plugin.c.
 """

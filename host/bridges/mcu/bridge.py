@@ -9,11 +9,11 @@ from importlib import import_module
 from time import monotonic, sleep
 
 from dlpemu.common.values import SECOND, US
+from dlpemu.emulator.masters.mcu.addresses import AddressMap
+from dlpemu.emulator.masters.mcu.peripheral import Family, Soc, Word
 from dlpemu.host.bridges.mcu import cpu as events
-from dlpemu.host.bridges.mcu.addresses import AddressMap
 from dlpemu.host.bridges.mcu.exceptions import Exceptions
 from dlpemu.host.bridges.mcu.image import Image
-from dlpemu.host.bridges.mcu.peripheral import Family, Soc, Word
 
 SPIN_LIMIT = 2_000_000  # reads of registers that can never change, with no other work between them
 _LATEST = 50 * US  # by when the board hears of a polled frame, if the firmware does not come for it
@@ -21,11 +21,11 @@ _MOST_LAG = 0.05  # seconds by which a paced run may fall behind, and then catch
 
 
 class Bridge:
-    def __init__(self, soc: Soc, image: Image, is_paced: bool) -> None:
+    def __init__(self, soc: Soc, cpu: events.Cpu, image: Image, is_paced: bool) -> None:
         self._soc, self._image, self._is_paced = soc, image, is_paced
-        self._cpu, self._wires, self._clock = soc.cpu, soc.wires, soc.clock
+        self._cpu, self._wires, self._clock = cpu, soc.wires, soc.clock
         self._addresses = AddressMap(soc)
-        self._exceptions = Exceptions(soc.cpu, image, soc.part)
+        self._exceptions = Exceptions(cpu, image, soc.part)
         self._family: Family
         self._due = self._still_until = 0
         self._polled: Word | None = None
@@ -36,7 +36,7 @@ class Bridge:
         self.is_stopped = False
 
     def serve(self) -> None:
-        """Until the firmware has ended. Raises EOFError or BrokenPipeError if QEMU goes first."""
+        """Answer events until the firmware has ended. Raises EOFError or BrokenPipeError if QEMU goes first."""
         cpu, lock = self._cpu, self._wires.lock
         while True:
             time, event, address, value, size = cpu.next_event()
@@ -140,7 +140,7 @@ class Bridge:
             for at in range(0, len(data), 8):
                 cpu.store(address + at, int.from_bytes(data[at : at + 8], "little"), len(data[at : at + 8]))
         self._wires.begin()
-        family = import_module(f"{__package__}.{self._soc.wiring.part}").FAMILY
+        family = import_module(f"dlpemu.emulator.masters.{self._soc.wiring.part}").FAMILY
         self._family = family(self._soc, self._addresses)
 
     def _wait_for_the_wall(self, time: int) -> None:
@@ -150,5 +150,5 @@ class Bridge:
 
 
 def _is_steady(word: Word) -> bool:
-    """Whether a read would change nothing."""
+    """Tell whether a read would change nothing."""
     return not word.on_read or not word.owner.is_clocked or (word.is_steady is not None and word.is_steady())

@@ -5,7 +5,7 @@ import struct
 from collections.abc import Hashable
 from io import FileIO
 
-from dlpemu.common.values import SECOND
+from dlpemu.emulator.masters.mcu.cpu import period_of
 
 BUILT, READ, WRITE, TIMER, SPIN, REACHED, RESET_ASKED, WAS_RESET, ABORTED, EXITING = range(10)
 _RESUME, _FORGET, _HOLD, _IRQ, _LOAD, _STORE, _REGISTER, _PRINT, _CLOCK, _WINDOW, _RAM, _WATCH, _RESET, _QUIT = range(
@@ -15,12 +15,6 @@ _EVENT = struct.Struct("=qIIII")  # time, event, address, value, size
 _command = struct.Struct("=IIQqqQ").pack  # command, address, value, time, until, period
 _FORGET_ALL = _command(_FORGET, 0, 0, 0, 0, 0)
 _SYST_CSR, _CLKSOURCE = 0xE000_E010, 0x4
-SP, LR, PC = 13, 14, 15
-
-
-def period_of(hz: float) -> int:
-    """In 2^-32 ns, as QEMU's clocks count."""
-    return round((SECOND << 32) / hz)
 
 
 class Cpu:
@@ -33,16 +27,16 @@ class Cpu:
         self._requests: dict[int, set[Hashable]] = {}  # by interrupt: who holds it high
 
     def close(self) -> None:
-        """QEMU ends at its next event."""
+        """Close the pipes, which ends QEMU at its next event."""
         for end in (self._input, self._output, *self.qemus_ends):
             end.close()
 
     def next_event(self) -> tuple[int, int, int, int, int]:
-        """Raises EOFError once QEMU has gone."""
+        """Wait for the CPU to stop. Raises EOFError once QEMU has gone."""
         return _EVENT.unpack(self._receive(_EVENT.size))
 
     def resume(self, value: int, due: int) -> None:
-        """`value` answers a read. There will be a TIMER event at `due`."""
+        """Let the CPU run on until `due`, when there will be a TIMER event. `value` answers a read."""
         self._commands += _command(_RESUME, 0, value, due, 0, 0)
         self._flush()
 
@@ -51,29 +45,27 @@ class Cpu:
         self._flush()
 
     def reset(self) -> None:
-        """WAS_RESET follows."""
+        """Reset the core. A WAS_RESET event follows."""
         self._queue(_RESET)
 
     # Reads that need not be asked for
 
     def hold(self, address: int, value: int, since: int, until: int, period: int = 0) -> None:
-        """With a period, the value counts up meanwhile."""
+        """Let the plugin answer reads of a register for a while. With a period, the value counts up meanwhile."""
         self._commands += _command(_HOLD, address, value, since, until, period)
 
     def forget(self) -> None:
         self._commands += _FORGET_ALL
 
-    # For peripherals
+    # For peripherals: the Cpu of emulator/masters/mcu
 
     def interrupt(self, number: int, source: Hashable, level: bool) -> None:
-        """Several sources may share a number."""
         sources = self._requests.setdefault(number, set())
         if level != (source in sources):
             sources ^= {source}
             self._queue(_IRQ, number, bool(sources))
 
     def load(self, address: int, size: int = 4) -> int:
-        """From memory or the core's own registers, never from a peripheral of ours."""
         self._queue(_LOAD, address, 0, size)
         return self._answer()
 
@@ -85,11 +77,11 @@ class Cpu:
         return self._answer()
 
     def print(self, byte: int) -> None:
-        """On QEMU's standard output, and so in order with what semihosting writes there."""
+        """Write on QEMU's standard output, and so in order with what semihosting writes there."""
         self._queue(_PRINT, 0, byte)
 
     def set_clock(self, hz: float) -> None:
-        """SysTick's. QEMU 7.2 then counts at an eighth of it, until CLKSOURCE changes."""
+        """Set SysTick's clock. QEMU 7.2 then counts at an eighth of it, until CLKSOURCE changes."""
         self._queue(_CLOCK, 0, period_of(hz))
         control = self.load(_SYST_CSR)
         self.store(_SYST_CSR, control ^ _CLKSOURCE)
@@ -104,7 +96,7 @@ class Cpu:
         self._queue(_RAM, addresses.start, len(addresses))
 
     def watch(self, address: int) -> None:
-        """There will be a REACHED event when code first runs from there."""
+        """Ask for a REACHED event when code first runs from there."""
         self._queue(_WATCH, address)
 
     def _queue(self, command: int, address: int = 0, value: int = 0, time: int = 0) -> None:

@@ -1,6 +1,7 @@
 """Putting a fault or a lock-up into words. Source: the Armv7-M Architecture Reference Manual, B1.5 and B3.2."""
 
-from dlpemu.host.bridges.mcu.cpu import LR, PC, SP, Cpu
+from dlpemu.emulator.masters.mcu.cpu import LR, PC, SP
+from dlpemu.host.bridges.mcu.cpu import Cpu
 from dlpemu.host.bridges.mcu.image import Image
 from dlpemu.regmaps.mcu import Part
 
@@ -35,7 +36,10 @@ _PROBE_CODE = 0xF3EF, 0x8009, 0xE7FF, _BRANCH_TO_ITSELF  # mrs r0, psp; b 1f; 1:
 
 
 class Exceptions:
-    """Each method that answers an event returns the run's failure, or nothing if the firmware may go on."""
+    """The watch on the handlers of faults.
+
+    Each method that answers an event returns the run's failure, or nothing if the firmware may go on.
+    """
 
     def __init__(self, cpu: Cpu, image: Image, part: Part) -> None:
         self._cpu, self._image, self._part = cpu, image, part

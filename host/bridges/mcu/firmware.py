@@ -12,6 +12,7 @@ from typing import Any
 from dlpemu.common.errors import DlpemuError, reason
 from dlpemu.common.values import SECOND, show_duration
 from dlpemu.emulator.core.mcu import Wiring
+from dlpemu.emulator.masters.mcu.peripheral import Soc
 from dlpemu.emulator.server.background import in_thread
 from dlpemu.emulator.server.server import LOOPBACK, Server, listen
 from dlpemu.host.bridges.environment import tcp_address
@@ -21,7 +22,6 @@ from dlpemu.host.bridges.mcu.bridge import Bridge
 from dlpemu.host.bridges.mcu.cpu import Cpu
 from dlpemu.host.bridges.mcu.image import Image
 from dlpemu.host.bridges.mcu.local_wires import LocalWires
-from dlpemu.host.bridges.mcu.peripheral import Soc
 from dlpemu.host.bridges.mcu.remote_wires import RemoteWires
 from dlpemu.regmaps.mcu import PARTS, find_part
 
@@ -53,7 +53,7 @@ class Firmware:
         """Returns once it has ended."""
         cpu = Cpu()
         soc = Soc(self._part, self._wiring, self._wires, cpu, self._image.place)
-        bridge = self._bridge = Bridge(soc, self._image, self._launch.is_paced)
+        bridge = self._bridge = Bridge(soc, cpu, self._image, self._launch.is_paced)
         bridge.is_stopped = self._why is not Why.EXITED
         if self._launch.until is not None:
             soc.clock.scratch_timer(lambda: self.end(Why.UNTIL)).start(self._launch.until)

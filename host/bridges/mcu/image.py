@@ -1,13 +1,17 @@
 """A firmware's ELF file: whether it suits the part, and what a programmer would flash."""
 
 import struct
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 from dlpemu.common.errors import DlpemuError
 from dlpemu.common.values import printable
 from dlpemu.host.bridges.mcu import elf
 from dlpemu.regmaps.mcu import Part
 
-_EXECUTABLE = 2
+if TYPE_CHECKING:
+    from elftools.elf.elffile import ELFFile
+
 _ARMV7E_M, _FPV5 = 13, 7  # later values of each attribute have instructions that a Cortex-M4 lacks
 _PROFILES = {ord("A"): "a Cortex-A", ord("R"): "a Cortex-R"}
 _MOST_VECTORS = 16 + 240
@@ -17,11 +21,11 @@ class Image:
     def __init__(self, path: str, part: Part) -> None:
         self.flash = bytearray(b"\xff" * len(part.flash))
         self.ram: list[tuple[int, bytes]] = []  # what a debugger would load straight into it
-        self._path, self._part, starts = path, part, []
+        self._path, self._part = path, part
+        starts = []
         with elf.open_elf(path) as file:
             self._check_core(file)
-            self._functions = sorted(file.functions(elf.SYMBOLS))
-            for address, data in file.contents():
+            for address, data in elf.contents(file):
                 if address < len(part.flash):  # where the flash also appears
                     address += part.flash.start
                 if address in part.flash:
@@ -36,11 +40,16 @@ class Image:
         if not any(ram.start < self.vectors[0] <= ram.stop for ram in part.rams):
             raise self._misfit(f"its vector table starts the stack at 0x{self.vectors[0]:08X}, which is not in RAM")
 
+    @cached_property
+    def _functions(self) -> list[elf.Function]:
+        with elf.open_elf(self._path) as file:
+            return sorted(elf.functions(file))
+
     def address_of(self, name: str) -> int | None:
         return next((function.address for function in self._functions if function.name == name), None)
 
     def place(self, address: int) -> str:
-        """Such as `0x080001A4 (main+0x1C)`."""
+        """Name an address, as in `0x080001A4 (main+0x1C)`."""
         for start, size, name in self._functions:
             if start <= address < start + max(size, 1):
                 offset = f"+0x{address - start:X}" if address > start else ""
@@ -54,22 +63,22 @@ class Image:
         self.flash[offset : offset + len(data)] = data
         return offset
 
-    def _check_core(self, file: elf.Elf) -> None:
+    def _check_core(self, file: "ELFFile") -> None:
         core = ""
-        if file.machine != elf.ARM or file.bits != 32 or not file.is_little_endian:
+        if file["e_machine"] != "EM_ARM" or file.elfclass != 32 or not file.little_endian:
             core = "another kind of processor"
-        elif (attributes := file.arm_attributes()) and attributes.get(elf.TAG_PROFILE) != ord("M"):
-            core = _PROFILES.get(attributes.get(elf.TAG_PROFILE, 0), "an older Arm core")
-        elif attributes.get(elf.TAG_CPU_ARCH, 0) > _ARMV7E_M:
+        elif (attributes := elf.arm_attributes(file)) and attributes.get("TAG_CPU_ARCH_PROFILE") != ord("M"):
+            core = _PROFILES.get(attributes.get("TAG_CPU_ARCH_PROFILE", 0), "an older Arm core")
+        elif attributes.get("TAG_CPU_ARCH", 0) > _ARMV7E_M:
             core = "an Armv8-M core"
-        elif attributes.get(elf.TAG_FP_ARCH, 0) >= _FPV5:
+        elif attributes.get("TAG_FP_ARCH", 0) >= _FPV5:
             core = "a Cortex-M7's FPU"
         if core:
             raise DlpemuError(
                 f"{self._path} is built for {core}, and the {self._part.name} has a Cortex-M4;"
                 " build it with -mcpu=cortex-m4, or use the C client (`dlpemu export`)"
             )
-        if file.type != _EXECUTABLE:
+        if file["e_type"] != "ET_EXEC":
             raise DlpemuError(f"{self._path} is not linked; give the ELF file that would be flashed")
 
     def _misfit(self, why: str) -> DlpemuError:

@@ -8,8 +8,8 @@ from dlpemu.common.values import MS, SECOND
 from dlpemu.emulator.core.i2c import I2cBus, I2cMaster
 from dlpemu.emulator.core.signals import OUTPUT
 from dlpemu.emulator.core.spi import SpiBus, SpiMaster
+from dlpemu.emulator.masters.mcu.wires import I2cLine, SpiLine, Wires
 from dlpemu.emulator.server.server import Server
-from dlpemu.host.bridges.mcu.wires import I2cLine, SpiLine, Wires
 
 _LONGEST_PIECE = 8192  # hex digits of a frame that wait for chip select to rise
 

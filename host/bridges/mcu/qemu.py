@@ -23,7 +23,7 @@ _ICOUNT_SHIFT = 3  # each instruction takes 2³ ns
 
 
 def find_qemu() -> tuple[str, Path]:
-    """The program, and the plugin built for it."""
+    """Find the program, and build the plugin for it."""
     if not IS_64_BIT_LINUX:
         raise DlpemuError("firmware runs only on 64-bit Linux; elsewhere, use the C client (`dlpemu export`)")
     name = os.environ.get("DLPEMU_QEMU") or PROGRAM
@@ -37,7 +37,7 @@ def find_qemu() -> tuple[str, Path]:
 def arguments(
     part: Part, plugin: Path, pipes: tuple[int, int], flash: int, vector_table: int, gdb: int | None
 ) -> list[str]:
-    """`pipes` and `flash` are descriptors that QEMU inherits."""
+    """Give QEMU's arguments. `pipes` and `flash` are descriptors that QEMU inherits."""
     words = ["-machine", part.machine, "-nodefaults", "-no-user-config", "-display", "none"]
     words += ["-icount", f"shift={_ICOUNT_SHIFT},sleep=off"]
     words += ["-semihosting-config", "enable=on,target=native,userspace=on"]
@@ -70,10 +70,10 @@ def _checked_version(path: str) -> tuple[int, int]:
         raise DlpemuError(f"{path} is QEMU {version[0]}.{version[1]}, which the plugin does not know; {_ADVICE}")
     try:
         with elf.open_elf(path) as file:
-            exported = {function.name for function in file.functions(elf.EXPORTS)}
+            missing = elf.missing_exports(file, needed_symbols())
     except DlpemuError as error:
         raise DlpemuError(f"{error}, so its symbols cannot be checked; set DLPEMU_QEMU to QEMU itself") from None
-    if missing := [name for name in needed_symbols() if name not in exported]:
+    if missing:
         others = f" and {len(missing) - 1} more" if missing[1:] else ""
         raise DlpemuError(f"{path} does not export {missing[0]}{others}, which the plugin needs; {_ADVICE}")
     return version

@@ -13,7 +13,7 @@ from dlpemu.emulator.core.clock import NEVER
 from dlpemu.emulator.core.findings import Findings
 from dlpemu.emulator.core.mcu import Wiring
 from dlpemu.emulator.core.signals import OUTPUT
-from dlpemu.host.bridges.mcu.wires import I2cLine, SpiLine, Wires
+from dlpemu.emulator.masters.mcu.wires import I2cLine, SpiLine, Wires
 from dlpemu.host.client.board import Board
 from dlpemu.host.client.link import RemoteLink
 from dlpemu.protocols.link import Kind

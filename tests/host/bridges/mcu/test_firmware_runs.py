@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from xml.etree import ElementTree
 
 import pytest
-from firmwares import BOARD, EXAMPLE, build, can_run_firmware, run_firmware
+from firmwares import BOARD, EXAMPLE, build, can_run_firmware, case, run_firmware
 
 from dlpemu.host import DlpemuError, connect
 from support import DLPEMU, PATIENCE, needs, serving, shell
@@ -75,20 +75,20 @@ def test_a_campaign_finds_the_planted_mistake_and_no_other(hud, tmp_path):
         ("wait_without_clock", r"it spins at 0x080\w+ \(wait_without_clock\+0x\w+\) on SPI1_SR, whose clock is off"),
     ],
 )
-def test_failures_are_named(case, monkeypatch, name, failure):
+def test_failures_are_named(monkeypatch, name, failure):
     monkeypatch.setattr("dlpemu.host.bridges.mcu.bridge.SPIN_LIMIT", 30_000)
     ending = run_firmware(case(name)).ending
     assert re.fullmatch(failure, ending.failure)
     assert ending.exit_code == (3 if name == "exit_3" else 1)
 
 
-def test_the_shell_reports_a_fault_even_when_quiet(case):
+def test_the_shell_reports_a_fault_even_when_quiet():
     done = shell("run", BOARD, "--quiet", "--", case("bad_store"))
     assert done.returncode == 1 and "HardFault at" in done.stderr
 
 
 @pytest.mark.dlpemu(BOARD)
-def test_dlp_server_runs_firmware(dlp_server, case):
+def test_dlp_server_runs_firmware(dlp_server):
     assert dlp_server.run(case("spi_polled"), check=True).stdout == "D3 "
     start = dlp_server.board.time
     assert dlp_server.run(case("sleep_for_ever"), until="2s").returncode == 0
@@ -100,7 +100,7 @@ def test_dlp_server_runs_firmware(dlp_server, case):
 
 
 @pytest.mark.dlpemu(BOARD)
-def test_another_client_can_wait_in_the_firmwares_time(dlp_server, case):
+def test_another_client_can_wait_in_the_firmwares_time(dlp_server):
     board = dlp_server.board
     board.subscribe("dlpa3000.CH_SEL_0")
     with ThreadPoolExecutor() as pool:
@@ -112,7 +112,7 @@ def test_another_client_can_wait_in_the_firmwares_time(dlp_server, case):
         assert run.result().returncode == 0
 
 
-def test_a_failed_step_ends_it_at_once(case, write):
+def test_a_failed_step_ends_it_at_once(write):
     scenario = write("s.scenario", "version 2\nexpect sent dlpa3000 DMD_EN within 20ms\nafter 1000s")
     done = shell("run", BOARD, "--scenario", scenario, "--", case("sleep_for_ever"))
     assert done.returncode == 1 and "it was ended when the scenario failed" in done.stderr
@@ -126,7 +126,7 @@ def test_it_runs_behind_a_boot_loader_and_with_data_loaded_into_ram(write, tmp_p
     assert run_firmware(built).ending.code == 42
 
 
-def test_a_signal_ends_it(case):
+def test_a_signal_ends_it():
     command = [*DLPEMU, "run", BOARD, "--", case("sleep_for_ever")]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
         assert process.stdout.read(1) == b"z"
@@ -135,7 +135,7 @@ def test_a_signal_ends_it(case):
 
 
 @needs("gdb-multiarch")
-def test_a_breakpoint_costs_no_board_time(case, tmp_path):
+def test_a_breakpoint_costs_no_board_time(tmp_path):
     command = [*DLPEMU, "run", BOARD, "--gdb", "0", "--trace", tmp_path / "trace", "--", case("timer")]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
         try:
@@ -161,7 +161,7 @@ def test_a_breakpoint_costs_no_board_time(case, tmp_path):
 
 
 @pytest.mark.parametrize(("name", "clock"), [("edge", "manual"), ("i2c_eeprom", "manual"), ("spi_dma", "real")])
-def test_a_served_board_answers_as_a_private_one(case, name, clock):
+def test_a_served_board_answers_as_a_private_one(name, clock):
     private, events = run_firmware(case(name)), []
     with serving(BOARD, clock=clock) as server:
         server.circuit.taps.append(events.append)
@@ -172,7 +172,7 @@ def test_a_served_board_answers_as_a_private_one(case, name, clock):
         assert served == own
 
 
-def test_a_served_board_is_left_at_until_and_the_mcus_findings_count(case):
+def test_a_served_board_is_left_at_until_and_the_mcus_findings_count():
     with serving(BOARD) as server, connect(address := server.addresses["control"]) as board:
         start = board.time
         assert shell("run", "--connect", address, "--until", "50ms", "--", case("sleep_for_ever")).returncode == 0

@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import pytest
-from firmwares import BOARD, EXAMPLE, build, can_run_firmware
+from firmwares import BOARD, EXAMPLE, build, can_run_firmware, case
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -29,19 +29,19 @@ def refusal(command, board=BOARD, clock="manual", **launch):
     return str(error.value)
 
 
-def test_a_board_without_an_mcu(case):
+def test_a_board_without_an_mcu():
     done = shell("run", "hud", "--", case("exit_3"))
     assert done.returncode == 1 and done.stderr.count("\n") == 1
     assert "the hud board has no [mcu] table; give a board file" in done.stderr
 
 
-def test_what_only_one_kind_of_program_takes(case):
+def test_what_only_one_kind_of_program_takes():
     assert "takes no arguments" in refusal([case("exit_3"), "-v"])
     assert "clock='program'" in refusal([case("exit_3")], clock="real")
     assert "--gdb is for a microcontroller's firmware" in refusal(["true"], gdb=0)
 
 
-def test_a_missing_qemu(case, monkeypatch, tmp_path):
+def test_a_missing_qemu(monkeypatch, tmp_path):
     monkeypatch.setenv("DLPEMU_QEMU", str(tmp_path / "qemu"))
     assert "firmware needs QEMU, and there is no" in refusal([case("exit_3")])
 
@@ -55,7 +55,7 @@ def test_a_missing_qemu(case, monkeypatch, tmp_path):
         ("QEMU emulator version 8.2.2", "does not export qemu_plugin_register_vcpu_tb_trans_cb and"),
     ],
 )
-def test_another_qemu(case, write, monkeypatch, says, why):
+def test_another_qemu(write, monkeypatch, says, why):
     source = write("qemu.c", f'#include <stdio.h>\nint main(void) {{ puts("{says}"); }}')
     subprocess.run(["cc", source, "-o", source.with_suffix("")], check=True)
     monkeypatch.setenv("DLPEMU_QEMU", str(source.with_suffix("")))
@@ -95,8 +95,8 @@ def test_an_elf_for_another_architecture(tmp_path):
 
 
 @given(st.lists(st.tuples(st.integers(-800, 200), st.integers(0, 255)), max_size=12), st.none() | st.integers(0, 9999))
-def test_a_damaged_elf_is_read_or_refused(case, changes, length):
-    path = case("damaged")
+def test_a_damaged_elf_is_read_or_refused(changes, length):
+    path = case("exit_3")
     content = bytearray(path.read_bytes())
     for offset, byte in changes:  # in the headers at either end
         content[offset] = byte

@@ -7,14 +7,13 @@ from collections.abc import Mapping
 from math import ceil
 
 from dlpemu.common.values import SECOND
-from dlpemu.host.bridges.mcu.peripheral import Peripheral, Soc
-from dlpemu.host.bridges.mcu.stm32f405.dma import Requests
-from dlpemu.host.bridges.mcu.stm32f405.gpio import Port, check_pins
+from dlpemu.emulator.masters.mcu.peripheral import Peripheral, Soc
+from dlpemu.emulator.masters.stm32f405.dma import Requests
+from dlpemu.emulator.masters.stm32f405.gpio import Port, check_pins
 from dlpemu.regmaps.mcu import Unit
-from dlpemu.regmaps.stm32f405.registers import cite
+from dlpemu.regmaps.stm32f405.registers import USART, cite
 
 _STOP_BITS = (1, 0.5, 2, 1.5)
-_TC = 1 << 6
 
 
 class Usart(Peripheral):
@@ -39,7 +38,7 @@ class Usart(Peripheral):
         self._update()
 
     def drain(self) -> None:
-        """A real part would go on to send the byte that waits."""
+        """Send the byte that waits, as a real part would go on to."""
         if self._can_send():
             self._begin_frame()
 
@@ -47,7 +46,7 @@ class Usart(Peripheral):
         self._was_read = True
 
     def _write_sr(self, value: int) -> None:
-        if not value & _TC:
+        if not USART.field("TC", value):
             self.regs["TC"] = 0
         self._update()
 
@@ -57,7 +56,9 @@ class Usart(Peripheral):
             self.soc.warning("console-overrun", f"{self.name}_DR was written {why}, and lost a byte", cite("30.3.2"))
         if self._was_read:
             self.regs["TC"] = 0
-        self._buffered, self.regs["TXE"], self._was_read = value, 0, False
+        self._buffered = value
+        self.regs["TXE"] = 0
+        self._was_read = False
         self._update()
 
     def _can_send(self) -> bool:

@@ -1,20 +1,16 @@
-"""What counts time: a timer's update event, the independent watchdog, and the core's cycle counter."""
+"""TIM1 to TIM14."""
 
 from functools import partial
-from math import ceil
 
-from dlpemu.common.values import SECOND, show_duration
-from dlpemu.host.bridges.mcu.cpu import period_of
-from dlpemu.host.bridges.mcu.peripheral import Count, Peripheral, Soc
+from dlpemu.emulator.masters.mcu.cpu import period_of
+from dlpemu.emulator.masters.mcu.peripheral import Count, Peripheral, Soc
 from dlpemu.regmaps.mcu import Unit
-from dlpemu.regmaps.stm32f405 import LSI_HZ, REPEATING_TIMERS, WIDE_TIMERS
-from dlpemu.regmaps.stm32f405.registers import cite
-
-_START, _RELOAD, _UNLOCK = 0xCCCC, 0xAAAA, 0x5555
+from dlpemu.regmaps.stm32f405 import REPEATING_TIMERS, WIDE_TIMERS
+from dlpemu.regmaps.stm32f405.registers import TIM
 
 
 class Timer(Peripheral):
-    """It counts up from the internal clock. Periods that change nothing pass with no event, as when it makes a PWM.
+    """A counter that goes up with the internal clock. Periods that change nothing pass with no event.
 
     Every timer has the time base of RM0090 17.3.1 to 17.3.3. Assumed: a counter above ARR wraps with no update event.
     """
@@ -72,7 +68,7 @@ class Timer(Peripheral):
         self._plan()
 
     def _write_egr(self, value: int) -> None:
-        if value & 1:
+        if TIM.field("UG", value):
             self._catch_up()
             self._count = self._period = 0
             if not self.regs["UDIS"]:
@@ -132,81 +128,6 @@ class Timer(Peripheral):
         self.interrupt(regs["UIF"] and regs["UIE"])
 
 
-class Watchdog(Peripheral):
-    """Assumed: LSI runs at its typical rate, a new prescaler or reload value is taken over at once, and a reload
-    before the start counts.
-    """
-
-    IS_BACKGROUND = True
-
-    def __init__(self, soc: Soc, unit: Unit) -> None:
-        super().__init__(soc, unit)
-        self._timer = self.clock.timer(self.name, self._expire)
-        self._is_unlocked = False
-        self._first_ticks = self._loaded_at = 0
-        self.on_write("KR", self._write_kr)
-        self.on_write("PR", self._write_pr, stores=False)
-        self.on_write("RLR", self._write_rlr, stores=False)
-
-    def reset(self) -> None:
-        super().reset()
-        self._timer.cancel()
-        self._is_unlocked, self._first_ticks = False, 0xFFF + 1
-
-    def _write_kr(self, value: int) -> None:
-        key = value & 0xFFFF
-        self._is_unlocked = key == _UNLOCK
-        if key == _RELOAD:
-            self._first_ticks = self.regs["RL"] + 1
-        if key == (_RELOAD if self._timer.running else _START):
-            self._loaded_at = self.clock.now
-            self._timer.start(self._first_ticks * self._tick())
-
-    def _write_pr(self, value: int) -> None:
-        if self._is_unlocked:
-            ticks_left = (self._timer.due - self.clock.now) / self._tick()
-            self.store("PR", value)
-            if self._timer.running:
-                self._timer.start(ceil(ticks_left) * self._tick())
-
-    def _write_rlr(self, value: int) -> None:
-        if self._is_unlocked:
-            self.store("RLR", value)
-
-    def _tick(self) -> int:
-        return (4 << min(6, self.regs["PR"])) * SECOND // LSI_HZ
-
-    def _expire(self) -> None:
-        waited = show_duration(self.clock.now - self._loaded_at)
-        message = f"IWDG was not reloaded for {waited}, and reset the {self.soc.part.name}"
-        self.soc.warning("watchdog-reset", message, cite("21.3"))
-        self.soc.request_reset("watchdog")
-
-
-class CycleCounter(Peripheral):
-    """DWT_CYCCNT, which QEMU lacks. Assumed: it goes on counting in WFI."""
-
-    IS_BACKGROUND = True
-
-    def __init__(self, soc: Soc, unit: Unit) -> None:
-        super().__init__(soc, unit)
-        self._count = Count()
-        self.on_write("CTRL", lambda _: self._restart(self._count.at(self.clock.now)))
-        self.on_write("CYCCNT", self._restart)
-        self.counts("CYCCNT", lambda: self._count)
-
-    def set_clock(self, hz: float, is_clocked: bool) -> None:
-        super().set_clock(hz, is_clocked)
-        self._restart(self._count.at(self.clock.now))
-
-    def reset(self) -> None:
-        super().reset()
-        self._restart(0)
-
-    def _restart(self, value: int) -> None:
-        self._count = Count(value, self.clock.now, period_of(self.hz) if self.regs["CYCCNTENA"] else 0)
-
-
 def _in_whole_ns(time: int) -> int:
-    """Rounded up."""
+    """Convert from 2^-32 ns, rounding up."""
     return (time + 0xFFFFFFFF) >> 32

@@ -5,16 +5,20 @@ Source: ST's reference manual RM0090, revisions 18 and 22. Each module says what
 
 from collections.abc import Callable
 
-from dlpemu.host.bridges.mcu.addresses import AddressMap
-from dlpemu.host.bridges.mcu.peripheral import Peripheral, Soc
-from dlpemu.host.bridges.mcu.stm32f405.dma import Controller, Requests, Stream
-from dlpemu.host.bridges.mcu.stm32f405.exti import Exti
-from dlpemu.host.bridges.mcu.stm32f405.gpio import Port
-from dlpemu.host.bridges.mcu.stm32f405.i2c import I2c
-from dlpemu.host.bridges.mcu.stm32f405.rcc import Flash, Power, Rcc
-from dlpemu.host.bridges.mcu.stm32f405.spi import Spi
-from dlpemu.host.bridges.mcu.stm32f405.timers import CycleCounter, Timer, Watchdog
-from dlpemu.host.bridges.mcu.stm32f405.usart import Usart
+from dlpemu.emulator.masters.mcu.addresses import AddressMap
+from dlpemu.emulator.masters.mcu.peripheral import Peripheral, Soc
+from dlpemu.emulator.masters.stm32f405.dma import Controller, Requests, Stream
+from dlpemu.emulator.masters.stm32f405.dwt import CycleCounter
+from dlpemu.emulator.masters.stm32f405.exti import Exti
+from dlpemu.emulator.masters.stm32f405.flash import Flash
+from dlpemu.emulator.masters.stm32f405.gpio import Port
+from dlpemu.emulator.masters.stm32f405.i2c import I2c
+from dlpemu.emulator.masters.stm32f405.iwdg import Watchdog
+from dlpemu.emulator.masters.stm32f405.pwr import Power
+from dlpemu.emulator.masters.stm32f405.rcc import Rcc
+from dlpemu.emulator.masters.stm32f405.spi import Spi
+from dlpemu.emulator.masters.stm32f405.timers import Timer
+from dlpemu.emulator.masters.stm32f405.usart import Usart
 from dlpemu.regmaps.mcu import I2C, SPI, UART, Unit
 from dlpemu.regmaps.stm32f405 import APB1, APB2
 

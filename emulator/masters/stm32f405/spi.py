@@ -11,18 +11,16 @@ from dataclasses import dataclass
 from math import ceil
 
 from dlpemu.common.values import SECOND
-from dlpemu.host.bridges.mcu.peripheral import Forecast, Peripheral, Soc
-from dlpemu.host.bridges.mcu.stm32f405.dma import Requests
-from dlpemu.host.bridges.mcu.stm32f405.gpio import Port, check_pins
-from dlpemu.host.bridges.mcu.wires import SpiLine
+from dlpemu.emulator.masters.mcu.peripheral import Forecast, Peripheral, Soc
+from dlpemu.emulator.masters.mcu.wires import SpiLine
+from dlpemu.emulator.masters.stm32f405.dma import Requests
+from dlpemu.emulator.masters.stm32f405.gpio import Port, check_pins
 from dlpemu.regmaps.mcu import Unit
 from dlpemu.regmaps.stm32f405.registers import SPI_BLOCK, cite
 
 # A transfer is a few accesses, each of which costs a round trip, so this one peripheral works on whole words.
 _SR, _DR = (SPI_BLOCK.registers.by_name[name].address for name in ("SR", "DR"))
-_RXNE, _TXE, _MODF, _OVR, _BSY = (
-    SPI_BLOCK.registers.masks([name])[_SR] for name in ("RXNE", "TXE", "MODF", "OVR", "BSY")
-)
+_RXNE, _TXE, _MODF, _OVR, _BSY = (SPI_BLOCK.mask(flag) for flag in ("RXNE", "TXE", "MODF", "OVR", "BSY"))
 
 
 @dataclass

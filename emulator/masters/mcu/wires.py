@@ -14,7 +14,7 @@ from dlpemu.emulator.core.mcu import Wiring
 
 class SpiLine(Protocol):
     def exchange(self, mosi: bytes, mode: int, hz: int) -> bytes:
-        """The first lowers chip select."""
+        """Clock bytes out and in. The first exchange lowers chip select."""
 
     def release(self) -> None: ...
 
@@ -40,19 +40,19 @@ class Wires(ABC):
 
     @abstractmethod
     def begin(self) -> None:
-        """The firmware starts now."""
+        """Take the board's present time as the firmware's start."""
 
     @abstractmethod
     def run_to(self, time: int) -> None:
-        """If somebody else has moved the board past it, the firmware is taken to have stood still meanwhile."""
+        """Bring the board up to a time. If somebody has moved it further, the firmware stood still meanwhile."""
 
     @abstractmethod
     def next_due(self) -> int:
-        """Left alone, the board changes no pin before this."""
+        """Give the time before which the board, left alone, changes no pin."""
 
     @abstractmethod
     def watch(self, pin: str, on_change: Callable[[int], None]) -> int:
-        """Returns its level now."""
+        """Follow a pin's changes, and return its level now."""
 
     @abstractmethod
     def can_drive(self, pin: str) -> bool: ...

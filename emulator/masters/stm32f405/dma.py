@@ -6,22 +6,22 @@ after half of the items, rounded up. A stream that was stopped early starts agai
 
 from functools import partial
 
-from dlpemu.host.bridges.mcu.addresses import AddressMap
-from dlpemu.host.bridges.mcu.peripheral import Peripheral, Soc
+from dlpemu.emulator.masters.mcu.addresses import AddressMap
+from dlpemu.emulator.masters.mcu.peripheral import Peripheral, Soc
 from dlpemu.regmaps.mcu import Unit
 from dlpemu.regmaps.stm32f405 import APB1, CCM, DMA_REQUESTS, FLASH, SRAM
-from dlpemu.regmaps.stm32f405.registers import DMA_FLAG_SHIFTS, DMA_HTIF, DMA_TCIF, DMA_TEIF, cite
+from dlpemu.regmaps.stm32f405.registers import DMA_STREAM, cite
 
 _FROM_PERIPHERAL, _TO_PERIPHERAL, _MEMORY_TO_MEMORY = range(3)
-_EN, _INTERRUPT_ENABLES = 0x01, 0x1E  # in CR
-_FLAGS = DMA_TEIF | DMA_HTIF | DMA_TCIF
-_FEIE, _FIFO_SETTINGS = 0x80, 0x07  # in FCR
+_INTERRUPT_ENABLES = DMA_STREAM.mask("TCIE", "HTIE", "TEIE", "DMEIE")
+_FEIE, _FIFO_SETTINGS = DMA_STREAM.mask("FEIE"), DMA_STREAM.mask("DMDIS", "FTH")
+_ENABLE_OF = {"TEIF": "TEIE", "HTIF": "HTIE", "TCIF": "TCIE"}
 _REQUEST_AT = {place: request for request, places in DMA_REQUESTS.items() for place in places}
 _MOST_AT_ONCE = 256  # items, for a request that its stream's accesses do not satisfy
 
 
 class BusError(Exception):
-    """Its arguments are the address, why DMA cannot reach it, and the source of that."""
+    """An access that failed. The arguments are the address, why DMA cannot reach it, and the source of that."""
 
 
 class Requests:
@@ -49,7 +49,7 @@ class Requests:
 
 
 class Controller(Peripheral):
-    """It holds the flags of its eight streams."""
+    """DMA1 or DMA2, which holds the flags of its eight streams."""
 
     def __init__(self, soc: Soc, unit: Unit) -> None:
         super().__init__(soc, unit)
@@ -57,11 +57,11 @@ class Controller(Peripheral):
         self.on_write("LIFCR", lambda value: self._clear("LISR", value))
         self.on_write("HIFCR", lambda value: self._clear("HISR", value))
 
-    def flags(self, stream: int) -> int:
-        return self.regs["HISR" if stream > 3 else "LISR"] >> DMA_FLAG_SHIFTS[stream % 4]
+    def has_flag(self, stream: int, flag: str) -> bool:
+        return bool(self.regs[f"{flag}{stream}"])
 
-    def raise_flags(self, stream: int, flags: int) -> None:
-        self.regs["HISR" if stream > 3 else "LISR"] |= flags << DMA_FLAG_SHIFTS[stream % 4]
+    def raise_flag(self, stream: int, flag: str) -> None:
+        self.regs[f"{flag}{stream}"] = 1
         self.streams[stream].signal()
 
     def _clear(self, register: str, value: int) -> None:
@@ -92,8 +92,8 @@ class Stream(Peripheral):
         self.signal()
 
     def signal(self) -> None:
-        """Each flag sits one bit above its enable."""
-        self.interrupt((self._controller.flags(self._number) >> 1) & self.whole("CR") & _INTERRUPT_ENABLES)
+        enabled = (flag for flag, enable in _ENABLE_OF.items() if self.regs[enable])
+        self.interrupt(any(self._controller.has_flag(self._number, flag) for flag in enabled))
 
     def move_item(self) -> None:
         regs = self.regs
@@ -113,13 +113,13 @@ class Stream(Peripheral):
             return
         regs["NDTR"] -= 1
         if done + 1 == (self._total + 1) // 2:
-            self._controller.raise_flags(self._number, DMA_HTIF)
+            self._controller.raise_flag(self._number, "HTIF")
         if not regs["NDTR"]:
             self._complete()
 
     def _fail(self) -> None:
         self._stop()
-        self._controller.raise_flags(self._number, DMA_TEIF)
+        self._controller.raise_flag(self._number, "TEIF")
 
     def _complete(self) -> None:
         regs = self.regs
@@ -128,15 +128,15 @@ class Stream(Peripheral):
             regs["CT"] ^= regs["DBM"]
         else:
             self._stop()
-        self._controller.raise_flags(self._number, DMA_TCIF)
+        self._controller.raise_flag(self._number, "TCIF")
 
     def _write_cr(self, value: int) -> None:
         regs = self.regs
         if regs["EN"]:  # the rest is protected meanwhile
             self.store("CR", (self.whole("CR") & ~_INTERRUPT_ENABLES) | (value & _INTERRUPT_ENABLES))
-            if not value & _EN:
+            if not DMA_STREAM.field("EN", value):
                 self._stop()
-                self._controller.raise_flags(self._number, DMA_TCIF)
+                self._controller.raise_flag(self._number, "TCIF")
         else:
             self.store("CR", value)
             if regs["EN"]:
@@ -145,7 +145,7 @@ class Stream(Peripheral):
 
     def _write_ndtr(self, value: int) -> None:
         if not self.regs["EN"]:
-            self.regs["NDTR"] = self._total = value & 0xFFFF
+            self.regs["NDTR"] = self._total = DMA_STREAM.field("NDTR", value)
 
     def _write_par(self, value: int) -> None:
         if not self.regs["EN"]:
@@ -163,7 +163,7 @@ class Stream(Peripheral):
         self.store("FCR", (self.whole("FCR") & ~writable) | (value & writable))
 
     def _force_settings(self) -> None:
-        """As the part does when EN is set."""
+        """Force the fields that the part forces when EN is set."""
         regs = self.regs
         regs["CIRC"] |= regs["DBM"]
         if regs["DIR"] == _MEMORY_TO_MEMORY:
@@ -178,7 +178,7 @@ class Stream(Peripheral):
         self._force_settings()
         if regs["PFCTRL"] or (regs["PINC"] and regs["PINCOS"]) or (regs["MSIZE"] != regs["PSIZE"] and not regs["MINC"]):
             self.unmodelled("PFCTRL, PINCOS, or packing without MINC")
-        if self._controller.flags(self._number) & _FLAGS:
+        if any(self._controller.has_flag(self._number, flag) for flag in _ENABLE_OF):
             message = f"{self.name} was enabled before the flags of its last transfer were cleared"
             self.soc.warning("dma-flags", message, cite("10.5.5"))
         regs["NDTR"] = self._total = regs["NDTR"] or self._total
@@ -188,7 +188,8 @@ class Stream(Peripheral):
             while regs["EN"]:
                 self.move_item()
         elif request := _REQUEST_AT.get((int(self._controller.name[-1]), self._number, regs["CHSEL"])):
-            self._request, self._requests.streams[request] = request, self
+            self._request = request
+            self._requests.streams[request] = self
         else:
             self.unmodelled(f"the request on channel {regs['CHSEL']}")
 
@@ -213,7 +214,7 @@ class Stream(Peripheral):
             self._addresses.write(self._addresses.word_at(address), address, value, size)
 
     def _check_peripheral(self, address: int) -> None:
-        """The controllers' own registers are left out, or a stream could restart itself without end."""
+        """Refuse what DMA cannot reach. That includes its own registers, or a stream could restart itself for ever."""
         is_a_dmas = address >> 11 == self._controller.unit.base >> 11
         if address in CCM:
             raise BusError(address, "only the CPU has a way to the CCM RAM", cite("2.1"))

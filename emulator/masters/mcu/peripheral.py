@@ -7,8 +7,8 @@ from dlpemu.emulator.core import mcu
 from dlpemu.emulator.core.clock import Clock, Timer
 from dlpemu.emulator.core.findings import NOTICE, VIOLATION, WARNING
 from dlpemu.emulator.core.registers import RegisterFile
-from dlpemu.host.bridges.mcu.cpu import PC, Cpu
-from dlpemu.host.bridges.mcu.wires import Wires
+from dlpemu.emulator.masters.mcu.cpu import PC, Cpu
+from dlpemu.emulator.masters.mcu.wires import Wires
 from dlpemu.regmaps.mcu import Part, Unit
 from dlpemu.regmaps.registers import READ_ONLY, WRITE_CLEARS, WRITE_ONLY
 
@@ -34,16 +34,16 @@ class Forecast(NamedTuple):
 
 
 class Family(Protocol):
-    """A family's module has such a class as FAMILY. It is made with the Soc and the AddressMap."""
+    """All the peripherals of a part. Its module has this as FAMILY, which is made with the Soc and the AddressMap."""
 
     def reset(self, cause: str) -> None:
-        """The cause is "power", "software", or what a peripheral gave to Soc.request_reset()."""
+        """Reset the part. The cause is "power", "software", or what a peripheral gave to Soc.request_reset()."""
 
     def settle(self) -> None:
         """Finish what an access or a timer has set off, such as DMA."""
 
     def finish(self) -> None:
-        """The firmware is exiting."""
+        """Send what is still on its way out, as the firmware is exiting."""
 
 
 class Soc:
@@ -56,7 +56,7 @@ class Soc:
         self.forecast: Forecast | None = None  # whoever sets it takes it back when it no longer holds
 
     def here(self) -> str:
-        """The instruction that is being carried out."""
+        """Name the instruction that is being carried out."""
         return self._place(self.cpu.register(PC))
 
     def request_reset(self, cause: str) -> None:
@@ -103,7 +103,7 @@ class Word:
 
 
 class Peripheral:
-    """Its registers store what is written, until it hooks them."""
+    """One unit of the part. A register stores what is written, unless the model hooks it."""
 
     IS_BACKGROUND = False  # whether interrupts keep writing to it while the firmware is stuck
 
@@ -120,17 +120,17 @@ class Peripheral:
                 word.mask = register.layout.mask
 
     def on_write(self, register: str, hook: Callable[[int], None], stores: bool = True) -> None:
-        """The hook is given what was written, after that has been stored unless `stores` is false."""
+        """Call the hook with what was written, after that has been stored unless `stores` is false."""
         self.words[register].on_write = hook
         if not stores:
             self.words[register].mask = 0
 
     def on_read(self, register: str, hook: Callable[[], None], is_steady: Callable[[], bool] | None = None) -> None:
-        """For a read that changes something, after its value is taken. `is_steady` tells when it would not."""
+        """Call the hook after each read, which it lets change something. `is_steady` tells when it would not."""
         self.words[register].on_read, self.words[register].is_steady = hook, is_steady
 
     def counts(self, register: str, count: Callable[[], Count]) -> None:
-        """For a register whose value follows from the time."""
+        """Make a register's value follow from the time."""
         self.words[register].count = count
 
     def whole(self, register: str) -> int:
@@ -151,3 +151,5 @@ class Peripheral:
 
     def reset(self) -> None:
         self.regs.reset()
+        for register, value in self.unit.resets.items():
+            self.store(register, value)

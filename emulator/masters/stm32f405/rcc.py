@@ -1,64 +1,32 @@
-"""The clock tree, with the flash's wait states and the regulator that it depends on.
+"""The clock tree, and the resets.
 
-Assumed: an oscillator or a PLL is ready as soon as it is switched on, and the regulator always is. A peripheral is
-reset when its bit in RCC is written as 1, but is not held in reset.
+Assumed: an oscillator or a PLL is ready as soon as it is switched on. A peripheral is reset when its bit in RCC is
+written as 1, but is not held in reset.
 """
 
 from collections.abc import Callable
 
 from dlpemu.common.values import show_quantity
-from dlpemu.host.bridges.mcu.peripheral import Peripheral, Soc
+from dlpemu.emulator.masters.mcu.peripheral import Peripheral, Soc
+from dlpemu.emulator.masters.stm32f405.flash import Flash
+from dlpemu.emulator.masters.stm32f405.pwr import Power
 from dlpemu.regmaps.mcu import Unit
 from dlpemu.regmaps.stm32f405 import (
     HIGHEST_HZ,
-    HIGHEST_HZ_AT_SCALE_2,
     HSI_HZ,
-    HZ_A_WAIT_STATE,
     MHZ,
     PLL_FACTORS,
     PLL_INPUT_HZ,
     VCO_HZ,
 )
-from dlpemu.regmaps.stm32f405.registers import DATA_SHEET, cite
+from dlpemu.regmaps.stm32f405.registers import DATA_SHEET, RCC, cite
 
 _HSI, _HSE, _PLL = range(3)
 _BUSES = ("AHB1", "AHB2", "APB1", "APB2")
 _AHB_DIVIDERS = (*[1] * 8, 2, 4, 8, 16, 64, 128, 256, 512)
 _APB_DIVIDERS = (1, 1, 1, 1, 2, 4, 8, 16)
-_RESET_FLAGS = 0xFE00_0000
+_RESET_FLAGS = RCC.mask("LPWRRSTF", "WWDGRSTF", "IWDGRSTF", "SFTRSTF", "PORRSTF", "PINRSTF", "BORRSTF")
 _USUAL_CRYSTAL = 8 * MHZ
-
-
-class Flash(Peripheral):
-    def __init__(self, soc: Soc, unit: Unit) -> None:
-        super().__init__(soc, unit)
-        self.on_write("ACR", lambda _: self.check_latency())
-
-    def check_latency(self) -> None:
-        needed, latency = int((self.hz - 1) // HZ_A_WAIT_STATE), self.regs["LATENCY"]
-        if latency < needed:
-            message = f"HCLK is {_hz(self.hz)} with {latency} wait states in FLASH_ACR; it needs {needed}"
-            self.soc.violation("flash-latency", message, cite("3.5.1"))
-
-
-class Power(Peripheral):
-    def __init__(self, soc: Soc, unit: Unit) -> None:
-        super().__init__(soc, unit)
-        self.hclk = 0.0
-        self.on_write("CR", lambda _: self.check_scale())
-        self.on_write("CSR", lambda _: self._become_ready())
-
-    def reset(self) -> None:
-        super().reset()
-        self._become_ready()
-
-    def check_scale(self) -> None:
-        if not self.regs["VOS"] and round(self.hclk) > HIGHEST_HZ_AT_SCALE_2:
-            message = f"HCLK is {_hz(self.hclk)} with VOS clear in PWR_CR; that allows {_hz(HIGHEST_HZ_AT_SCALE_2)}"
-            self.soc.violation("clock-range", message, cite("3.5.1"))
-
-    def _become_ready(self) -> None:
-        self.regs["VOSRDY"], self.regs["BRR"] = 1, self.regs["BRE"]
 
 
 class Rcc(Peripheral):
@@ -151,7 +119,7 @@ class Rcc(Peripheral):
         return vco / (2 * self.regs["PLLP"] + 2)
 
     def _crystal(self) -> float:
-        """Unless the board file says, it is 8 MHz, or what gives the PLL 1 MHz where 8 would give it too little."""
+        """Give HSE's rate: the board file's, or 8 MHz, or what gives the PLL 1 MHz where 8 would give it too little."""
         if self.soc.wiring.crystal:
             return self.soc.wiring.crystal
         hz = max(_USUAL_CRYSTAL, self.regs["PLLM"] * MHZ if self.regs["PLLSRC"] else 0)

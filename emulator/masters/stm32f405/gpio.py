@@ -7,11 +7,11 @@ held it there. An open-drain output has a pull-up.
 from collections.abc import Callable, Mapping
 from functools import partial
 
-from dlpemu.host.bridges.mcu.peripheral import Peripheral, Soc
-from dlpemu.host.bridges.mcu.stm32f405.exti import Exti
+from dlpemu.emulator.masters.mcu.peripheral import Peripheral, Soc
+from dlpemu.emulator.masters.stm32f405.exti import Exti
 from dlpemu.regmaps.mcu import Unit
 from dlpemu.regmaps.stm32f405 import PIN_FUNCTIONS, PORTS
-from dlpemu.regmaps.stm32f405.registers import DATA_SHEET, GPIO_RESETS
+from dlpemu.regmaps.stm32f405.registers import DATA_SHEET, GPIO
 
 _OUTPUT, _ALTERNATE, _ANALOG = 1, 2, 3
 _PULL_UP = 1
@@ -38,8 +38,6 @@ class Port(Peripheral):
 
     def reset(self) -> None:
         super().reset()
-        for name, value in GPIO_RESETS.get(self.name, {}).items():
-            self.regs[name] = value
         self._configure(0)
 
     def function_of(self, number: int) -> int | None:
@@ -56,7 +54,7 @@ class Port(Peripheral):
         return sum(1 << pin for pin in range(16) if (value >> 2 * pin) & 3 == setting)
 
     def _write_bsrr(self, value: int) -> None:
-        self.regs["ODR"] = (self.regs["ODR"] & ~(value >> 16)) | value
+        self.regs["ODR"] = (self.regs["ODR"] & ~GPIO.field("BR", value)) | GPIO.field("BS", value)
         self._drive()
 
     def _drive(self) -> None:
@@ -95,7 +93,7 @@ class Port(Peripheral):
 
 
 def check_pins(peripheral: Peripheral, ports: Mapping[str, Port], *signals: str) -> None:
-    """A board file does not say which pins carry a bus, so any that can will do."""
+    """Warn of a signal that is on no pin. A board file does not say which pins carry a bus, so any will do."""
     for signal in (f"{peripheral.name}_{name}" for name in signals):
         function, pins = PIN_FUNCTIONS[signal]
         if not any(ports[f"GPIO{pin[1]}"].function_of(int(pin[2:])) == function for pin in pins.split()):

@@ -1,7 +1,7 @@
 """An I2C controller as a master, with 7-bit addresses.
 
-It does one thing at a time on the bus: a start, a byte or a stop. When that ends, or the firmware acts, _go_on()
-chooses the next. If there is none, SCL is stretched: the flags SB, ADDR, BTF and AF each say why.
+The controller does one thing at a time on the bus: a start, a byte or a stop. When that ends, or the firmware acts,
+_go_on() chooses the next. If there is none, SCL is stretched: the flags SB, ADDR, BTF and AF each say why.
 
 Assumed: after its own NAK the receiver goes on clocking in FFh, but a stop or a start cuts such a byte short.
 Clearing PE ends a transfer at once, which RM0090 27.6.1 forbids a master to do. LAST also NAKs a single byte.
@@ -14,14 +14,15 @@ from collections.abc import Callable, Mapping
 from math import ceil
 
 from dlpemu.common.values import SECOND
-from dlpemu.host.bridges.mcu.peripheral import Peripheral, Soc
-from dlpemu.host.bridges.mcu.stm32f405.dma import Requests
-from dlpemu.host.bridges.mcu.stm32f405.gpio import Port, check_pins
+from dlpemu.emulator.masters.mcu.peripheral import Peripheral, Soc
+from dlpemu.emulator.masters.stm32f405.dma import Requests
+from dlpemu.emulator.masters.stm32f405.gpio import Port, check_pins
 from dlpemu.protocols.access import UNDRIVEN
 from dlpemu.regmaps.mcu import Unit
+from dlpemu.regmaps.stm32f405.registers import I2C_BLOCK
 
 _BYTE = 9  # bits, with the acknowledge
-_SB, _ADDR, _AF = 1 << 0, 1 << 1, 1 << 10  # in SR1
+_SB, _ADDR, _AF = (I2C_BLOCK.mask(flag) for flag in ("SB", "ADDR", "AF"))
 _TEN_BIT_HEADER = 0b11110
 
 
@@ -75,12 +76,15 @@ class I2c(Peripheral):
 
     def _write_dr(self, value: int) -> None:
         regs = self.regs
-        regs["RXNE"], regs["BTF"], self._shifted_in = 0, 0, None
+        regs["RXNE"] = regs["BTF"] = 0
+        self._shifted_in = None
         if regs["SB"] and self._seen & _SB:
-            regs["SB"], self._seen, self._shifting = 0, 0, value & 0xFF
+            regs["SB"] = self._seen = 0
+            self._shifting = I2C_BLOCK.field("DR", value)
             self._begin(self._end_address, _BYTE)
         elif regs["TRA"]:
-            self._to_send, regs["TXE"] = value & 0xFF, 0
+            self._to_send = I2C_BLOCK.field("DR", value)
+            regs["TXE"] = 0
         self._go_on()
 
     def _write_sr1(self, value: int) -> None:
@@ -123,7 +127,8 @@ class I2c(Peripheral):
             self._begin(self._end_start, 1)
         elif self._is_addressed and not regs["ADDR"]:
             if self._to_send is not None:
-                self._shifting, self._to_send, regs["TXE"] = self._to_send, None, 1
+                self._shifting, self._to_send = self._to_send, None
+                regs["TXE"] = 1
                 self._begin(self._end_write, _BYTE)
             elif not regs["TRA"] and self._shifted_in is None:
                 self._begin(self._end_read, _BYTE)
@@ -180,11 +185,12 @@ class I2c(Peripheral):
             self.regs["BTF"] = 1
 
     def _end_read(self) -> None:
-        """With POS, ACK speaks of the byte after this one. After a NAK the target lets go of SDA."""
+        """Take a byte. With POS, ACK speaks of the byte after this one. After a NAK the target lets go of SDA."""
         assert self._line
         regs = self.regs
         byte = self._line.read() if self._target_sends else UNDRIVEN
-        acknowledged, self._next_ack = self._next_ack if regs["POS"] else regs["ACK"], bool(regs["ACK"])
+        acknowledged = self._next_ack if regs["POS"] else regs["ACK"]
+        self._next_ack = bool(regs["ACK"])
         is_dmas_last = regs["DMAEN"] and regs["LAST"] and self._requests.items_left(f"{self.name}_RX") == 1
         if not acknowledged or is_dmas_last:
             self._target_sends = False

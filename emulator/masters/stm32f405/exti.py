@@ -3,7 +3,7 @@
 Assumed: an edge on a masked line is forgotten, and writing 0 clears a bit of SWIER. RM0090 leaves both open.
 """
 
-from dlpemu.host.bridges.mcu.peripheral import Peripheral, Soc
+from dlpemu.emulator.masters.mcu.peripheral import Peripheral, Soc
 from dlpemu.regmaps.mcu import Unit
 
 

@@ -4,10 +4,9 @@ Times and flags follow from RM0090, revisions 18 and 22, whose sections are give
 """
 
 import re
-from itertools import pairwise
 
 import pytest
-from firmwares import can_run_firmware
+from firmwares import can_run_firmware, gaps, run
 from pytest import approx
 
 from dlpemu.emulator.core.mcu import RULES
@@ -16,40 +15,36 @@ from support import ROOT
 pytestmark = can_run_firmware
 
 
-def gaps(times):
-    return [later - earlier for earlier, later in pairwise(times)]
-
-
 @pytest.mark.parametrize(("name", "divider"), [("systick", 1), ("systick_by_eight", 8)])
-def test_systick_follows_the_clock_and_loses_no_tick_in_wfi(run, name, divider):
+def test_systick_follows_the_clock_and_loses_no_tick_in_wfi(name, divider):
     at_16_mhz, _, at_168_mhz = gaps(run(name).marks)
     assert at_16_mhz == approx(100 * 16000 * divider / 16, abs=1)
     assert at_168_mhz == approx(100 * 16000 * divider / 168, abs=1)
 
 
-def test_a_timer_on_a_divided_bus_counts_at_twice_its_rate(run):
+def test_a_timer_on_a_divided_bus_counts_at_twice_its_rate():
     assert gaps(run("timer").marks) == approx([250] * 3, abs=0.01)
 
 
-def test_counters_can_be_polled(run):
+def test_counters_can_be_polled():
     assert gaps(run("counters").marks) == approx([500, 4000 / 16], abs=0.5)
 
 
-def test_the_watchdog_and_sysresetreq_reset_it_and_keep_its_ram(run):
+def test_the_watchdog_and_sysresetreq_reset_it_and_keep_its_ram():
     result = run("watchdog")
     assert result.said.replace(" ", "") == "E0" + "241" + "142"  # RCC_CSR's flags, and a count of the boots
     assert gaps(result.marks)[0] == approx(10_000, abs=1)  # the reset lets go of the pin
     assert "10 ms" in result.found["watchdog-reset"]
 
 
-def test_an_edge_interrupts_at_its_instant(run):
+def test_an_edge_interrupts_at_its_instant():
     result = run("edge")
     (fell,) = [e["time"] for e in result.events if e["type"] == "signal" and e["name"] == "dlpa3000.RESET_Z"]
     assert result.said == "1 0"
     assert 0 < result.marks[0] - fell / 1000 < 0.5
 
 
-def test_a_frame_takes_its_time_and_is_one_event(run):
+def test_a_frame_takes_its_time_and_is_one_event():
     result = run("spi_polled")
     (frame,) = result.frames
     assert (result.said, frame["sent"], frame["received"], frame["hz"], frame["mode"]) == (
@@ -89,12 +84,12 @@ def test_a_frame_takes_its_time_and_is_one_event(run):
         ("narrow_writes", "12341234 12"),  # 2.1.11: an APB bridge repeats the data, and AHB does not
     ],
 )
-def test_what_firmware_sees(run, name, said):
+def test_what_firmware_sees(name, said):
     result = run(name)
     assert (result.said, result.found) == (said, {})
 
 
-def test_an_i2c_read_takes_no_byte_too_many(run):
+def test_an_i2c_read_takes_no_byte_too_many():
     result = run("i2c_eeprom")
     assert result.said == "A B C D E F 10"
     assert [frame["messages"][-1] for frame in result.frames[-3:]] == [[0x50, 2], [0x50, 4], [0x50, 1]]
@@ -102,7 +97,7 @@ def test_an_i2c_read_takes_no_byte_too_many(run):
     assert (written["hz"], written["time"] - written["start"]) == (100_000, approx(910_000, abs=1000))
 
 
-def test_raising_chip_select_while_busy_cuts_the_frame(run):
+def test_raising_chip_select_while_busy_cuts_the_frame():
     cut, whole = run("spi_cut"), run("spi_overrun")
     assert [frame["sent"] for frame in cut.frames + whole.frames] == ["83", "8355"]
     assert whole.board.get("dlpa3000.0x03")["value"] == 0x55 != cut.board.get("dlpa3000.0x03")["value"]
@@ -136,29 +131,29 @@ def test_raising_chip_select_while_busy_cuts_the_frame(run):
         ("dma_copy_twice", "dma-flags", "DMA2_Stream1 was enabled before", "12345678 12345678"),  # 10.5.5
     ],
 )
-def test_findings(run, name, rule, message, said):
+def test_findings(name, rule, message, said):
     result = run(name)
     assert (list(result.found), result.said) == ([rule], said)
     assert re.search(message, result.found[rule])
 
 
-def test_a_usart_starts_with_an_idle_frame_and_over8_drops_a_bit_of_the_fraction(run):
+def test_a_usart_starts_with_an_idle_frame_and_over8_drops_a_bit_of_the_fraction():
     bit = 8 * (2 + 4 / 8) / 16  # 30.3.4, in µs
     assert gaps(run("console_start").marks) == approx([2 * 10 * bit], abs=0.3)  # 30.3.2
 
 
 @pytest.mark.parametrize("name", ["watchdog_set_then_started", "watchdog_started_then_set"])
-def test_the_watchdog_counts_from_fffh_until_it_is_reloaded(run, name):
+def test_the_watchdog_counts_from_fffh_until_it_is_reloaded(name):
     assert gaps(run(name).marks) == approx([1_024_000], abs=5)  # 21.3, and its table's longest time at /8
 
 
-def test_a_wrong_pll_factor_is_named(run):
+def test_a_wrong_pll_factor_is_named():
     messages = [finding["message"] for finding in run("pll_factor").board.findings.ever()]
     assert "PLLN is 433; it takes 50 to 432" in messages  # 7.3.2
 
 
 def test_every_rule_is_listed_and_in_the_manual():
-    source = "".join(path.read_text() for path in (ROOT / "host/bridges/mcu").rglob("*.py"))
+    source = "".join(path.read_text() for path in (ROOT / "emulator/masters").rglob("*.py"))
     page = (ROOT / "docs/firmware.md").read_text()
     for kind, rules in zip(("violation", "warning", "notice"), RULES, strict=True):
         assert set(re.findall(rf'soc\.{kind}\(\s*"([\w-]+)"', source)) == set(rules)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from dlpemu.host.bridges.mcu.peripheral import Peripheral, Soc, Word
+from dlpemu.emulator.masters.mcu.peripheral import Peripheral, Soc, Word
 from dlpemu.regmaps.mcu import Unit, block
 
 _RESERVED = block("")
@@ -22,7 +22,7 @@ class AddressMap:
             self._words |= {word.address: word for word in peripheral.words.values()}
 
     def clear(self, unit: Unit) -> None:
-        """Its unmodelled registers are reset."""
+        """Reset the registers of a unit that are not modelled."""
         for address in self._unmodelled:
             if 0 <= address - unit.base < unit.block.size:
                 self._unmodelled[address] = 0
@@ -31,7 +31,7 @@ class AddressMap:
         return self._words.get(address & ~3) or self._add_unmodelled(address & ~3)
 
     def read(self, word: Word, address: int) -> int:
-        """The caller cuts it to size."""
+        """Read as the bus does. The caller cuts the value to size."""
         if not word.owner.is_clocked:
             self._report_clock_off(word, "read")
             return 0
@@ -60,7 +60,7 @@ class AddressMap:
             word.on_write(value)
 
     def value(self, word: Word) -> int:
-        """With no side effect."""
+        """Look at a register with no side effect."""
         if not word.owner.is_clocked:
             return 0
         if word.count:

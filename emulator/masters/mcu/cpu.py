@@ -1,0 +1,36 @@
+"""The core as a microcontroller's peripherals reach it. It stands still while they work."""
+
+from collections.abc import Hashable
+from typing import Protocol
+
+from dlpemu.common.values import SECOND
+
+SP, LR, PC = 13, 14, 15
+
+
+def period_of(hz: float) -> int:
+    """Give a clock's period in 2^-32 ns, so that a count of many periods is not rounded."""
+    return round((SECOND << 32) / hz)
+
+
+class Cpu(Protocol):
+    def interrupt(self, number: int, source: Hashable, level: bool) -> None:
+        """Raise or lower an interrupt request. Several sources may share a number."""
+
+    def load(self, address: int, size: int = 4) -> int:
+        """Read memory or a register of the core, but never a peripheral."""
+
+    def store(self, address: int, value: int, size: int = 4) -> None:
+        """Write RAM or a register of the core."""
+
+    def register(self, number: int) -> int:
+        """Read one of R0 to R15."""
+
+    def print(self, byte: int) -> None:
+        """Write to the firmware's standard output."""
+
+    def set_clock(self, hz: float) -> None:
+        """Set the clock that SysTick counts."""
+
+    def reset(self) -> None:
+        """Reset the core after the instruction under way. The peripherals are reset with it."""
