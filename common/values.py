@@ -2,11 +2,13 @@
 
 import math
 import re
+from typing import Any
 
 from dlpemu.common.errors import DlpemuError, quote
 
 CORNERS = MIN, TYPICAL, MAX = ("min", "typical", "max")  # of the ranges in the data sheets
 Value = int | float | str
+Report = dict[str, Any]  # plain JSON: the answer to a call, or what `--json` prints
 
 US = 1_000
 MS = 1_000_000

@@ -8,6 +8,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from types import SimpleNamespace
 
+from dlpemu.emulator.core.event_json import to_json
 from dlpemu.host.bridges.launch import Launch
 from dlpemu.host.bridges.programs import prepare
 from support import PATIENCE, ROOT, needs, serving
@@ -70,10 +71,10 @@ def run_firmware(path, board=BOARD, until=10**10):
     events = []
     with serving(board) as server:
         with server.loop:
-            server.circuit.taps.append(events.append)
+            server.circuit.taps.append(lambda event: events.append(to_json(event)))
         launch = Launch(until=until, timeout=PATIENCE * 10**9)
         ending = prepare([str(path)], server, launch, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True).run()
-    found = {finding["rule"]: finding["message"] for finding in server.circuit.findings.ever()}
+    found = {finding.rule: finding.message for finding in server.circuit.findings.ever()}
     marks = [e["time"] / 1000 for e in events if e["type"] == "signal" and e["name"] == "dlpa3000.CH_SEL_0"]
     frames = [event for event in events if event["type"] in ("spi", "i2c") and "by" not in event]
     return SimpleNamespace(

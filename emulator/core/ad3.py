@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from dlpemu.emulator.core.bus import Bus, Master
+from dlpemu.emulator.core.events import Ad3Packet
 from dlpemu.emulator.core.hub import Hub
 
 
@@ -38,6 +39,6 @@ class Ad3Master(Master):
         if disturbance:
             results = disturbance.incoming(results, len(results))
         if bus.hub.taps:
-            self.log(start, sent=packet.hex(), received=results.hex())
+            self.log(Ad3Packet(self.clock.now, bus.name, start, packet, results, **self.circumstances()))
         self.finish()
         return results

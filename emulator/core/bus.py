@@ -6,6 +6,7 @@ from typing import Any
 from dlpemu.common.errors import DlpemuError
 from dlpemu.common.values import SECOND, show_quantity
 from dlpemu.emulator.core.bus_faults import Disturbance, next_disturbance
+from dlpemu.emulator.core.events import Transaction
 from dlpemu.emulator.core.findings import VIOLATION
 from dlpemu.emulator.core.hub import Hub
 
@@ -77,16 +78,17 @@ class Master:
             if clock.observers or clock.next_due <= clock.now:
                 clock.flush()
 
-    def log(self, start: int, **details: Any) -> None:
-        bus = self.bus
-        event = {"time": self.clock.now, "type": bus.kind, "port": bus.name, "start": start, **details}
-        if self.hz:
-            event["mode"], event["hz"] = self.mode, self.hz
+    def circumstances(self) -> dict[str, Any]:
+        """Return the optional fields of the event for the transaction under way."""
+        fields: dict[str, Any] = {"mode": self.mode, "hz": self.hz} if self.hz else {}
         if self.disturbance:
-            event["fault"] = list(self.disturbance.faults)
+            fields["fault"] = tuple(self.disturbance.faults)
         if self.internal:
-            event["by"] = bus.driver
-        bus.hub.tell_taps(event)
+            fields["by"] = self.bus.driver
+        return fields
+
+    def log(self, event: Transaction) -> None:
+        self.bus.hub.emit(event)
 
     def _byte_time(self, hz: int) -> int:
         if self.internal or self.clock.real:

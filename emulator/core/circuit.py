@@ -11,6 +11,7 @@ from dlpemu.common.values import TYPICAL, Value
 from dlpemu.emulator.core import mcu
 from dlpemu.emulator.core.bus import Bus
 from dlpemu.emulator.core.chip import Chip
+from dlpemu.emulator.core.events import SetSignal
 from dlpemu.emulator.core.faults import Faults
 from dlpemu.emulator.core.findings import NOTICE, VIOLATION, WARNING
 from dlpemu.emulator.core.i2c import I2cBus
@@ -141,10 +142,8 @@ class Circuit(Netlist):
         """Set an input, or force a rail or a wired input until it is set to `auto`. `over` makes it a ramp."""
         signal = self.signal(name)
         level = self.check_set(signal, value, over)
-        how: dict[str, Any] = {"who": "host"} if by_host else {}
-        if over:
-            how["over"] = over
-        self.emit("action", call="set", name=signal.name, value=RELEASE if level is None else level, **how)
+        who = "host" if by_host else ""
+        self.emit(SetSignal(self.clock.now, signal.name, RELEASE if level is None else level, who, over))
         ramp = Ramp(self.clock.now, signal.value, self.clock.now + over, level)
         if over and signal.role == INPUT:
             signal.steer(ramp, None)

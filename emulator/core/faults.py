@@ -7,6 +7,7 @@ from dlpemu.common.errors import DlpemuError, choose, quote
 from dlpemu.common.values import Value, parse_integer, parse_level, to_quantity
 from dlpemu.emulator.core.bus import Bus
 from dlpemu.emulator.core.bus_faults import KINDS
+from dlpemu.emulator.core.events import ClearFault, InjectFault
 from dlpemu.emulator.core.netlist import Netlist
 from dlpemu.emulator.core.saved import Saved
 
@@ -38,7 +39,7 @@ class Faults(Saved):
 
     def inject(self, fault: str, options: Mapping[str, Value]) -> str:
         circuit, (name, parsed) = self._circuit, self.check(fault, options)
-        circuit.emit("action", call="inject", fault=name, options=parsed)
+        circuit.emit(InjectFault(circuit.clock.now, name, parsed))
         if name in circuit.causes:
             _, signal, value = circuit.causes[name]
             circuit.injected[name] = None
@@ -54,7 +55,7 @@ class Faults(Saved):
         circuit = self._circuit
         wanted = self.check(fault, {})[0] if fault else ""
         active = [each["name"] for each in self.report() if each["active"] and wanted in ("", each["name"])]
-        circuit.emit("action", call="clear", fault=wanted)
+        circuit.emit(ClearFault(circuit.clock.now, wanted))
         for name in active:
             if name in circuit.causes:
                 if name in circuit.injected:  # and not forced by `set`

@@ -6,10 +6,11 @@ A notice: the host relied on something that is assumed.
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
-from dlpemu.common.values import show_time
+from dlpemu.common.values import Report, show_time
 from dlpemu.emulator.core.saved import Saved
 
 MAX_FINDINGS = 1000
@@ -24,23 +25,44 @@ class Rules(NamedTuple):
     notices: tuple[str, ...] = ()
 
 
+@dataclass(slots=True)
+class Finding:
+    time: int  # when it first came
+    kind: str
+    chip: str
+    rule: str
+    message: str
+    source: str
+    count: int = 1
+
+    def __str__(self) -> str:
+        repeats = f" ({self.count} times)" if self.count > 1 else ""
+        where = f"{show_time(self.time)}  {self.kind}  {self.chip} {self.rule}"
+        return f"{where}: {self.message} [{self.source}]{repeats}"
+
+    def as_json(self) -> Report:
+        return {name: getattr(self, name) for name in self.__slots__}
+
+    @classmethod
+    def from_json(cls, entry: Mapping[str, Any]) -> Self:
+        return cls(*(entry[name] for name in cls.__slots__))
+
+
 @lru_cache(MAX_FINDINGS)  # some notices come with every frame, and their long keys would be hashed each time
 def _key(chip: str, rule: str, message: str) -> str:
     return f"{chip} {rule} {message}"
 
 
 class Findings(Saved):
-    SAVED = ("entries",)
-
-    def __init__(self, now: Callable[[], int], emit: Callable[..., None]) -> None:
-        self._now, self._emit = now, emit
-        self.entries: dict[str, dict[str, Any]] = {}
-        self._ever: dict[str, dict[str, Any]] = {}  # which neither clearing nor a restored snapshot takes away
+    def __init__(self, now: Callable[[], int], announce: Callable[[Finding], None]) -> None:
+        self._now, self._announce = now, announce
+        self.entries: dict[str, Finding] = {}
+        self._ever: dict[str, Finding] = {}  # which neither clearing nor a restored snapshot takes away
         self.muted = False  # while a chip, or an injected bus fault, and not the host is the cause
-        self.listeners: list[Callable[[dict[str, Any]], None]] = []
+        self.listeners: list[Callable[[Finding], None]] = []
 
     def record(self, kind: str, chip: str, rule: str, message: str, source: str) -> None:
-        """A repeat only raises the count. Past the limit, one entry a rule counts the rest."""
+        """Add a finding, or count its repeat. Past the limit, one entry for each rule counts the rest."""
         if self.muted:
             return
         key = _key(chip, rule, message)
@@ -49,14 +71,13 @@ class Findings(Saved):
             key, message = f"{chip} {rule}", f"more of these, past the limit of {MAX_FINDINGS} findings"
             entry = self.entries.get(key)
         if entry:
-            entry["count"] += 1
+            entry.count += 1
             if kind == NOTICE:
                 return
         else:
-            entry = self.entries[key] = {"time": self._now(), "kind": kind, "chip": chip, "rule": rule}
-            entry |= {"message": message, "source": source, "count": 1}
+            entry = self.entries[key] = Finding(self._now(), kind, chip, rule, message, source)
             self._ever.setdefault(key if len(self._ever) < MAX_FINDINGS else f"{chip} {rule}", entry)
-        self._emit("finding", kind=kind, chip=chip, rule=rule, message=message, source=source)
+        self._announce(entry)
         for listener in self.listeners:
             listener(entry)
 
@@ -68,15 +89,20 @@ class Findings(Saved):
         finally:
             self.muted = before
 
-    def report(self) -> list[dict[str, Any]]:
-        return [dict(entry) for entry in self.entries.values()]
+    def report(self) -> list[Report]:
+        return [entry.as_json() for entry in self.entries.values()]
 
-    def ever(self) -> list[dict[str, Any]]:
-        """What a run is judged on."""
-        return [dict(entry) for entry in (self._ever | self.entries).values()]
+    def ever(self) -> list[Finding]:
+        """Return all that a run is judged on, which includes those that were cleared."""
+        return [replace(entry) for entry in (self._ever | self.entries).values()]
+
+    def save(self) -> Report:
+        return {"entries": {key: entry.as_json() for key, entry in self.entries.items()}}
+
+    def load(self, state: Report) -> None:
+        self.entries = {key: Finding.from_json(entry) for key, entry in state["entries"].items()}
 
 
 def describe_finding(entry: Mapping[str, Any]) -> str:
-    repeats = f" ({entry['count']} times)" if entry["count"] > 1 else ""
-    where = f"{show_time(entry['time'])}  {entry['kind']}  {entry['chip']} {entry['rule']}"
-    return f"{where}: {entry['message']} [{entry['source']}]{repeats}"
+    """Put into words a finding that came as JSON."""
+    return str(Finding.from_json(entry))

@@ -5,6 +5,7 @@ from contextlib import AbstractContextManager, contextmanager
 
 from dlpemu.common.errors import BusBusy, DlpemuError, Nak
 from dlpemu.emulator.core.bus import Bus, Master
+from dlpemu.emulator.core.events import I2cTransfer, Refusal
 from dlpemu.emulator.core.hub import Hub
 from dlpemu.protocols.access import UNDRIVEN
 from dlpemu.protocols.link import Message, write_read
@@ -62,7 +63,7 @@ class I2cMaster(Master):
         self._began = self._last_byte_at = self._size = 0
         self._late: dict[int, int] = {}  # when each byte that followed a pause ended, by its number; the stop is last
         self._messages: list[tuple[int, bool, bytearray]] = []  # address, read, and the bytes either way
-        self._nak = ""  # what was not acknowledged
+        self._nak: Refusal | None = None
 
     def write_read(self, address: int, data: bytes, count: int) -> bytes:
         return self.transfer(write_read(address, data, count))
@@ -130,7 +131,7 @@ class I2cMaster(Master):
         elif bus.owner:
             raise BusBusy(f"another client has a transaction open on {bus.name}")
         self._began = self._last_byte_at = self.clock.now
-        self._size, self._messages, self._late, self._nak = 0, [], {}, ""
+        self._size, self._messages, self._late, self._nak = 0, [], {}, None
         self.check_rate()
         self.begin()
         bus.owner = self
@@ -176,7 +177,7 @@ class I2cMaster(Master):
         deaf = disturbance and ("nak" in disturbance.faults or disturbance.is_cut)
         self._listening = [] if deaf else [target for target in targets if target.start(address, read)]
         if not self._listening:
-            self._nak = f"address 0x{address:02X}"
+            self._nak = Refusal(len(self._messages) - 1, address)
 
     def _write(self, byte: int) -> None:
         address, _, data = self._messages[-1]
@@ -187,7 +188,7 @@ class I2cMaster(Master):
         arriving = self.disturbance.outgoing(bytes([byte])) if self.disturbance else (byte,)
         acknowledges = [target.write(arriving[0]) for target in self._listening if arriving]
         if not any(acknowledges):
-            self._nak = f"data byte {len(data) - 1} for 0x{address:02X}"
+            self._nak = Refusal(len(self._messages) - 1, address, len(data) - 1)
 
     def _read(self) -> int:
         self._spend()
@@ -210,14 +211,23 @@ class I2cMaster(Master):
     def _log(self, unsent: Sequence[Message] = ()) -> None:
         if not self.bus.hub.taps:
             return
-        messages = [[address, len(data) if read else data.hex()] for address, read, data in self._messages]
-        messages += [[address, length if read else data.hex()] for address, read, length, data in unsent]
+        messages = [
+            Message(address, read, len(data), b"" if read else bytes(data)) for address, read, data in self._messages
+        ]
+        messages += unsent
         answered = self._messages[:-1] if self._nak else self._messages
-        received = b"".join(data for _, read, data in answered if read)
-        where: dict[str, object] = {"nak_at": len(answered)} if self._nak else {}
-        if self._late:
-            where["late"] = [list(pair) for pair in self._late.items()]
-        self.log(self._began, messages=messages, received=received.hex(), nak=self._nak, **where)
+        event = I2cTransfer(
+            time=self.clock.now,
+            port=self.bus.name,
+            start=self._began,
+            sent=b"".join(message.data for message in messages),
+            received=b"".join(data for _, read, data in answered if read),
+            messages=tuple(messages),
+            nak=self._nak,
+            late=tuple(self._late.items()),
+            **self.circumstances(),
+        )
+        self.log(event)
 
     def _spend(self) -> None:
         clock = self.clock

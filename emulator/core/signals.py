@@ -8,6 +8,7 @@ from typing import Any, Generic, TypeVar
 
 from dlpemu.common.errors import DlpemuError, choose
 from dlpemu.common.values import Value, parse_integer, parse_level, parse_quantity
+from dlpemu.emulator.core.events import SignalChange, Slope
 from dlpemu.emulator.core.hub import Hub
 from dlpemu.emulator.core.ramps import Ramp, first_change, zone
 
@@ -135,10 +136,8 @@ class Signal(Generic[T]):
 
     def describe(self) -> dict[str, Any]:
         report = {"name": self.name, "value": self.value, "kind": self.kind, "unit": self.unit, "role": self.role}
-        return report | {"forced": self.forced is not None} | self._slope()
-
-    def _slope(self) -> dict[str, Any]:
-        return {"ramp": {"to": self.ramp.end, "until": self.ramp.end_time}} if self.ramp else {}
+        ramp = {"ramp": {"to": self.ramp.end, "until": self.ramp.end_time}} if self.ramp else {}
+        return report | {"forced": self.forced is not None} | ramp
 
     def _schedule(self) -> None:
         """Set the timer for the next level or end."""
@@ -162,7 +161,8 @@ class Signal(Generic[T]):
 
     def _announce(self) -> None:
         hub = self._hub
-        hub.emit("signal", name=self.name, value=self.value, **self._slope())
+        slope = Slope(self.ramp.end, self.ramp.end_time) if self.ramp else None
+        hub.emit(SignalChange(hub.clock.now, self.name, self.value, slope))
         if self.wakes_pollers:
             hub.wake_pollers()
         self._notify()
@@ -171,7 +171,7 @@ class Signal(Generic[T]):
         self.value = value
         hub = self._hub
         if hub.taps and self.role != FAULT:
-            hub.emit("signal", name=self.name, value=value)
+            hub.emit(SignalChange(hub.clock.now, self.name, value))
         if self.wakes_pollers and hub.sleeping_pollers:
             hub.wake_pollers()
         for watcher in self.watchers:

@@ -9,6 +9,7 @@ from dlpemu.common.errors import BusBusy, DlpemuError, quote
 from dlpemu.common.files import check_version
 from dlpemu.common.values import TYPICAL
 from dlpemu.emulator.core.circuit import Circuit
+from dlpemu.emulator.core.events import Restore
 from dlpemu.emulator.core.i2c import I2cBus
 from dlpemu.emulator.core.ramps import Ramp
 from dlpemu.emulator.core.saved import same_kind
@@ -48,7 +49,7 @@ def restore(circuit: Circuit, snapshot: Snapshot) -> None:
     except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
         load_state(circuit, before)
         raise DlpemuError(f"the snapshot is damaged: {quote(error)} does not fit this board") from None
-    circuit.emit("action", call="restore", snapshot=snapshot, since=now)
+    circuit.emit(Restore(circuit.clock.now, snapshot, since=now))
     for listener in circuit.restore_listeners:
         listener()
     circuit.clock.flush()

@@ -3,6 +3,7 @@
 from dlpemu.common.errors import BusBusy, DlpemuError
 from dlpemu.emulator.core.bus import Bus, Master
 from dlpemu.emulator.core.bus_faults import Disturbance
+from dlpemu.emulator.core.events import SpiFrame
 from dlpemu.emulator.core.hub import Hub
 from dlpemu.protocols.access import UNDRIVEN
 
@@ -75,7 +76,7 @@ class SpiMaster(Master):
             if disturbance:
                 miso = disturbance.incoming(miso, len(mosi))
             if bus.hub.taps:
-                self.log(start, sent=mosi.hex(), received=miso.hex(), hold=hold)
+                self.log(SpiFrame(clock.now, bus.name, start, bytes(mosi), miso, hold, **self.circumstances()))
         finally:
             try:
                 if not hold:

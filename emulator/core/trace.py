@@ -6,22 +6,28 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from dlpemu.common.errors import DlpemuError, StateError, reason
+from dlpemu.common.values import Report
 from dlpemu.emulator.core import snapshot
 from dlpemu.emulator.core.circuit import Circuit
-from dlpemu.emulator.core.hub import Event
+from dlpemu.emulator.core.event_json import to_json
+from dlpemu.emulator.core.events import Event
 
 FORMAT, VERSION = "dlpemu trace", 1
+_encode = json.JSONEncoder(separators=(",", ":")).encode
 
 
 @contextmanager
 def recording(circuit: Circuit, path: Path) -> Iterator[None]:
-    """Each event is written as it happens, so memory stays flat and a killed run leaves its trace."""
+    """Write each event as it happens, so that memory stays flat and a killed run leaves its trace."""
 
-    def write(event: Event) -> None:
+    def record(event: Event) -> None:
+        write(to_json(event))
+
+    def write(line: Report) -> None:
         try:
-            file.write(json.dumps(event, separators=(",", ":")) + "\n")
+            file.write(_encode(line) + "\n")
         except OSError as error:
-            circuit.taps.remove(write)
+            circuit.taps.remove(record)
             raise StateError(f"cannot write {path}: {reason(error)}") from None
 
     try:
@@ -29,12 +35,12 @@ def recording(circuit: Circuit, path: Path) -> Iterator[None]:
     except OSError as error:
         raise DlpemuError(f"cannot write {path}: {reason(error)}") from None
     try:
-        circuit.taps.append(write)
+        circuit.taps.append(record)
         header = {"format": FORMAT, "version": VERSION, "description": circuit.describe()}
         write(header | {"definition": circuit.definition, "snapshot": snapshot.take(circuit)})
         yield
     finally:
         with suppress(ValueError):
-            circuit.taps.remove(write)
+            circuit.taps.remove(record)
         with suppress(OSError):  # write() has reported it
             file.close()

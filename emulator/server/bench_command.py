@@ -11,6 +11,7 @@ from dlpemu.common.errors import BusBusy, DlpemuError, choose
 from dlpemu.common.values import MS, SECOND, US
 from dlpemu.emulator.core.circuit import Circuit
 from dlpemu.emulator.core.clock import Clock
+from dlpemu.emulator.core.events import BenchCommand
 from dlpemu.emulator.core.i2c import I2cBus
 from dlpemu.emulator.core.spi import SpiBus
 from dlpemu.protocols.dlpc230 import HEADER, HOST_TAGS, Frame, describe_values
@@ -50,7 +51,7 @@ def send_command(circuit: Circuit, chip_name: str, name: str, payload: bytes) ->
         return port.status.read_history()
     _wait_until_idle(circuit, port)
     fields = describe_values(command.request.decode(payload))
-    circuit.emit("action", call="command", chip=chip.name, name=command.name, value=fields, payload=payload.hex())
+    circuit.emit(BenchCommand(circuit.clock.now, chip.name, command.name, fields, payload))
     return _borrow(circuit, port, thread, command, payload)
 
 

@@ -6,11 +6,11 @@ from functools import partial
 from typing import Any, Protocol
 
 from dlpemu.common.errors import BusBusy, DlpemuError, choose, quote
-from dlpemu.common.values import Value, parse_bytes, parse_duration
+from dlpemu.common.values import Report, Value, parse_bytes, parse_duration
 from dlpemu.emulator.core import conditions, snapshot
 from dlpemu.emulator.core.chip import Chip
 from dlpemu.emulator.core.circuit import Circuit
-from dlpemu.emulator.core.findings import NOTICE, VIOLATION, WARNING
+from dlpemu.emulator.core.findings import NOTICE, VIOLATION, WARNING, Finding
 from dlpemu.emulator.core.nodes import BusNode
 from dlpemu.emulator.core.signals import FAULT
 from dlpemu.emulator.core.spi import SpiBus
@@ -18,7 +18,6 @@ from dlpemu.emulator.server.bench_command import send_command
 from dlpemu.protocols.access import RegisterAccess
 from dlpemu.regmaps.describe import describe_item, describe_map
 
-Report = dict[str, Any]
 _CALLS: dict[str, Callable[..., Any]] = {}
 
 
@@ -95,7 +94,7 @@ def _status(caller: Caller) -> Report:
             chips[chip]["state"] = signal.value
         elif signal.role != FAULT:
             chips[chip]["signals"].append(signal.describe())
-    kinds = [entry["kind"] for entry in circuit.findings.entries.values()]
+    kinds = [entry.kind for entry in circuit.findings.entries.values()]
     report = {"board": circuit.name, "clock": circuit.clock.kind, "time": circuit.clock.now}
     # `warnings` is the key under which other answers give lines to print.
     counts = {"violations": VIOLATION, "warnings_found": WARNING, "notices": NOTICE}
@@ -208,9 +207,9 @@ def _over_bus(caller: Caller, chip: Chip, writing: bool = False) -> Iterator[tup
     """For register work as a host would do it. The list collects what the board has to say about it."""
     warnings: list[str] = []
 
-    def note(entry: Report) -> None:
-        if entry["kind"] == VIOLATION:
-            warnings.append(f"violation: {entry['message']}")
+    def note(entry: Finding) -> None:
+        if entry.kind == VIOLATION:
+            warnings.append(f"violation: {entry.message}")
 
     access, listeners = chip.access(partial(_free_master, caller), writing), caller.circuit.findings.listeners
     listeners.append(note)

@@ -13,7 +13,8 @@ from dlpemu.common.values import MAX_DURATION
 from dlpemu.emulator.core.bus import Master
 from dlpemu.emulator.core.circuit import Circuit
 from dlpemu.emulator.core.conditions import Condition, Slow, advance, run_until, wait
-from dlpemu.emulator.core.hub import Event
+from dlpemu.emulator.core.event_json import to_json
+from dlpemu.emulator.core.events import Event
 from dlpemu.emulator.core.signals import PIN, Signal
 from dlpemu.emulator.core.spi import SpiMaster
 from dlpemu.emulator.server import control
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 
 MAX_HELD = 128 << 20
 MAX_SUBSCRIPTIONS = 4096
+_LONGEST_FIELD = 8192  # characters of one field of an event, which has to fit in a frame
 _LONG_FRAME = 512  # SPI bytes to clock before other clients get a turn
 
 
@@ -98,9 +100,11 @@ class Session:
             raise DlpemuError(f"a call or its answer is at most {limits}")
 
     def _tap(self, event: Event) -> None:
-        long = [key for key in ("sent", "received", "messages", "snapshot") if len(str(event.get(key, ""))) > 8192]
-        shortened: Event = {key: event[key][:8192] if isinstance(event[key], str) else [] for key in long}
-        self._push(Status.EVENT, json.dumps(event | shortened).encode())
+        data = to_json(event)
+        for key in ("sent", "received", "messages", "snapshot"):
+            if len(str(data.get(key, ""))) > _LONGEST_FIELD:
+                data[key] = data[key][:_LONGEST_FIELD] if isinstance(data[key], str) else []
+        self._push(Status.EVENT, json.dumps(data).encode())
 
     def _port(self, kind: str = "") -> Any:
         if self._selected is None:

@@ -3,7 +3,7 @@
 import sys
 from time import monotonic
 
-from dlpemu.emulator.core.hub import Event
+from dlpemu.emulator.core.events import Event, Transaction
 
 _POLLS = 10
 _SLEPT = 0.0004  # seconds between two transactions; no round trip takes so long
@@ -17,14 +17,13 @@ class ManualClockHint:
 
     def observe(self, event: Event) -> None:
         """A poll starts as the transaction before it did, with no board time but some wall time between the two."""
-        if "start" not in event or "by" in event or self._polls >= _POLLS:
+        if not isinstance(event, Transaction) or event.by or self._polls >= _POLLS:
             return
-        sent = event.get("sent") or [str(part)[:2] for _, part in event.get("messages", ())]
-        looks_like = event["port"], len(sent), sent[:2]
-        if looks_like != self._last or event["start"] != self._board_time:
+        looks_like = event.port, len(event.sent), event.sent[:1]
+        if looks_like != self._last or event.start != self._board_time:
             self._polls = 0
         elif monotonic() - self._wall_time > _SLEPT:
             self._polls += 1
             if self._polls == _POLLS:
                 print(f"dlpemu: {_HINT}", file=sys.stderr, flush=True)
-        self._last, self._board_time, self._wall_time = looks_like, event["time"], monotonic()
+        self._last, self._board_time, self._wall_time = looks_like, event.time, monotonic()

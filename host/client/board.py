@@ -8,14 +8,13 @@ from typing import Any, NamedTuple, Self
 
 from dlpemu.common.errors import DlpemuError, choose, quote
 from dlpemu.common.files import Overlays, PathName
-from dlpemu.common.values import SECOND, TYPICAL, Value, parse_duration, to_integer, to_quantity
+from dlpemu.common.values import SECOND, TYPICAL, Report, Value, parse_duration, to_integer, to_quantity
 from dlpemu.host.client.link import Link, RemoteLink
 from dlpemu.host.client.ports import Ad3Port, I2cPort, SpiPort
 from dlpemu.protocols import link
 from dlpemu.protocols.link import Kind, Status
 
 DEFAULT_ADDRESS = f"127.0.0.1:{link.DEFAULT_PORT}"
-Report = dict[str, Any]
 
 
 class Change(NamedTuple):

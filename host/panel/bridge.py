@@ -12,7 +12,8 @@ from websockets.exceptions import ConnectionClosed
 from websockets.sync.server import ServerConnection
 
 from dlpemu.common.errors import DlpemuError, choose
-from dlpemu.host.client.board import Board, Report
+from dlpemu.common.values import Report
+from dlpemu.host.client.board import Board
 from dlpemu.host.drivers.dlpc230 import parse_words
 from dlpemu.host.drivers.transport import board_maps
 from dlpemu.host.panel.excerpts import Excerpts, chips_in

@@ -3,10 +3,12 @@
 import json
 from typing import Any
 
+from dlpemu.common.values import Report
+from dlpemu.emulator.core.event_json import from_json
+from dlpemu.emulator.core.events import SignalChange, Slope
 from dlpemu.emulator.core.signals import ANALOG, NUMBER, OUTPUT, PIN, STATE
-from dlpemu.host.client.board import Report
 from dlpemu.host.panel.recording import Recording, Row
-from dlpemu.host.traces.narrator import Event, Narrator, is_notable
+from dlpemu.host.traces.narrator import Narrator, is_notable
 
 LINES, DETAILS, POINTS = 2000, 500, 1000  # on each side of the moment; POINTS is for each signal
 _MOST_NEW = 2000  # events; past this a new excerpt is less work
@@ -94,19 +96,27 @@ class Excerpts:
         """The lines that the log shows only when it is asked to."""
         lines = []
         for number, time, signal, data in sorted(rows):
-            if signal is None:
-                event: Event = json.loads(data)
-            else:
-                value, is_event, ramp = json.loads(data)
-                event = {"type": "signal", "name": names[signal], "value": value, "time": time, "ramp": ramp}
-                if not is_event or is_notable(event):  # the log has those that are notable already
-                    continue
             try:
+                if signal is None:
+                    event = from_json(json.loads(data))
+                else:
+                    value, is_event, ramp = json.loads(data)
+                    event = SignalChange(time, names[signal], value, ramp and Slope(**ramp)) if is_event else None
+                if not event or is_notable(event):  # the log has those that are notable already
+                    continue
                 told = self._narrator.tell(event)
             except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError):
                 told = "trace", "this event is damaged"
             if told:
-                lines.append({"id": number, "time": time, "subject": told[0], "text": told[1], "tone": event["type"]})
+                lines.append(
+                    {
+                        "id": number,
+                        "time": time,
+                        "subject": told[0],
+                        "text": told[1],
+                        "tone": event.TYPE if event else "",
+                    }
+                )
         return lines
 
 

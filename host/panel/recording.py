@@ -11,11 +11,12 @@ from collections.abc import Mapping
 from math import isfinite
 from typing import Any
 
-from dlpemu.common.values import show_time
-from dlpemu.emulator.core.findings import MAX_FINDINGS
-from dlpemu.host.client.board import Report
+from dlpemu.common.values import Report, show_time
+from dlpemu.emulator.core.event_json import to_json
+from dlpemu.emulator.core.events import Event, Found, Restore, SignalChange, Slope, Transaction
+from dlpemu.emulator.core.findings import MAX_FINDINGS, Finding
 from dlpemu.host.traces.folding import Folder, Line
-from dlpemu.host.traces.narrator import Event, is_notable
+from dlpemu.host.traces.narrator import is_notable
 from dlpemu.host.traces.reader import levels_in, ramps_in
 
 LIMITS = {"log": 2_000_000, "signals": 5_000_000, "traffic": 1_000_000}  # rows
@@ -54,12 +55,12 @@ class Recording:
         self._database = sqlite3.connect("", check_same_thread=False, isolation_level=None)  # in a nameless file
         self._database.executescript(_SCHEMA)
 
-    def begin(self, time: int, levels: Mapping[str, Any], ramps: Mapping[str, Any] | None = None) -> None:
+    def begin(self, time: int, levels: Mapping[str, Any], ramps: Mapping[str, Slope] | None = None) -> None:
         with self.lock:
             self.start = self.stretches[0][1] = time
             self.set_levels(time, levels, ramps or {})
 
-    def set_levels(self, time: int, levels: Mapping[str, Any], ramps: Mapping[str, Any]) -> None:
+    def set_levels(self, time: int, levels: Mapping[str, Any], ramps: Mapping[str, Slope]) -> None:
         """Values that no event told of. They go on the timeline, and not in the log."""
         with self.lock:
             self._reach(time)
@@ -69,25 +70,25 @@ class Recording:
 
     def add(self, event: Event) -> None:
         with self.lock:
-            time = event["time"]
-            if restored := event["type"] == "action" and event["call"] == "restore":
-                self.stretches[-1][2] = max(self.time, event.get("since", 0))
+            time = event.time
+            if isinstance(event, Restore):
+                self.stretches[-1][2] = max(self.time, event.since)
                 self.stretches.append([self.last + 1, time, time])
             self._reach(time)
             self.last += 1
             if is_notable(event):
                 self._log(event)
-            if event["type"] == "signal":
-                self._change(time, event["name"], event["value"], event.get("ramp"))
-            elif event["type"] == "finding":
-                self._count(event)
-            elif "by" in event and "traffic" not in self.cut:
-                self._keep("traffic", (self.last, time, None, json.dumps(event)))  # decoded only if it is looked at
-            elif restored and event.get("snapshot"):
-                known = levels_in(event["snapshot"])
-                self.set_levels(
-                    time, {name: known[name] for name in self.levels if name in known}, ramps_in(event["snapshot"])
-                )
+            match event:
+                case SignalChange():
+                    self._change(time, event.name, event.value, event.ramp)
+                case Found():
+                    self._count(event)
+                case Transaction() if event.by and "traffic" not in self.cut:  # decoded only if it is looked at
+                    self._keep("traffic", (self.last, time, None, json.dumps(to_json(event))))
+                case Restore() if event.snapshot:
+                    known = levels_in(event.snapshot)
+                    levels = {name: known[name] for name in self.levels if name in known}
+                    self.set_levels(time, levels, ramps_in(event.snapshot))
 
     def end(self, state: Report | None = None) -> None:
         """`state` is the board's, if there was one to ask."""
@@ -156,22 +157,23 @@ class Recording:
         if earlier:
             self._keep("log", _log_row(*earlier))
 
-    def _change(self, time: int, name: str, value: Any, ramp: Report | None, is_event: bool = True) -> None:
+    def _change(self, time: int, name: str, value: Any, ramp: Slope | None, is_event: bool = True) -> None:
         if isinstance(value, float) and not isfinite(value):  # JSON has no word for it
             value = str(value)
         self.levels[name] = value
         signal = self.signals.setdefault(name, len(self.signals))
-        slope = {"to": float(ramp["to"]), "until": int(ramp["until"])} if ramp and isfinite(ramp["to"]) else None
+        slope = {"to": float(ramp.to), "until": int(ramp.until)} if ramp and isfinite(ramp.to) else None
         if "signals" not in self.cut:
             self._keep("signals", (self.last, time, signal, json.dumps([value, is_event, slope])))
 
-    def _count(self, event: Event) -> None:
-        key, message = (event["kind"], event["chip"], event["rule"]), event["message"]
+    def _count(self, event: Found) -> None:
+        key, message = (event.kind, event.chip, event.rule), event.message
         if (*key, message) not in self.findings and len(self.findings) >= MAX_FINDINGS:
             message = f"more of these, past the limit of {MAX_FINDINGS} findings"
-        first = {name: event.get(name, "") for name in ("time", "kind", "chip", "rule", "source")}
-        entry = self.findings.setdefault((*key, message), first | {"message": message, "moment": self.last, "count": 0})
-        entry["count"] += 1
+        if (*key, message) not in self.findings:
+            first = Finding(event.time, *key, message, event.source, count=0)
+            self.findings[*key, message] = first.as_json() | {"moment": self.last}
+        self.findings[*key, message]["count"] += 1
 
     def _keep(self, table: str, row: Row) -> None:
         self._pending[table].append(row)
@@ -195,6 +197,6 @@ class Recording:
 
 def _log_row(number: int, line: Line) -> Row:
     event = line.event
-    tone = event["kind"] if event["type"] == "finding" else event["type"]
+    tone = event.kind if isinstance(event, Found) else event.TYPE
     shown = {"subject": line.subject, "text": line.text, "tone": tone, "count": line.count, "until": line.until}
-    return number, event["time"], None, json.dumps(shown)
+    return number, event.time, None, json.dumps(shown)

@@ -8,8 +8,11 @@ from time import monotonic
 from typing import Any
 
 from dlpemu.common.errors import DlpemuError
+from dlpemu.common.values import Report
 from dlpemu.emulator.core.circuit import Circuit
-from dlpemu.host.client.board import Board, Report, connect
+from dlpemu.emulator.core.event_json import from_json
+from dlpemu.emulator.core.events import Restore, Slope
+from dlpemu.host.client.board import Board, connect
 from dlpemu.host.client.local import LocalLink
 from dlpemu.host.panel.recording import Recording
 
@@ -28,7 +31,7 @@ def record_circuit(circuit: Circuit) -> Iterator[Recording]:
     finally:
         circuit.taps.remove(recording.add)
         with closing(Board(LocalLink(circuit, owns_circuit=False))) as board:
-            recording.end(_last_state(board) | {"findings": circuit.findings.ever()})
+            recording.end(_last_state(board) | {"findings": [each.as_json() for each in circuit.findings.ever()]})
 
 
 @contextmanager
@@ -71,12 +74,13 @@ def watch(board: Board, rolling: bool = False) -> Recording:
 def take_events(board: Board, recording: Recording, wait: float = 0) -> None:
     """Those that have come, or as many as one turn has time for."""
     deadline = monotonic() + wait + 5 * _TURN
-    while monotonic() < deadline and (event := board.next_event(wait)):
+    while monotonic() < deadline and (told := board.next_event(wait)):
         wait = 0
-        recording.add(event)
-        if event.get("call") == "restore" and not event["snapshot"]:  # the link leaves a long one out
+        if event := from_json(told):
+            recording.add(event)
+        if isinstance(event, Restore) and not event.snapshot:  # the link leaves a long one out
             with suppress(DlpemuError):
-                recording.set_levels(event["time"], *_levels(board)[1:])
+                recording.set_levels(event.time, *_levels(board)[1:])
 
 
 def state_of(board: Board) -> Report:
@@ -88,13 +92,13 @@ def _last_state(board: Board) -> Report:
     return state_of(board) | {"registers": {chip: board.call("look", chip=chip) for chip in board.description["chips"]}}
 
 
-def _levels(board: Board) -> tuple[int, dict[str, Any], dict[str, Any]]:
+def _levels(board: Board) -> tuple[int, dict[str, Any], dict[str, Slope]]:
     """The time, each signal's value, and the ramps under way."""
     status, levels = board.call("status"), {}
-    ramps: dict[str, Any] = {}
+    ramps: dict[str, Slope] = {}
     for name, chip in status["chips"].items():
         if chip["state"]:
             levels[f"{name}.state"] = chip["state"]
         levels |= {each["name"]: each["value"] for each in chip["signals"]}
-        ramps |= {each["name"]: each["ramp"] for each in chip["signals"] if "ramp" in each}
+        ramps |= {each["name"]: Slope(**each["ramp"]) for each in chip["signals"] if "ramp" in each}
     return status["time"], levels, ramps

@@ -4,10 +4,10 @@ from collections.abc import Callable
 from dataclasses import asdict
 
 from dlpemu.common.errors import DlpemuError
+from dlpemu.common.values import Report
 from dlpemu.emulator.core.circuit import Circuit
-from dlpemu.emulator.core.findings import NOTICE, VIOLATION
+from dlpemu.emulator.core.findings import NOTICE, VIOLATION, Finding
 from dlpemu.host.bridges.launch import Ending, Why
-from dlpemu.host.client.board import Report
 from dlpemu.host.runs.rules import LEFT_RUNNING, as_rule, check_rule
 from dlpemu.host.runs.scenarios.parser import AT_EXIT, Scenario
 from dlpemu.host.runs.scenarios.player import Player
@@ -54,12 +54,12 @@ class Referee:
         player.finish(self._circuit.end_of_program if has_an_exit and not cut_short else lambda: None)
         self._traffic.close()
         self._lead_ups.close()
-        findings = self._circuit.findings.ever()
+        findings = [finding.as_json() for finding in self._circuit.findings.ever()]
         if ending and ending.was_cut_off:
             findings = [finding for finding in findings if finding["rule"] != LEFT_RUNNING]
         for finding in findings:
             if finding["kind"] == VIOLATION:
-                finding["transactions"] = self._lead_ups.lines(finding)
+                finding["transactions"] = self._lead_ups.lines(Finding.from_json(finding))
         checks = [*player.checks, *(_forbid(rule, findings, cut_short) for rule in sorted(scenario.forbidden))]
         if ending:
             checks.append(program_check(ending))

@@ -3,8 +3,9 @@
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import asdict, dataclass
 
+from dlpemu.common.values import Report
 from dlpemu.emulator.core.findings import NOTICE, VIOLATION, WARNING, describe_finding
-from dlpemu.host.client.board import Report, connect
+from dlpemu.host.client.board import connect
 
 PASSED, FAILED, SKIPPED = "passed", "failed", "skipped"
 _TITLES = {VIOLATION: "Violations", WARNING: "Warnings", NOTICE: "Assumed facts that were relied on"}

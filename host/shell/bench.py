@@ -3,8 +3,8 @@
 import click
 
 from dlpemu.common.errors import choose
-from dlpemu.common.values import show_time
-from dlpemu.host.client.board import Board, Report
+from dlpemu.common.values import Report, show_time
+from dlpemu.host.client.board import Board
 from dlpemu.host.shell import show
 from dlpemu.host.shell.completion import name_argument
 from dlpemu.host.shell.options import NEGATIVE_VALUES, joined, reports, with_board

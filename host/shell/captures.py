@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from dlpemu.common.errors import DlpemuError
-from dlpemu.common.values import parse_duration, parse_quantity, show_bytes
-from dlpemu.host.client.board import Report
+from dlpemu.common.values import Report, parse_duration, parse_quantity, show_bytes
 from dlpemu.host.shell import show
 from dlpemu.host.shell.options import overlay_option, together
 
 if TYPE_CHECKING:
     from dlpemu.emulator.core.bus import Bus
     from dlpemu.emulator.core.circuit import Circuit
+    from dlpemu.emulator.core.events import Event
     from dlpemu.host.traces.captures.capture import Capture
 
 _MOST_PRINTED = 20  # lines for the later differences of a group
@@ -79,7 +79,7 @@ def what_was_read(capture: "Capture") -> list[str]:
 @contextmanager
 def as_events(
     file: Path, board: str | None, overlay: tuple[Path, ...], port: str | None, gap: str, **options: Any
-) -> Iterator[tuple[Mapping[str, Any], Iterator[Report], list[str]]]:
+) -> Iterator[tuple[Mapping[str, Any], Iterator["Event"], list[str]]]:
     """A description and events, as a trace has, and notes. The board only names the chips, and does not run."""
     from dlpemu.emulator.boards.loader import load_board
     from dlpemu.host.traces.captures.events import events, only_chips_on, without_port

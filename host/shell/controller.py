@@ -6,7 +6,8 @@ from pathlib import Path
 import click
 
 from dlpemu.common.files import MIB, read_bytes
-from dlpemu.host.client.board import Board, Report
+from dlpemu.common.values import Report
+from dlpemu.host.client.board import Board
 from dlpemu.host.shell import show
 from dlpemu.host.shell.completion import chip_names, completing
 from dlpemu.host.shell.options import NEGATIVE_VALUES, PATH, joined, reports, with_board

@@ -3,7 +3,8 @@
 import click
 
 from dlpemu.common.errors import unknown
-from dlpemu.host.client.board import Board, Report
+from dlpemu.common.values import Report
+from dlpemu.host.client.board import Board
 from dlpemu.host.shell import show
 from dlpemu.host.shell.completion import completing
 from dlpemu.host.shell.options import reports, with_board

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from dlpemu.host.client.board import Report
+from dlpemu.common.values import Report
 from dlpemu.host.shell import show
 from dlpemu.host.shell.completion import chip_names
 from dlpemu.host.shell.options import NEGATIVE_VALUES, PATH, joined, overlay_option, reports

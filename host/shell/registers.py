@@ -2,8 +2,8 @@
 
 import click
 
-from dlpemu.common.values import parse_bytes, parse_integer, show_bytes, show_quantity
-from dlpemu.host.client.board import Board, Report
+from dlpemu.common.values import Report, parse_bytes, parse_integer, show_bytes, show_quantity
+from dlpemu.host.client.board import Board
 from dlpemu.host.shell import show
 from dlpemu.host.shell.completion import chip_names, name_argument, port_names
 from dlpemu.host.shell.options import NEGATIVE_VALUES, joined, reports, with_board

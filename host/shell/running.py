@@ -9,8 +9,7 @@ import click
 from click.core import ParameterSource
 
 from dlpemu.common.errors import DlpemuError
-from dlpemu.common.values import parse_duration
-from dlpemu.host.client.board import Report
+from dlpemu.common.values import Report, parse_duration
 from dlpemu.host.shell import show
 from dlpemu.host.shell.options import PATH, server_address, together
 from dlpemu.host.shell.scenarios import junit_option, strict_option

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from dlpemu.host.client.board import Report
+from dlpemu.common.values import Report
 from dlpemu.host.shell import show
 from dlpemu.host.shell.options import PATH, corner_option, overlay_option, reports
 from dlpemu.host.shell.serving import start_board

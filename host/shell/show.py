@@ -2,15 +2,12 @@
 
 import sys
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import click
 
-from dlpemu.common.values import printable, show_bytes, show_quantity, show_time
+from dlpemu.common.values import Report, printable, show_bytes, show_quantity, show_time
 from dlpemu.emulator.core.findings import describe_finding
 from dlpemu.host.runs.verdict import describe_findings
-
-Report = dict[str, Any]
 
 
 def line(text: str = "", err: bool = False) -> None:

@@ -5,18 +5,21 @@ from collections.abc import Callable, Iterable, Mapping
 from contextlib import closing
 from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from dlpemu.common.errors import DlpemuError, reason
 from dlpemu.common.files import read_json
-from dlpemu.common.values import CORNERS, TYPICAL, parse_duration
-from dlpemu.host.client.board import Board, Report
+from dlpemu.common.values import CORNERS, TYPICAL, Report, parse_duration
+from dlpemu.host.client.board import Board
 from dlpemu.host.shell import captures, show
 from dlpemu.host.shell.options import PATH, Decorated, json_option, overlay_option, reports, with_board
 from dlpemu.host.shell.serving import panel_port_option
 from dlpemu.protocols.link import MAX_CALL
+
+if TYPE_CHECKING:
+    from dlpemu.emulator.core.events import Event
 
 only_option = click.option("--only", multiple=True, metavar="NAME", help="A chip, port or signal; * is a wildcard.")
 
@@ -40,12 +43,13 @@ def _tell(notes: Iterable[str]) -> None:
 
 def _print_log(
     description: Mapping[str, Any],
-    events: Iterable[Report],
+    events: Iterable["Event"],
     only: tuple[str, ...],
     everything: bool,
     as_json: bool,
     no_fold: bool,
 ) -> None:
+    from dlpemu.emulator.core.event_json import to_json
     from dlpemu.host.traces.folding import fold
     from dlpemu.host.traces.narrator import Narrator, as_line, is_notable
 
@@ -56,7 +60,7 @@ def _print_log(
         for event in events:
             told = narrator.tell(event)
             if told and wanted(told[0]):
-                click.echo(json.dumps(event | {"text": told[1]}) if as_json else as_line(event, told))
+                click.echo(json.dumps(to_json(event) | {"text": told[1]}) if as_json else as_line(event, told))
     else:
         for line in fold(description, events, wanted):
             click.echo(str(line))
@@ -67,9 +71,12 @@ def _print_log(
 @with_board
 def watch(board: Board, **options: Any) -> None:
     """Print the served board's transactions, states and findings as they happen."""
+    from dlpemu.emulator.core.event_json import from_json
+
     board.call("watch")
     show.line(f"Watching {board.description['board']}. Ctrl-C stops it.", err=True)
-    _print_log(board.description, iter(lambda: board.next_event(None) or {}, {}), no_fold=True, **options)
+    events = map(from_json, iter(lambda: board.next_event(None) or {}, {}))
+    _print_log(board.description, filter(None, events), no_fold=True, **options)
 
 
 class _ShowsByDefault(click.Group):

@@ -15,6 +15,7 @@ from dlpemu.host.shell import show
 
 if TYPE_CHECKING:
     from dlpemu.emulator.core.circuit import Circuit
+    from dlpemu.emulator.core.events import Event
 
 
 class RunPanel:
@@ -50,7 +51,7 @@ class RunPanel:
 def view_events(
     title: str,
     description: Mapping[str, Any],
-    events: Iterable[dict[str, Any]],
+    events: Iterable["Event"],
     port: int = 0,
     start: tuple[int, Mapping[str, Any], Mapping[str, Any]] = (0, {}, {}),
     reading: Callable[[], AbstractContextManager[object]] = nullcontext,

@@ -6,9 +6,8 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 from dlpemu.common.files import write_whole
-from dlpemu.common.values import printable
+from dlpemu.common.values import Report, printable
 from dlpemu.emulator.core.findings import describe_finding
-from dlpemu.host.client.board import Report
 from dlpemu.host.runs.verdict import FAILED, SKIPPED, Check, describe_findings, verdict
 
 _LINES_IF_NOT_FAILED = 50  # of the findings, for a scenario may have thousands of checks

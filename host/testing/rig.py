@@ -13,8 +13,8 @@ from dlpemu.common.errors import DlpemuError, choose
 from dlpemu.common.files import PathName
 from dlpemu.common.values import Value, parse_duration
 from dlpemu.emulator.boards.loader import load_board
-from dlpemu.emulator.core.findings import NOTICE, describe_finding
-from dlpemu.emulator.core.hub import Event
+from dlpemu.emulator.core.events import Event
+from dlpemu.emulator.core.findings import NOTICE
 from dlpemu.emulator.server.background import serve_in_background
 from dlpemu.emulator.server.server import Server
 from dlpemu.host.bridges.environment import environment
@@ -114,13 +114,9 @@ class Rig:
 
     def new_findings(self) -> list[tuple[str, str, str]]:
         """The kind, the rule and the words of each violation and warning that has come since the last call."""
-        found = {(e["rule"], e["message"]): e for e in self.circuit.findings.ever() if e["kind"] != NOTICE}
+        found = {(each.rule, each.message): each for each in self.circuit.findings.ever() if each.kind != NOTICE}
         new, self._judged = [entry for key, entry in found.items() if key not in self._judged], set(found)
-        return [
-            (entry["kind"], entry["rule"], describe_finding(entry))
-            for entry in new
-            if entry["rule"] not in self._excused
-        ]
+        return [(entry.kind, entry.rule, str(entry)) for entry in new if entry.rule not in self._excused]
 
     def recent(self) -> str:
         narrator = Narrator(self.circuit.describe())

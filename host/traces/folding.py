@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from dlpemu.common.values import show_time
-from dlpemu.host.traces.narrator import TRANSACTIONS, Event, Narrator, as_line
+from dlpemu.emulator.core.events import Event, I2cTransfer, Transaction
+from dlpemu.emulator.core.frames import FrameJoiner
+from dlpemu.host.traces.narrator import Narrator, as_line
 
 # The one poll whose bytes differ each time, in its tag and check bytes. Its text holds all the rest.
 _SHORT_STATUS = re.compile(r"(?<=read_short_status) \(tag ..h\)")
@@ -35,43 +37,39 @@ class Folder:
         self._narrator, self._wanted = Narrator(description), wanted
         self._line: Line | None = None
         self._meaning: object = None
-        self._forms: set[str] = set()  # the bytes in which this poll has come, which need no decoding again
-        self._in_mid_frame: set[str] = set()  # ports
+        self._forms: set[object] = set()  # the bytes in which this poll has come, which need no decoding again
+        self._joiner = FrameJoiner()
 
     def add(self, event: Event) -> Line | None:
-        """A new line, or the last one with its count raised. None if there is nothing to show."""
-        form = self._form(event)
+        """Return a new line, or the last one with its count raised. None if there is nothing to show."""
+        form = None
+        if isinstance(event, Transaction):
+            if not (whole := self._joiner.join(event)):
+                return None
+            event, form = whole, _form(whole)
         if form not in self._forms:
             told = self._narrator.tell(event)
             if not (told and self._wanted(told[0])):
                 return None
             text, is_short_status = _SHORT_STATUS.subn("", told[1])
-            meaning = (told[0], text, "" if is_short_status else form)
-            if meaning != self._meaning or event["type"] not in TRANSACTIONS:
-                self._line, self._meaning, self._forms = Line(event, *told, event["time"]), meaning, set()
+            meaning = (told[0], text, None if is_short_status else form)
+            if meaning != self._meaning or form is None:
+                self._line, self._meaning, self._forms = Line(event, *told, event.time), meaning, set()
                 return self._line
-            if form and len(self._forms) < _MOST_FORMS:
+            if len(self._forms) < _MOST_FORMS:
                 self._forms.add(form)
             assert self._line
             self._line.text = text
         assert self._line
         self._line.count += 1
-        self._line.until = event["time"]
+        self._line.until = event.time
         return self._line
 
-    def _form(self, event: Event) -> str:
-        """All of a whole transaction but its time. Empty for a piece of one, and for any other event."""
-        if event["type"] not in TRANSACTIONS:
-            return ""
-        port = event["port"]
-        if event.get("hold"):
-            self._in_mid_frame.add(port)
-            return ""
-        if port in self._in_mid_frame:
-            self._in_mid_frame.remove(port)
-            return ""
-        sent = event["messages"] if event["type"] == "i2c" else event["sent"]
-        return f"{port} {sent} {event['received']} {event.get('nak')} {event.get('fault')} {event.get('by')}"
+
+def _form(event: Transaction) -> object:
+    """Return all of a transaction but its time."""
+    on_i2c = (event.messages, event.nak) if isinstance(event, I2cTransfer) else None
+    return event.port, event.sent, event.received, event.fault, event.by, on_i2c
 
 
 def fold(

@@ -1,29 +1,21 @@
 """Reading a trace file, one event at a time."""
 
-import json
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any, Self
 
+import msgspec
+
 from dlpemu.common.errors import DlpemuError, reason
 from dlpemu.common.files import MIB, check_version, parse_json
-from dlpemu.emulator.core.hub import Event
+from dlpemu.emulator.core.event_json import from_json
+from dlpemu.emulator.core.events import Event, Slope
 from dlpemu.emulator.core.ramps import Ramp
 from dlpemu.emulator.core.signals import FAULT
 from dlpemu.emulator.core.trace import FORMAT, VERSION
 
 _LONGEST_LINE, _SHORT_LINE = 64 * MIB, 400
-_DECODER = json.JSONDecoder()
-_TRANSACTION = {"port": str, "start": int, "received": str}
-_SHAPES: dict[str, dict[str, Any]] = {
-    "spi": _TRANSACTION | {"sent": str, "hold": bool},
-    "ad3": _TRANSACTION | {"sent": str},
-    "i2c": _TRANSACTION | {"messages": list, "nak": str},
-    "signal": {"name": str, "value": int | float | str},
-    "finding": dict.fromkeys(("kind", "chip", "rule", "message"), str),
-    "action": {"call": str},
-}
 
 
 def is_trace(path: Path) -> bool:
@@ -41,10 +33,10 @@ def levels_in(snapshot: Mapping[str, Any]) -> dict[str, Any]:
     return {name: Ramp(**each).value_at(snapshot["time"]) if isinstance(each, dict) else each for name, each in courses}
 
 
-def ramps_in(snapshot: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
-    """Those under way, as a signal's event gives them."""
+def ramps_in(snapshot: Mapping[str, Any]) -> dict[str, Slope]:
+    """Return the ramps under way, as a signal's event gives them."""
     courses = _courses(snapshot).items()
-    return {name: {"to": each["end"], "until": each["end_time"]} for name, each in courses if isinstance(each, dict)}
+    return {name: Slope(each["end"], each["end_time"]) for name, each in courses if isinstance(each, dict)}
 
 
 def _courses(snapshot: Mapping[str, Any]) -> dict[str, Any]:
@@ -52,11 +44,12 @@ def _courses(snapshot: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _parse(line: bytes) -> Any:
-    """Most lines are short, and as we wrote them, and need none of parse_json's care."""
-    if len(line) < _SHORT_LINE and line.startswith(b"{") and line.endswith(b"}\n"):
-        found, end = _DECODER.raw_decode(line.decode())
-        if end == len(line) - 1:
-            return found
+    """Parse a line. Most are too short to need parse_json's care for memory."""
+    if len(line) < _SHORT_LINE:
+        try:
+            return msgspec.json.decode(line)
+        except (msgspec.DecodeError, RecursionError):
+            pass  # the standard library takes more: NaN, and a byte order mark
     return parse_json(line.decode("utf-8-sig"))
 
 
@@ -75,12 +68,13 @@ class Trace:
     def __iter__(self) -> Iterator[Event]:
         objects = self._objects()
         next(objects)
-        shapes = {name: (("time", *shape), (int, *shape.values())) for name, shape in _SHAPES.items()}
-        for event in objects:
-            shape = shapes.get(str(event.get("type")))
-            if shape is None or not all(map(isinstance, map(event.get, shape[0]), shape[1])):
-                raise self.damaged()
-            yield event
+        for found in objects:
+            try:
+                event = from_json(found)
+            except ValueError:
+                raise self.damaged() from None
+            if event:
+                yield event
 
     def levels(self) -> dict[str, Any]:
         """Each signal's value as the trace begins."""

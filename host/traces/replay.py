@@ -7,16 +7,26 @@ from functools import partial
 from typing import Any
 
 from dlpemu.common.errors import DlpemuError, Nak
-from dlpemu.common.values import MAX_DURATION, parse_duration, show_time
+from dlpemu.common.values import MAX_DURATION, Report, parse_duration, show_time
 from dlpemu.emulator.core import snapshot
 from dlpemu.emulator.core.circuit import Circuit
-from dlpemu.emulator.core.hub import Event
+from dlpemu.emulator.core.events import (
+    Action,
+    BenchCommand,
+    ClearFault,
+    Event,
+    I2cTransfer,
+    InjectFault,
+    Restore,
+    SetSignal,
+    SpiFrame,
+    Transaction,
+)
 from dlpemu.emulator.server.bench_command import send_command
-from dlpemu.host.traces.narrator import TRANSACTIONS, Narrator
+from dlpemu.host.traces.narrator import Narrator
 from dlpemu.host.traces.reader import Trace
-from dlpemu.protocols.link import Message
+from dlpemu.protocols.link import MAX_BODY
 
-Report = dict[str, Any]
 _MOST_HELD_BACK = 1000
 
 
@@ -33,16 +43,16 @@ class _Player:
         self._masters: dict[str, Any] = {}
         self._narrator = Narrator(circuit.describe())
         # A transaction is logged as it ends, so an action logged before it may belong in its middle.
-        self._actions: deque[Event] = deque()
+        self._actions: deque[Action] = deque()
 
     def play(self, events: Iterable[tuple[int, Event]]) -> Report:
         count = 0
         for line, event in events:
-            if event["type"] == "action":
+            if isinstance(event, Action):
                 self._actions.append(event)
-                if event["call"] == "restore" or len(self._actions) > _MOST_HELD_BACK:
+                if isinstance(event, Restore) or len(self._actions) > _MOST_HELD_BACK:
                     self._act_until(MAX_DURATION << 8)
-            elif event["type"] in TRANSACTIONS and "by" not in event:
+            elif isinstance(event, Transaction) and not event.by:
                 count += 1
                 if difference := self._compare(event, *self._transact(event)):
                     return {"transactions": count, "identical": False, "difference": {"line": line, **difference}}
@@ -56,68 +66,68 @@ class _Player:
     def _act_until(self, time: int) -> None:
         while self._actions:
             action = self._actions[0]
-            when = action["since"] if "since" in action else action["time"]
+            when = action.since if isinstance(action, Restore) else action.time
             if when > time:
                 break
             self._run_to(when)
             self._act(self._actions.popleft())
 
-    def _act(self, action: Event) -> None:
+    def _act(self, action: Action) -> None:
         circuit = self._circuit
-        match action["call"]:
-            case "set":
-                circuit.set(
-                    str(action["name"]), str(action["value"]), over=parse_duration(f"{action.get('over', 0)} ns")
-                )
-            case "inject":
-                circuit.faults.inject(str(action["fault"]), dict(action["options"]))
-            case "clear":
-                circuit.faults.clear(str(action["fault"]))
-            case "command":
+        match action:
+            case SetSignal():
+                circuit.set(action.name, str(action.value), over=parse_duration(f"{action.over} ns"))
+            case InjectFault():
+                circuit.faults.inject(action.fault, action.options)
+            case ClearFault():
+                circuit.faults.clear(action.fault)
+            case BenchCommand():
                 with suppress(DlpemuError):  # it was refused when it was recorded, too
-                    send_command(circuit, str(action["chip"]), str(action["name"]), bytes.fromhex(action["payload"]))
-            case "restore":
-                snapshot.restore(circuit, dict(action["snapshot"]))
+                    send_command(circuit, action.chip, action.name, action.payload)
+            case Restore():
+                snapshot.restore(circuit, action.snapshot)
 
-    def _transact(self, event: Event) -> tuple[bytes, bool]:
+    def _transact(self, event: Transaction) -> tuple[bytes, bool]:
         """What came back, and whether it was refused with a NAK."""
-        self._act_until(event["start"])
-        self._run_to(event["start"])
+        self._act_until(event.start)
+        self._run_to(event.start)
         while self._actions:
             action = self._actions.popleft()
-            self._clock.scratch_timer(partial(self._act, action)).start(action["time"] - self._clock.now)
+            self._clock.scratch_timer(partial(self._act, action)).start(action.time - self._clock.now)
         master = self._master(event)
-        if event["type"] == "spi":
-            return master.transfer(bytes.fromhex(event["sent"]), event["hold"]), False
-        if event["type"] == "ad3":
-            return master.transfer(bytes.fromhex(event["sent"])), False
-        late = {int(byte): int(time) for byte, time in event.get("late", ())}
+        if isinstance(event, SpiFrame):
+            return master.transfer(event.sent, event.hold), False
+        if not isinstance(event, I2cTransfer):
+            return master.transfer(event.sent), False
+        late = dict(event.late)
+        messages = [message._replace(length=min(message.length, MAX_BODY)) for message in event.messages]
         if max(late.values(), default=0) - self._clock.now > MAX_DURATION:
             raise ValueError(late)
         with suppress(Nak):
-            return master.transfer([_message(*pair) for pair in event["messages"]], late), False
+            return master.transfer(messages, late), False
         return b"", True
 
-    def _master(self, event: Event) -> Any:
-        port = event["port"]
+    def _master(self, event: Transaction) -> Any:
+        port = event.port
         if port not in self._masters:
             self._masters[port] = self._circuit.bus(port).master()
         master = self._masters[port]
-        master.retune(event.get("mode", 0), event.get("hz", 0))
+        master.retune(event.mode or 0, event.hz)
         if self._instant:
             master.byte_time = 0
         return master
 
-    def _compare(self, event: Event, actual: bytes, nak: bool) -> Report | None:
+    def _compare(self, event: Transaction, actual: bytes, nak: bool) -> Report | None:
         told = self._narrator.tell(event)
-        expected = b"" if event.get("nak") else bytes.fromhex(event["received"])
-        if (actual, nak) == (expected, bool(event.get("nak"))):
+        was_refused = isinstance(event, I2cTransfer) and event.nak is not None
+        expected = b"" if was_refused else event.received
+        if (actual, nak) == (expected, was_refused):
             return None
         at = _first_difference(expected, actual)
-        was = show_byte(expected, at, bool(event.get("nak")))
+        was = show_byte(expected, at, was_refused)
         now = show_byte(actual, at, nak)
-        text = f"{event['port']} at {show_time(event['start'])}: byte {at} was {was}, and the board gives {now}"
-        report = {"port": event["port"], "time": event["start"], "byte": at, "text": text}
+        text = f"{event.port} at {show_time(event.start)}: byte {at} was {was}, and the board gives {now}"
+        report = {"port": event.port, "time": event.start, "byte": at, "text": text}
         return report | {"recorded": expected, "actual": actual, "transaction": told[1] if told else ""}
 
 
@@ -130,9 +140,3 @@ def show_byte(data: bytes, at: int, nak: bool) -> str:
     if at < len(data):
         return f"{data[at]:02X}"
     return "a NAK" if nak else "nothing"
-
-
-def _message(address: int, part: int | str) -> Message:
-    if isinstance(part, int):
-        return Message(address, True, min(part, 0xFFFF))
-    return Message(address, False, len(part) // 2, bytes.fromhex(part))

@@ -10,6 +10,7 @@ from typing import Any, TextIO
 from vcd import VCDWriter
 
 from dlpemu.common.values import MS, show_duration
+from dlpemu.emulator.core.events import I2cTransfer, Restore, SignalChange, Slope, SpiFrame
 from dlpemu.emulator.core.ramps import Ramp
 from dlpemu.host.traces.reader import Trace, levels_in, ramps_in
 from dlpemu.host.traces.spool import Spool
@@ -81,29 +82,28 @@ class _Survey:
         for name in stairs:
             self._is_drawn(name, "signal")
         for event in self._trace:
-            kind = event["type"]
             if stairs:
-                due = _take_until(stairs, event["since" if "since" in event else "time"])
+                due = _take_until(stairs, event.since if isinstance(event, Restore) else event.time)
                 yield from (
                     (at + shift, name, value, 0, 0) for at, name, value in due if self._is_drawn(name, "signal")
                 )
-            if kind in LINES and self._is_drawn(event["port"], kind):
-                step = step_time(kind, event.get("hz", 0))
-                (self.stated_steps if "hz" in event else self.steps).add(step)
-                yield event["start"] + shift, event["port"], *drawing_of(event), step
-            elif kind == "signal" and self._is_drawn(event["name"], kind):
-                stairs.pop(event["name"], None)
-                if "ramp" in event:
-                    stairs[event["name"]] = _stairs(event["name"], event["time"], event["value"], event["ramp"])
-                yield event["time"] + shift, event["name"], event["value"], 0, 0
-            elif kind == "action" and event["call"] == "restore":
-                shift += event["since"] - event["time"]
-                stairs = _stairs_in(event["snapshot"])
+            if isinstance(event, SpiFrame | I2cTransfer) and self._is_drawn(event.port, event.TYPE):
+                step = step_time(event.TYPE, event.hz)
+                (self.stated_steps if event.hz else self.steps).add(step)
+                yield event.start + shift, event.port, *drawing_of(event), step
+            elif isinstance(event, SignalChange) and self._is_drawn(event.name, "signal"):
+                stairs.pop(event.name, None)
+                if event.ramp:
+                    stairs[event.name] = _stairs(event.name, event.time, float(event.value), event.ramp)
+                yield event.time + shift, event.name, event.value, 0, 0
+            elif isinstance(event, Restore):
+                shift += event.since - event.time
+                stairs = _stairs_in(event.snapshot)
 
 
-def _stairs(name: str, time: int, value: float, slope: Mapping[str, Any]) -> list[Change]:
-    """The last step comes first."""
-    ramp = Ramp(time, value, slope["until"], slope["to"])
+def _stairs(name: str, time: int, value: float, slope: Slope) -> list[Change]:
+    """Return a ramp as steps, the last one first."""
+    ramp = Ramp(time, value, slope.until, slope.to)
     times = [time + (ramp.end_time - time) * step // _RAMP_STEPS for step in reversed(range(_RAMP_STEPS))]
     return [(when, name, ramp.value_at(when)) for when in times]
 

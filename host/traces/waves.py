@@ -12,7 +12,7 @@ from itertools import chain, islice
 from typing import Any, TextIO
 
 from dlpemu.common.values import SECOND
-from dlpemu.emulator.core.hub import Event
+from dlpemu.emulator.core.events import I2cTransfer, SpiFrame
 
 Steps = tuple[str, ...]
 Wave = tuple[int, int, Iterator[Steps]]  # its first tick, the ticks in a step, and its steps in pieces
@@ -31,20 +31,19 @@ def step_time(kind: str, hz: int) -> int:
     return max(1, round(SECOND / (hz or _NOMINAL_HZ[kind]) / _STEPS_IN_A_BIT[kind]))
 
 
-def drawing_of(event: Event) -> tuple[Drawing, int]:
-    """And the number of its steps."""
-    received = bytes.fromhex(event["received"])
-    if event["type"] == "spi":
-        sent = bytes.fromhex(event["sent"])
-        return ("spi", event.get("mode", 0) & 3, sent, received, event["hold"]), 16 * min(len(sent), len(received)) + 4
+def drawing_of(event: SpiFrame | I2cTransfer) -> tuple[Drawing, int]:
+    """Return a transaction's drawing, and the number of its steps."""
+    received = event.received
+    if isinstance(event, SpiFrame):
+        steps = 16 * min(len(event.sent), len(received)) + 4
+        return ("spi", (event.mode or 0) & 3, event.sent, received, event.hold), steps
     messages = []
-    refused = event["nak"].split()  # "address 0x1B", or "data byte 2 for 0x50"
-    for n, (address, part) in enumerate(event["messages"]):
-        reads = isinstance(part, int)
-        data, received = (received[:part], received[part:]) if reads else (bytes.fromhex(part), received)
-        failing = bool(refused) and n == event.get("nak_at", 0)
-        if failing:
-            data = data[: int(refused[2]) + 1 if refused[0] == "data" else 0]
+    for n, (address, reads, length, data) in enumerate(event.messages):
+        if reads:
+            data, received = received[:length], received[length:]
+        failing = event.nak is not None and n == event.nak.message
+        if event.nak and failing:
+            data = b"" if event.nak.byte is None else data[: event.nak.byte + 1]
         messages.append((bytes([(address << 1) | reads]) + data, failing or (reads and bool(data))))
         if failing:
             break

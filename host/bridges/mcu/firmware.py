@@ -69,7 +69,7 @@ class Firmware:
             self._why, self._detail = Why.FAULT, bridge.failure
         elif self._why is Why.EXITED and not bridge.has_run and process.returncode >= 0:
             self._why, self._detail = Why.FAULT, "QEMU ended before the first instruction"
-        unheard = [] if self._server else self._wires.findings.ever()
+        unheard = [] if self._server else [finding.as_json() for finding in self._wires.findings.ever()]
         was_cut_off = self._why is not Why.EXITED or process.returncode < 0
         return Ending(self._why, process.returncode, self._detail, stdout, stderr, was_cut_off, unheard)
 

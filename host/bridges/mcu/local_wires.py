@@ -2,16 +2,17 @@
 
 from collections.abc import Callable
 from contextlib import ExitStack
-from typing import Any
+
+from msgspec.structs import replace
 
 from dlpemu.common.values import MS, SECOND
+from dlpemu.emulator.core.events import Transaction
+from dlpemu.emulator.core.frames import FrameJoiner
 from dlpemu.emulator.core.i2c import I2cBus, I2cMaster
 from dlpemu.emulator.core.signals import OUTPUT
 from dlpemu.emulator.core.spi import SpiBus, SpiMaster
 from dlpemu.emulator.masters.mcu.wires import I2cLine, SpiLine, Wires
 from dlpemu.emulator.server.server import Server
-
-_LONGEST_PIECE = 8192  # hex digits of a frame that wait for chip select to rise
 
 
 class LocalWires(Wires):
@@ -80,25 +81,20 @@ class _Spi(SpiMaster):
 
     def __init__(self, bus: SpiBus) -> None:
         super().__init__(bus, internal=False)
-        self._start, self._sent, self._received = 0, "", ""
+        self._joiner = FrameJoiner(split=True)
 
     def exchange(self, mosi: bytes, mode: int, hz: int) -> bytes:
         self.mode, self.hz, self.byte_time = mode, hz, 0
         return self.transfer(mosi, hold=True)
 
-    def log(self, start: int, **details: Any) -> None:
-        if not self._sent:
-            self._start = start - len(details["sent"]) * 4 * SECOND // self.hz
-        self._sent += details["sent"]
-        self._received += details["received"]
-        if not details["hold"] or len(self._sent) >= _LONGEST_PIECE:
-            sent, received, self._sent, self._received = self._sent, self._received, "", ""
-            super().log(self._start, sent=sent, received=received, hold=details["hold"])
+    def log(self, event: Transaction) -> None:
+        if frame := self._joiner.join(replace(event, start=event.start - len(event.sent) * 8 * SECOND // self.hz)):
+            super().log(frame)
 
 
 class _I2c(I2cMaster):
     def set_rate(self, hz: int) -> None:
         self.hz, self.byte_time = hz, 0
 
-    def log(self, start: int, **details: Any) -> None:
-        super().log(start - 9 * SECOND // self.hz, **details)
+    def log(self, event: Transaction) -> None:
+        super().log(replace(event, start=event.start - 9 * SECOND // self.hz))

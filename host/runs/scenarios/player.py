@@ -16,6 +16,7 @@ from dlpemu.common.values import SECOND, show_duration, show_time
 from dlpemu.emulator.core.circuit import Circuit
 from dlpemu.emulator.core.clock import Timer
 from dlpemu.emulator.core.conditions import Condition
+from dlpemu.emulator.core.events import Transaction
 from dlpemu.host.drivers.dlpc230 import CommandError
 from dlpemu.host.runs.rules import as_rule
 from dlpemu.host.runs.scenarios.parser import AT_EXIT, HOST_VERBS, Scenario, Step
@@ -106,7 +107,7 @@ class Player:
         end, self._end_of_program = self._end_of_program, lambda: None
         end()
 
-    def _hear(self, event: dict[str, Any]) -> None:
+    def _hear(self, event: Transaction) -> None:
         if self._progress and (self._program_runs or not self._beside_program):
             self._listener.hear(event)
 

@@ -13,7 +13,7 @@ from dlpemu.common.errors import DlpemuError, fold, quote, unknown
 from dlpemu.common.values import parse_bytes, show_bytes, show_time
 from dlpemu.emulator.core.chip import Chip
 from dlpemu.emulator.core.circuit import Circuit
-from dlpemu.emulator.core.hub import Event
+from dlpemu.emulator.core.events import I2cTransfer, SpiFrame, Transaction
 from dlpemu.emulator.core.i2c import I2cBus
 from dlpemu.emulator.core.spi import SpiBus
 from dlpemu.host.runs.scenarios.requests import READERS, Call, Reader, Request, Write
@@ -65,28 +65,28 @@ class Listener:
         self._conditions.setdefault(chip.name, []).append(condition)
         return condition
 
-    def hear(self, event: Event) -> None:
+    def hear(self, event: Transaction) -> None:
         matched = False
         for chip, sent in self._frames(event):
             if sent and (conditions := self._conditions.get(chip)):
                 self._transactions += 1
-                heard = [Heard(request, event["time"], self._transactions) for request in self._readers[chip](sent)]
+                heard = [Heard(request, event.time, self._transactions) for request in self._readers[chip](sent)]
                 for condition in conditions:
                     matched |= condition.offer(heard)
-        if matched and isinstance(bus := self._circuit.buses[event["port"]], SpiBus) and bus.owner is None:
+        if matched and isinstance(bus := self._circuit.buses[event.port], SpiBus) and bus.owner is None:
             self._circuit.clock.flush()  # a read that took the bus's shortcut wakes no observer
 
     def drop(self, condition: "Sent") -> None:
         self._conditions[condition.chip.name].remove(condition)
 
-    def _frames(self, event: Event) -> Iterator[tuple[str, bytes]]:
-        if event["type"] == "spi":
-            yield event["port"].partition(".")[0], bytes.fromhex(event["sent"])
-        elif isinstance(bus := self._circuit.buses[event["port"]], I2cBus):
-            for address, data in event["messages"][: event.get("nak_at")]:
+    def _frames(self, event: Transaction) -> Iterator[tuple[str, bytes]]:
+        if isinstance(event, SpiFrame):
+            yield event.port.partition(".")[0], event.sent
+        elif isinstance(event, I2cTransfer) and isinstance(bus := self._circuit.buses[event.port], I2cBus):
+            for message in event.messages[: event.nak.message if event.nak else None]:
                 for chip, target in bus.targets.items():
-                    if target.address == address and isinstance(data, str):
-                        yield chip, bytes.fromhex(data)
+                    if target.address == message.address and not message.read:
+                        yield chip, message.data
 
     def _is_reachable(self, chip: Chip) -> bool:
         return any(bus.exposed for name, bus in self._circuit.buses.items() if name.partition(".")[0] == chip.name)

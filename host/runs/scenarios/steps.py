@@ -36,7 +36,7 @@ class Found:
         return ", ".join(self._rules()) or "none"
 
     def _rules(self) -> list[str]:
-        return [entry["rule"] for entry in self._findings.entries.values() if entry["kind"] == self._kind]
+        return [entry.rule for entry in self._findings.entries.values() if entry.kind == self._kind]
 
 
 @dataclass(frozen=True)

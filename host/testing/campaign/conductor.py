@@ -7,9 +7,8 @@ from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from itertools import islice
 from pathlib import Path
 
-from dlpemu.common.values import TYPICAL
+from dlpemu.common.values import TYPICAL, Report
 from dlpemu.emulator.core.findings import NOTICE
-from dlpemu.host.client.board import Report
 from dlpemu.host.runs.scenarios.parser import Scenario
 from dlpemu.host.runs.verdict import FAILED, describe_findings
 from dlpemu.host.testing.campaign.plan import Plan, Trial, later_steps

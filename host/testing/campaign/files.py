@@ -9,8 +9,7 @@ from pathlib import Path
 
 from dlpemu.common.errors import DlpemuError, reason
 from dlpemu.common.files import MIB, read_json, write_whole
-from dlpemu.common.values import printable
-from dlpemu.host.client.board import Report
+from dlpemu.common.values import Report, printable
 from dlpemu.host.runs.scenarios.parser import parse
 from dlpemu.host.runs.verdict import FAILED, PASSED, Check
 from dlpemu.host.testing.campaign.conductor import repeat_command

@@ -8,9 +8,11 @@ from itertools import pairwise
 from typing import NamedTuple, TypeVar
 
 from dlpemu.common.values import US
+from dlpemu.emulator.core import events
 from dlpemu.emulator.core.circuit import Circuit
-from dlpemu.emulator.core.hub import Event
-from dlpemu.host.traces.narrator import TRANSACTIONS, Narrator
+from dlpemu.emulator.core.events import Event, SignalChange
+from dlpemu.emulator.core.frames import FrameJoiner
+from dlpemu.host.traces.narrator import Narrator
 
 T = TypeVar("T")
 MOST_REMEMBERED = 200_000  # events of each kind; past that, a long run's moments are only spread evenly
@@ -44,15 +46,16 @@ class MomentFinder:
         self._states: list[tuple[int, str]] = []
         self._commands: list[tuple[int, int, str]] = []  # when it was sent, and last seen to be under way
         self._on_buses: dict[str, list[tuple[int, bool, int, int]]] = defaultdict(list)
-        self._held: set[str] = set()
+        self._joiner = FrameJoiner(longest=1 << 24)  # a fault may strike any byte of a frame
 
     def observe(self, event: Event) -> None:
-        if event["type"] == "signal" and event["name"].endswith(".state") and len(self._states) < MOST_REMEMBERED:
-            self._states.append((event["time"], f"{event['name'].partition('.')[0]} enters {event['value']}"))
-        elif event["type"] in TRANSACTIONS:
-            self._count(event)
-            if "by" not in event and len(self._commands) < MOST_REMEMBERED and (told := self._narrator.tell(event)):
-                self._note_command(event["time"], *told)
+        if isinstance(event, SignalChange) and event.name.endswith(".state") and len(self._states) < MOST_REMEMBERED:
+            self._states.append((event.time, f"{event.name.partition('.')[0]} enters {event.value}"))
+        elif isinstance(event, events.Transaction) and (whole := self._joiner.join(event)):
+            if len(seen := self._on_buses[whole.port]) < MOST_REMEMBERED:
+                seen.append((whole.start, bool(whole.by), len(whole.sent), len(whole.received)))
+            if not whole.by and len(self._commands) < MOST_REMEMBERED and (told := self._narrator.tell(whole)):
+                self._note_command(whole.time, *told)
 
     def moments(self, start: int, end: int, most: int) -> Moments:
         firsts = {label: (sent + busy) // 2 + US for sent, busy, label in reversed(self._commands) if sent >= start}
@@ -75,23 +78,6 @@ class MomentFinder:
             self._commands[-1] = sent, time, label
         elif kind := _KIND.match(text):
             self._commands.append((time, time, f"{port.partition('.')[0]} {kind[0]}"))
-
-    def _count(self, event: Event) -> None:
-        port = event["port"]
-        written = [part for _, part in event.get("messages", ()) if isinstance(part, str)]
-        sent, received = len(event.get("sent", "".join(written))) // 2, len(event["received"]) // 2
-        seen = self._on_buses[port]
-        if len(seen) >= MOST_REMEMBERED:
-            return
-        if port in self._held:  # the frame goes on, and a fault may strike any of its bytes
-            start, is_internal, sent_before, received_before = seen[-1]
-            seen[-1] = start, is_internal, sent_before + sent, received_before + received
-        else:
-            seen.append((event["start"], "by" in event, sent, received))
-        if event.get("hold"):
-            self._held.add(port)
-        else:
-            self._held.discard(port)
 
     def _transactions(self, port: str, start: int, end: int, most: int) -> list[Transaction]:
         """The first, the second and so on. If there are too many, half of the number is spread over the rest."""

@@ -2,10 +2,10 @@
 
 import re
 
+from dlpemu.common.values import Report
 from dlpemu.emulator.core.circuit import Circuit
-from dlpemu.emulator.core.hub import Event
-from dlpemu.host.client.board import Report
-from dlpemu.host.traces.narrator import TRANSACTIONS, Narrator
+from dlpemu.emulator.core.events import Event, InjectFault, SetSignal, SignalChange, Transaction
+from dlpemu.host.traces.narrator import Narrator
 
 # The pins by which a chip tells that something is wrong, with the level that says so.
 _ALARMS = {"HOST_IRQ": 1, "INT_Z": 0, "PARK_Z": 0, "RESET_Z": 0}
@@ -23,30 +23,27 @@ class Reactions:
         self._host_has_acted = False  # after which a reset or a park is its doing
 
     def observe(self, event: Event) -> None:
-        kind = event["type"]
-        if kind == "action":
-            if event["call"] == "inject" and self._injected_at is None:
-                self._injected_at = event["time"]
-            elif self._injected_at is not None and event.get("name", "").endswith(".PROJ_ON") and not event["value"]:
-                self._host_has_acted = True
-        elif self._injected_at is None or "by" in event:
-            return
-        elif kind == "signal":
+        if self._injected_at is None:
+            if isinstance(event, InjectFault):
+                self._injected_at = event.time
+        elif isinstance(event, SetSignal) and event.name.endswith(".PROJ_ON") and not event.value:
+            self._host_has_acted = True
+        elif isinstance(event, SignalChange):
             self._on_signal(event)
-        elif kind in TRANSACTIONS and self._seen and self._read_at is None:
+        elif isinstance(event, Transaction) and not event.by and self._seen and self._read_at is None:
             self._narrator = self._narrator or Narrator(self._circuit.describe())
             told = self._narrator.tell(event)
             if told and _READS_ERRORS.search(told[1]):
-                self._read_at = event["time"]
+                self._read_at = event.time
 
     def summary(self) -> Report:
         injected, read = self._injected_at, self._read_at
         read_after = None if injected is None or read is None else read - injected
         return {"injected_at": injected, "read_after": read_after, "reactions": list(self._seen)[:_MOST]}
 
-    def _on_signal(self, event: Event) -> None:
-        chip, _, name = event["name"].partition(".")
-        if name == "last_error" and event["value"] != "NONE":
-            self._seen[f"{chip} logs {event['value']}"] = None
-        elif not self._host_has_acted and _ALARMS.get(name) == event["value"]:
-            self._seen[f"{chip} {'raises' if event['value'] else 'lowers'} {name}"] = None
+    def _on_signal(self, event: SignalChange) -> None:
+        chip, _, name = event.name.partition(".")
+        if name == "last_error" and event.value != "NONE":
+            self._seen[f"{chip} logs {event.value}"] = None
+        elif not self._host_has_acted and _ALARMS.get(name) == event.value:
+            self._seen[f"{chip} {'raises' if event.value else 'lowers'} {name}"] = None

@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 
 from dlpemu.common.errors import DlpemuError
 from dlpemu.common.files import check_version
-from dlpemu.common.values import TYPICAL
-from dlpemu.host.client.board import Report
+from dlpemu.common.values import TYPICAL, Report
 
 FORMAT, VERSION = "dlpemu campaign", 1
 _PARTICULARS = re.compile(r"^at \d+\.\d+ s: |(?<![\w.])-?\d[\w.]*(?: [mµn]?[sVA]\b)?")

@@ -11,14 +11,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from dlpemu.common.values import TYPICAL, show_duration
+from dlpemu.common.values import TYPICAL, Report, show_duration
 from dlpemu.emulator.boards.loader import load_board
 from dlpemu.emulator.core.circuit import Circuit
-from dlpemu.emulator.core.hub import Event
+from dlpemu.emulator.core.event_json import to_json
+from dlpemu.emulator.core.events import Event, SignalChange, Transaction
 from dlpemu.emulator.server.background import serve_in_background
 from dlpemu.host.bridges.launch import Ending, Launch, Why
 from dlpemu.host.bridges.programs import Program, prepare
-from dlpemu.host.client.board import Report
 from dlpemu.host.runs.referee import Referee
 from dlpemu.host.runs.scenarios.parser import Scenario
 from dlpemu.host.runs.verdict import FAILED
@@ -68,10 +68,10 @@ def clean_run(setup: Setup, scenario: Scenario, sweep_line: int, most: int) -> t
 
         def observe(event: Event) -> None:
             finder.observe(event)
-            if "by" not in event and event["type"] != "signal":
-                digest.update(json.dumps(event).encode())
+            if not (isinstance(event, SignalChange) or (isinstance(event, Transaction) and event.by)):
+                digest.update(json.dumps(to_json(event)).encode())
                 if len(milestones) < 10_000:
-                    milestones.append(f"{event['time']} {digest.hexdigest()[:12]}")
+                    milestones.append(f"{event.time} {digest.hexdigest()[:12]}")
 
         outcome = _play(setup, scenario, circuit, observe)
         milestones.append(f"{circuit.clock.now} {digest.hexdigest()}")

@@ -4,37 +4,35 @@ from collections.abc import Iterator, Mapping
 from itertools import islice
 from typing import Any
 
-from dlpemu.emulator.core.hub import Event
+from dlpemu.emulator.core.events import Event, I2cTransfer, Refusal, SpiFrame
 from dlpemu.host.traces.captures.capture import Capture
 from dlpemu.host.traces.captures.transactions import DATA, I2C, SPI, Frame, Message
+from dlpemu.protocols import link
 from dlpemu.protocols.dlpc230 import Framing
 from dlpemu.regmaps import catalog
 
 _SAMPLE = 50  # frames that are looked at for check bytes
 
 
-def refusal(message: Message) -> str:
-    """As a trace words it."""
-    if message.nak == DATA:
-        return f"data byte {len(message.data) - 1} for 0x{message.address:02X}"
-    return f"address 0x{message.address:02X}" if message.nak else ""
+def refusal(message: Message, index: int = 0) -> Refusal | None:
+    if not message.nak:
+        return None
+    return Refusal(index, message.address, len(message.data) - 1 if message.nak == DATA else None)
 
 
 def events(capture: Capture, port: str, gap: int) -> Iterator[Event]:
-    """Transactions that carry no time come `gap` apart."""
+    """Yield the capture's transactions. Those that carry no time come `gap` apart."""
     for number, each in enumerate(capture):
+        # An event's time is that of its start here, by which it is found in the analyser.
         start = number * gap if each.start is None else each.start - capture.origin
-        # The time is that of the start, by which it is found in the analyser.
-        event: Event = {"time": start, "type": capture.bus, "port": port, "start": start}
         if isinstance(each, Frame):
-            event |= {"sent": each.mosi.hex(), "received": each.miso.hex(), "hold": False}
-        else:
-            messages = each.messages
-            event["messages"] = [[m.address, len(m.data) if m.read else m.data.hex()] for m in messages]
-            event |= {"received": b"".join(m.data for m in messages if m.read).hex(), "nak": refusal(messages[-1])}
-            if event["nak"]:
-                event["nak_at"] = len(messages) - 1
-        yield event | {"line": each.line} if each.line else event
+            yield SpiFrame(start, port, start, each.mosi, each.miso, hold=False, line=each.line)
+            continue
+        messages = tuple(link.Message(m.address, m.read, len(m.data), b"" if m.read else m.data) for m in each.messages)
+        sent = b"".join(m.data for m in messages)
+        received = b"".join(m.data for m in each.messages if m.read)
+        nak = refusal(each.messages[-1], len(messages) - 1)
+        yield I2cTransfer(start, port, start, sent, received, messages, nak, line=each.line)
 
 
 def without_port(capture: Capture, description: Mapping[str, Any]) -> tuple[str, dict[str, Any], str]:

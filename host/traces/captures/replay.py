@@ -8,7 +8,7 @@ from dlpemu.common.errors import DlpemuError
 from dlpemu.common.values import show_bytes
 from dlpemu.emulator.core.bus import Bus
 from dlpemu.emulator.core.circuit import Circuit
-from dlpemu.emulator.core.findings import VIOLATION
+from dlpemu.emulator.core.findings import VIOLATION, Finding
 from dlpemu.emulator.core.i2c import I2cBus
 from dlpemu.host.traces.captures.capture import Capture
 from dlpemu.host.traces.captures.controller import Controller
@@ -118,9 +118,9 @@ class _Player:
             notes.append(f"not compared: bytes that carry no answer (they differ in {self._undriven:,} frames){key}")
         return notes
 
-    def _on_finding(self, finding: dict[str, Any]) -> None:
-        if finding["kind"] == VIOLATION and finding["count"] == 1:
-            self._violations = [*self._violations, f"{finding['rule']}: {finding['message']}"][-_MOST_VIOLATIONS:]
+    def _on_finding(self, finding: Finding) -> None:
+        if finding.kind == VIOLATION and finding.count == 1:
+            self._violations = [*self._violations, f"{finding.rule}: {finding.message}"][-_MOST_VIOLATIONS:]
 
     def _judge(self, number: int, each: Transaction, target: _Target) -> None:
         dialect, stopwatch, time = target.dialect, target.stopwatch, self._clock.now
@@ -184,12 +184,14 @@ class _Player:
         master, received = self._master, bytearray()
         for message in transfer.messages:
             if not master.start(message.address, message.read):
-                return Answer(bytes(received), refusal(message._replace(nak=ADDRESS)))
+                return Answer(bytes(received), str(refusal(message._replace(nak=ADDRESS))))
             for at, byte in enumerate(message.data):
                 if message.read:
                     received.append(master.read())
                 elif not master.write(byte):
-                    return Answer(bytes(received), refusal(message._replace(data=message.data[: at + 1], nak=DATA)))
+                    return Answer(
+                        bytes(received), str(refusal(message._replace(data=message.data[: at + 1], nak=DATA)))
+                    )
         return Answer(bytes(received))
 
 
@@ -209,7 +211,9 @@ def _has_reply(each: Transaction) -> bool:
 def _recorded(each: Transaction) -> Answer:
     if isinstance(each, Frame):
         return Answer(each.miso)
-    return Answer(b"".join(message.data for message in each.messages if message.read), refusal(each.messages[-1]))
+    return Answer(
+        b"".join(message.data for message in each.messages if message.read), str(refusal(each.messages[-1]) or "")
+    )
 
 
 def _compare(dialect: Dialect, request: bytes, recorded: Answer, actual: Answer) -> list[Mismatch]:

@@ -11,6 +11,7 @@ from dlpemu.emulator.core import conditions, snapshot
 from dlpemu.emulator.core.chip import Chip, NoOptions
 from dlpemu.emulator.core.circuit import Circuit
 from dlpemu.emulator.core.difference import Difference
+from dlpemu.emulator.core.event_json import to_json
 from dlpemu.emulator.core.regulator import Regulator
 from dlpemu.emulator.core.signals import Signal
 
@@ -41,7 +42,7 @@ def make():
     circuit.wire(part.sense, part.negative.signal)
     part.settle()
     events = []
-    circuit.taps.append(events.append)
+    circuit.taps.append(lambda event: events.append(to_json(event)))
     return circuit, part, events
 
 

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from dlpemu.emulator.boards.loader import load_board
 from dlpemu.emulator.core import i2c
+from dlpemu.emulator.core.event_json import from_json
 from dlpemu.emulator.server import connection
 from dlpemu.host import BusBusy, DlpemuError, Nak, connect, open_board
 from dlpemu.protocols.link import write_read
@@ -80,7 +81,7 @@ def test_a_transaction_with_pauses_can_be_played_again_at_its_own_pace():
         replayed = []
         circuit.taps.append(replayed.append)
         circuit.bus(BUS).master().transfer(write_read(EEPROM, b"\x1f\x00\xa5", 0), dict(event["late"]))
-    assert event in replayed
+    assert from_json(event) in replayed
 
 
 def test_a_trace_of_a_slow_host_replays(tmp_path):

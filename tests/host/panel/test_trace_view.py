@@ -13,6 +13,7 @@ from websockets.sync.client import connect as open_socket
 
 from capturing import FILES
 from dlpemu.emulator.boards.loader import load_board
+from dlpemu.emulator.core.events import Found, Restore, SetSignal, SignalChange, SpiFrame
 from dlpemu.emulator.core.trace import recording as tracing
 from dlpemu.host import Board, Dlpc230, open_board
 from dlpemu.host.client.local import LocalLink
@@ -42,8 +43,8 @@ def trace(tmp_path):
             board.advance("10us")
         board.inject("tps99000.brownout")
         board.advance("1s")
-        circuit.emit("finding", kind="warning", chip="dlpc230", rule="left-running", message=MARKUP, source="")
-        circuit.emit("action", call="set", name="tps99000.PROJ_ON", value=0, who="host")
+        circuit.emit(Found(circuit.clock.now, "warning", "dlpc230", "left-running", MARKUP, source=""))
+        circuit.emit(SetSignal(circuit.clock.now, "tps99000.PROJ_ON", 0, who="host"))
     return tmp_path / "t"
 
 
@@ -116,12 +117,11 @@ def description():
 
 
 def read(time, value):
-    frame = {"sent": "0000", "received": f"00{value:02x}", "hold": False}
-    return {"time": time, "type": "spi", "port": "dlpa3000.spi", "start": time, **frame}
+    return SpiFrame(time, "dlpa3000.spi", time, bytes(2), bytes([0, value]), hold=False)
 
 
 def toggle(time, value):
-    return {"time": time, "type": "signal", "name": "dlpa3000.INT_Z", "value": value}
+    return SignalChange(time, "dlpa3000.INT_Z", value)
 
 
 @in_chromium
@@ -136,9 +136,7 @@ def test_bare_events_past_a_limit(visit, description, monkeypatch):
         expect(page.locator("#log tbody tr")).to_have_text([re.compile("CHIP_ID=0xD3.*×2")])
         for n in range(1, 20):
             recording.add(read(n * MS, n))
-        recording.add(
-            {"time": 20 * MS, "type": "finding", "kind": "violation", "chip": "c", "rule": "r", "message": ""}
-        )
+        recording.add(Found(20 * MS, "violation", "c", "r", "", ""))
         recording.end()
         expect(page.locator("#notes")).to_have_text(
             "The panel keeps 10 lines of the log, so those after 0.010000 s are left out."
@@ -175,7 +173,7 @@ def test_each_stretch_between_restores_has_its_own_timeline(description):
         recording.begin(0, {"dlpa3000.INT_Z": 1})
         recording.add(toggle(9 * MS, 0))
         state = {"signals": {"dlpa3000.INT_Z": [1, None]}}
-        recording.add({"time": 2 * MS, "type": "action", "call": "restore", "snapshot": state, "since": 10 * MS})
+        recording.add(Restore(2 * MS, state, since=10 * MS))
         recording.add(toggle(3 * MS, 0))
         excerpts = Excerpts(recording)
         assert excerpts.news()["points"] == {"dlpa3000.INT_Z": [[2 * MS, 1], [3 * MS, 0]]}

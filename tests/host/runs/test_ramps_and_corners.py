@@ -42,7 +42,7 @@ def test_a_ramp_is_set_read_and_waited_for(make_board):
     board.restore(saved)
     board.advance("250 ms")
     assert board.get(VMAIN) == pytest.approx(2.5)
-    assert (levels_in(saved)[VMAIN], ramps_in(saved)[VMAIN]["to"]) == (pytest.approx(2.25), 3)
+    assert (levels_in(saved)[VMAIN], ramps_in(saved)[VMAIN].to) == (pytest.approx(2.25), 3)
 
 
 def test_a_subscriber_hears_nothing_of_the_levels_on_the_way(make_board):

@@ -8,6 +8,7 @@ from itertools import pairwise
 import pytest
 
 from dlpemu.emulator.boards.loader import load_board
+from dlpemu.emulator.core.events import SpiFrame
 from dlpemu.emulator.core.trace import recording
 from dlpemu.host import Board, Dlpc230
 from dlpemu.host.client.local import LocalLink
@@ -31,9 +32,9 @@ def test_polls_fold_whatever_their_tags(port):
         for _ in range(500):  # more than twice round the tags
             controller.status()
 
-    (line,) = (line for line in folded("hud", act) if line.event["type"] == port)
+    (line,) = (line for line in folded("hud", act) if port == line.event.TYPE)
     assert (line.count, line.text) == (500, "read_short_status: STANDBY, executed 00h, initialized")
-    assert line.until > line.event["time"]
+    assert line.until > line.event.time
 
 
 def test_a_changed_status_starts_a_new_line():
@@ -47,7 +48,7 @@ def test_a_changed_status_starts_a_new_line():
     polls = [
         (line.count, "communication_error" in line.text)
         for line in folded("hud", act)
-        if line.event["type"] == "spi" and line.text.startswith("read_short_status")
+        if line.event.TYPE == "spi" and line.text.startswith("read_short_status")
     ]
     assert polls == [(1, False), (3, True)]
 
@@ -56,13 +57,12 @@ def test_lines_are_the_runs_of_equal_frames():
     chance = random.Random(1)
     addresses = [chance.choice([0x00, 0x00, 0x00, 0x01]) for _ in range(300)]
     lines = folded("pico", lambda board: [board.spi("dlpa3000.spi").transfer(bytes([at, 0])) for at in addresses])
-    assert [int(line.event["sent"][:2], 16) for line in lines for _ in range(line.count)] == addresses
+    assert [line.event.sent[0] for line in lines for _ in range(line.count)] == addresses
     assert len(lines) == 1 + sum(one != other for one, other in pairwise(addresses))
 
 
 def test_frames_that_only_read_alike_do_not_fold():
-    frames = [{"sent": "00" * 40 + last, "received": "", "hold": False} for last in ("01", "02")]
-    events = [{"time": 0, "type": "spi", "port": "mine.spi", **frame} for frame in frames]
+    events = [SpiFrame(0, "mine.spi", 0, bytes(40) + bytes([last]), b"", hold=False) for last in (1, 2)]
     first, second = fold({"chips": {}}, events)
     assert first.text == second.text
 

@@ -148,7 +148,7 @@ def test_the_watchdog_counts_from_fffh_until_it_is_reloaded(name):
 
 
 def test_a_wrong_pll_factor_is_named():
-    messages = [finding["message"] for finding in run("pll_factor").board.findings.ever()]
+    messages = [finding.message for finding in run("pll_factor").board.findings.ever()]
     assert "PLLN is 433; it takes 50 to 432" in messages  # 7.3.2
 
 

@@ -11,6 +11,7 @@ from xml.etree import ElementTree
 import pytest
 from firmwares import BOARD, EXAMPLE, build, can_run_firmware, case, run_firmware
 
+from dlpemu.emulator.core.event_json import to_json
 from dlpemu.host import DlpemuError, connect
 from support import DLPEMU, PATIENCE, needs, serving, shell
 
@@ -164,7 +165,7 @@ def test_a_breakpoint_costs_no_board_time(tmp_path):
 def test_a_served_board_answers_as_a_private_one(name, clock):
     private, events = run_firmware(case(name)), []
     with serving(BOARD, clock=clock) as server:
-        server.circuit.taps.append(events.append)
+        server.circuit.taps.append(lambda event: events.append(to_json(event)))
         done = shell("run", "--connect", server.addresses["control"], "--strict", "--", case(name))
     assert (done.returncode, done.stdout.strip()) == (0, private.said), done.stderr
     if clock == "manual":

@@ -1,0 +1,148 @@
+"""What happens on a board, as frozen data. Each tap of the hub is told of each event. Times are in ns.
+
+event_json.py turns events to and from the form that traces and clients have.
+"""
+
+from typing import Any, ClassVar
+
+from msgspec import Struct
+
+from dlpemu.common.values import Value
+from dlpemu.protocols.link import Message
+
+
+class Event(Struct, frozen=True, omit_defaults=True):
+    TYPE: ClassVar[str]  # its `type` in a trace
+
+    time: int
+
+
+class _OnABus(Event, frozen=True, kw_only=True):
+    """The circumstances of a transaction, where they apply."""
+
+    mode: int | None = None  # these two, if the master was configured
+    hz: int = 0
+    fault: tuple[str, ...] = ()  # the bus faults that hit it
+    by: str = ""  # the chip whose own traffic it is
+    line: int = 0  # in a logic analyser's file
+
+
+class Transaction(_OnABus, frozen=True):
+    """An exchange on a bus. Its `time` is when it ended."""
+
+    port: str
+    start: int
+    sent: bytes
+    received: bytes
+
+
+class SpiFrame(Transaction, frozen=True):
+    """A frame or, with `hold`, a piece of one after which chip select stayed low. FrameJoiner joins the pieces."""
+
+    TYPE = "spi"
+
+    hold: bool
+
+
+class Ad3Packet(Transaction, frozen=True):
+    TYPE = "ad3"
+
+
+class Refusal(Struct, frozen=True):
+    """What no I2C target acknowledged."""
+
+    message: int  # its index in the transfer
+    address: int
+    byte: int | None = None  # the index of a data byte, or None for the address itself
+
+    def __str__(self) -> str:
+        what = "address" if self.byte is None else f"data byte {self.byte} for"
+        return f"{what} 0x{self.address:02X}"
+
+
+class I2cTransfer(Transaction, frozen=True):
+    """All from a start to a stop or a NAK. `sent` and `received` are the data of all of its messages, in a row."""
+
+    TYPE = "i2c"
+
+    messages: tuple[Message, ...]
+    nak: Refusal | None = None
+    late: tuple[tuple[int, int], ...] = ()  # each byte that followed a pause: its number, and when it ended
+
+
+class Slope(Struct, frozen=True):
+    """Where a ramp ends."""
+
+    to: float
+    until: int
+
+
+class SignalChange(Event, frozen=True):
+    """A new value, or the start of a ramp, which the signal's next change ends."""
+
+    TYPE = "signal"
+
+    name: str
+    value: Value
+    ramp: Slope | None = None
+
+
+class Found(Event, frozen=True):
+    """A finding was made, or a violation or a warning was repeated."""
+
+    TYPE = "finding"
+
+    kind: str
+    chip: str
+    rule: str
+    message: str
+    source: str
+
+
+class Action(Event, frozen=True):
+    """Something that was done to the board from outside, and that a replay does again."""
+
+    TYPE = "action"
+    CALL: ClassVar[str]  # its `call` in a trace
+
+
+class SetSignal(Action, frozen=True):
+    CALL = "set"
+
+    name: str
+    value: Value
+    who: str = ""  # "host" for the host's own pin write
+    over: int = 0  # the duration of a ramp
+
+
+class InjectFault(Action, frozen=True):
+    CALL = "inject"
+
+    fault: str
+    options: dict[str, Value]
+
+
+class ClearFault(Action, frozen=True):
+    CALL = "clear"
+
+    fault: str  # empty for all
+
+
+class BenchCommand(Action, frozen=True):
+    """A command that the panel slipped in between the host's."""
+
+    CALL = "command"
+
+    chip: str
+    name: str
+    value: Any  # its fields, to be shown
+    payload: bytes
+
+
+class Restore(Action, frozen=True):
+    """A snapshot was restored at board time `since`. `time` is the snapshot's."""
+
+    CALL = "restore"
+
+    snapshot: dict[str, Any]  # empty if it came over the link, which leaves a long one out
+    since: int
