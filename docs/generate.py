@@ -5,20 +5,12 @@ from pathlib import Path
 
 from dlpemu.host import Board, Dlpc230, open_board
 from dlpemu.regmaps import catalog
+from dlpemu.regmaps.chipmap import ChipMap
 from dlpemu.regmaps.commands import Command, Payload
 from dlpemu.regmaps.dlpc230.commands import MAIN, PRODUCTS
 from dlpemu.regmaps.layout import Field
 from dlpemu.regmaps.provenance import Source
 
-TITLES = {
-    "dlpa3000": "DLPA3000",
-    "tps99002s": "TPS99002S-Q1 and TPS99000-Q1",
-    "dlpc230": "DLPC230-Q1",
-    "dlp5532": "DLP5532-Q1",
-    "flash": "Flash",
-    "tmp411": "TMP411",
-    "eeprom": "EEPROM",
-}
 GENERATED = "<!-- Written by generate.py from regmaps/. -->"
 FROM_RUNS = "<!-- The rest is written by generate.py, from runs. -->"
 # For each board: the state that a fault meets, the writes that lead there, and the signals that are watched.
@@ -47,8 +39,11 @@ def assumptions() -> list[str]:
         "number with its present value.",
         "On every SPI port, a chip that is driven in a wrong mode sees MOSI one bit late.",
     ]
-    for chip, title in TITLES.items():
-        found = catalog.chip_map(chip).assumptions.items()
+    families: dict[str, list[ChipMap]] = {}
+    for chip, family in catalog.FAMILIES.items():
+        families.setdefault(family, []).append(catalog.chip_map(chip))
+    for maps in families.values():
+        title, found = " and ".join(each.part for each in maps), maps[0].assumptions.items()
         rows = ((f"`{topic}`", each.text, corrections(each.key)) for topic, each in found)
         parts += [f"## {title}", table(("Topic", "Assumed", "Corrected by"), rows)]
     return parts
@@ -71,7 +66,7 @@ def commands() -> list[str]:
         return " ".join(words)
 
     def kind(source: Source) -> str:
-        return f"{source.kind} in part" if "assumed" in source.detail else source.kind
+        return f"{source.kind} in part" if source.is_partial else source.kind
 
     def notes(command: Command) -> str:
         modes = ", ".join(command.modes).title() if command.modes != MAIN else ""

@@ -4,13 +4,15 @@ A command byte, then data bytes. The address rises by one after each, and wraps 
 """
 
 from dlpemu.protocols.access import UNDRIVEN, RegisterAccess, SpiTransport
-from dlpemu.protocols.decoding import Decoder
+from dlpemu.protocols.decoding import Access, Decoded, Malformed, Parser, RegisterFrame, Write
 from dlpemu.regmaps.chipmap import ChipMap
 from dlpemu.regmaps.layout import Field, Layout
 
 COMMAND = Layout(Field("write"), Field("address", 7))
 WRITE = COMMAND.join({"write": 1})
 ADDRESS = COMMAND.slots["address"][1]
+# By the command that one data byte obeys: the command for the byte after it.
+NEXT_COMMAND = bytes((command & WRITE) | ((command + 1) & ADDRESS) for command in range(256))
 
 
 class Dlpa3000Access(RegisterAccess):
@@ -38,19 +40,26 @@ class Dlpa3000Access(RegisterAccess):
         return miso
 
 
-class FrameDecoder(Decoder):
-    def decode(self, port: str, sent: bytes, received: bytes) -> str:
+class Dlpa3000Parser(Parser):
+    def parse(self, port: str, sent: bytes, received: bytes) -> Decoded:
         if len(sent) < 2:
-            return "no data byte"
-        write, first = sent[0] & WRITE, sent[0] & ADDRESS
-        silent = set(received) == {UNDRIVEN}  # in a capture, MISO may rest high under the command byte
-        reply = b"" if silent else received
-        data = sent if write else reply
-        words = [
-            self.register((first + at - 1) & ADDRESS, data[at] if at < len(data) else None)
-            for at in range(1, min(len(sent), ADDRESS + 2))
-        ]
-        text = "; ".join(words)
-        if silent:
-            text += " (no answer)"
-        return f"write {text}" if write else f"read {text}"
+            return Malformed(map=self.map, sent=sent, received=received, flaw="no data byte")
+        command, accesses = sent[0], []
+        is_write = bool(command & WRITE)
+        is_unanswered = set(received) == {UNDRIVEN}  # in a capture, MISO may rest high under the command byte
+        data = sent if is_write else b"" if is_unanswered else received
+        for at in range(1, len(sent)):
+            accesses.append(Access(command & ADDRESS, data[at] if at < len(data) else None, at))
+            command = NEXT_COMMAND[command]
+        return RegisterFrame(
+            map=self.map,
+            sent=sent,
+            received=received,
+            requests=tuple(Write(address, sent[at]) for address, _, at in accesses) if is_write else (),
+            is_write=is_write,
+            accesses=tuple(accesses),
+            is_unanswered=is_unanswered,
+        )
+
+
+PARSER = Dlpa3000Parser

@@ -8,17 +8,17 @@
 On SPI the reply runs one byte behind the request (observed). On I2C a write has no reply.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass
 from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 import crcmod
 
-from dlpemu.common.values import show_bytes
 from dlpemu.protocols.access import UNDRIVEN
-from dlpemu.protocols.decoding import Decoder
+from dlpemu.protocols.decoding import Call, Decoded, Parser, describe_payload
 from dlpemu.regmaps.chipmap import ChipMap
-from dlpemu.regmaps.commands import NOTHING, Command, Payload
+from dlpemu.regmaps.commands import Command, Payload, Values
 from dlpemu.regmaps.dlpc230.errors import CATEGORIES, COMMAND, COMMUNICATION
 from dlpemu.regmaps.dlpc230.layouts import SHORT_STATUS
 from dlpemu.regmaps.layout import Field
@@ -102,67 +102,139 @@ def describe_error(chip_map: ChipMap, entry: Mapping[str, Any]) -> dict[str, Any
     return report | {"opcode": entry["opcode"], "tag": entry["tag"], "source": str(error.source) if error else ""}
 
 
-def describe_values(values: Mapping[str, Any], payload: Payload = NOTHING) -> str:
-    """With their `payload`, fields that have a scale also show their quantity."""
+class ReadData(NamedTuple):
+    """What a Read Activate brought."""
 
-    def word(name: str, value: Any) -> object:
-        if name in payload.fields and payload.fields[name].scale:
-            return f"{value} ({payload.fields[name].meaning(value)})"
-        if isinstance(value, bytes):
-            return show_bytes(value, 8)
-        return len(value) if isinstance(value, list) else value
-
-    return " ".join(f"{name}={word(name, value)}" for name, value in values.items())
+    command: Command | None  # the read in the pre-fetch before it, if that was seen
+    data: bytes
 
 
-class FrameDecoder(Decoder):
-    """It remembers the last pre-fetch, to name the data of the activate that follows."""
+@dataclass(frozen=True, kw_only=True)
+class HostFrame(Decoded):
+    frame: Frame | None  # None for an I2C read that comes in a transaction of its own
+    fetched: Command | None = None  # the read inside a pre-fetch
+    is_unanswered: bool = False
+    status: Values | None = None  # Short Status, if that came back
+    read: ReadData | None = None
 
-    def __init__(self, chip_map: ChipMap) -> None:
-        super().__init__(chip_map)
-        self._framings = [Framing(chip_map), Framing(chip_map, checksum=True)]
-        self._fetched: dict[str, Command] = {}
+    @property
+    def command(self) -> Command | None:
+        return self.map.by_opcode.get(self.frame.opcode) if self.frame else None
 
-    def decode(self, port: str, sent: bytes, received: bytes) -> str:
-        reply = received if port == "i2c" else received[1:]
-        if not sent:
-            return self._reply(port, reply) or "no bytes"
-        frames = [framing.parse_request(sent) for framing in self._framings]
-        opcode, tag, payload, fault = min(frames, key=lambda frame: bool(frame.fault))
-        command = self.map.by_opcode.get(opcode)
-        text = f"{command.name if command else f'op-code {opcode:02X}h'} (tag {tag:02X}h)"
-        if fault:
-            return f"{text}: {self.map.errors[fault].text}"
-        if command and command.name == "pre_fetch" and payload and (read := self.map.by_opcode.get(payload[0])):
-            self._fetched[port] = command = read
-            text, payload = f"{text} {read.name}", payload[1:]
-        if command and command.request.fits(len(payload)):
-            text += f" {describe_values(command.request.decode(payload), command.request)}"
+    @property
+    def kind(self) -> str:
+        if not self.frame:
+            return "a read"
+        return self.command.name if self.command else f"op-code {self.frame.opcode:02X}h"
+
+    @property
+    def shows_work_under_way(self) -> bool:
+        return bool(self.status and self.status["request_in_progress"])
+
+    @property
+    def gist(self) -> Hashable:
+        """A poll of Short Status differs each time in its tag and check bytes."""
+        if self.frame and self._is_poll:
+            return self.frame.payload, self.frame.fault, self.is_unanswered, tuple((self.status or {}).values())
+        return super().gist
+
+    @property
+    def _is_poll(self) -> bool:
+        return self.command is self.map.commands["read_short_status"]
+
+    def words(self) -> str:
+        return self._words(with_tag=True)
+
+    def words_when_repeated(self) -> str:
+        return self._words(with_tag=not self._is_poll)
+
+    def _words(self, with_tag: bool) -> str:
+        frame, answer = self.frame, self._answer()
+        if not frame:
+            return answer or "no bytes"
+        text = f"{self.kind} (tag {frame.tag:02X}h)" if with_tag else self.kind
+        if frame.fault:
+            return f"{text}: {self.map.errors[frame.fault].text}"
+        if self.fetched:
+            text += f" {self.fetched.name} {describe_payload(self.fetched.request, frame.payload[1:])}"
         else:
-            text += f" {show_bytes(payload, 16)}"
-        answer = self._reply(port, reply)
+            text += f" {describe_payload(self.command.request if self.command else None, frame.payload)}"
         return text.rstrip() + (f": {answer}" if answer else "")
 
-    def _reply(self, port: str, reply: bytes) -> str:
-        framing = self._framings[0]
-        if reply and set(reply) == {UNDRIVEN}:
+    def _answer(self) -> str:
+        if self.is_unanswered:
             return "no answer"
-        if len(reply) >= STATUS_LENGTH - 1 and reply[0] == framing.status:
-            status = SHORT_STATUS.decode(reply[HEADER.size :])
+        if status := self.status:
             flags = [name for name, field in SHORT_STATUS.fields.items() if field.width == 1 and status[name]]
             error = self.map.by_error_code.get(code := status["error_code"])
             named = [f"{error.name if error else 'code'} ({code})"] if code else []
             return ", ".join([status["mode"], f"executed {status['tag']:02X}h", *flags, *named])
-        if len(reply) >= LONG_HEADER and reply[0] == framing.activate:
-            length = int.from_bytes(reply[HEADER.size : HEADER.size + 2], "little")
-            return self._data(self._fetched.pop(port, None), reply[LONG_HEADER:][:length]) or "no data"
-        return ""
+        if not self.read:
+            return ""
+        command, data = self.read
+        if command and command.reply and command.name == "read_error_history" and command.reply.fits(len(data)):
+            history = command.reply.decode(data)
+            entries = history["records"][: history["count"]]
+            return "; ".join(describe_error(self.map, entry)["text"] for entry in entries) or "no errors"
+        return describe_payload(command.reply if command else None, data) or "no data"
 
-    def _data(self, read: Command | None, data: bytes) -> str:
-        if not (read and read.reply and read.reply.fits(len(data))):
-            return show_bytes(data, 16)
-        values = read.reply.decode(data)
-        if read.name != "read_error_history":
-            return describe_values(values, read.reply)
-        entries = values["records"][: values["count"]]
-        return "; ".join(describe_error(self.map, entry)["text"] for entry in entries) or "no errors"
+
+class Dlpc230Parser(Parser):
+    """Takes either check byte, and remembers the last pre-fetch to name the data of the activate that follows."""
+
+    CHECK = "a DLPC230's CRC"
+
+    def __init__(self, chip_map: ChipMap) -> None:
+        super().__init__(chip_map)
+        self.framing, self._with_checksum = Framing(chip_map), Framing(chip_map, checksum=True)
+        self._fetched: dict[str, Command] = {}  # by port
+
+    def parse(self, port: str, sent: bytes, received: bytes) -> HostFrame:
+        framing, frame, fetched = self.framing, self._frame(sent) if sent else None, None
+        reply = received if port == "i2c" else received[len(LAG) :]
+        if frame and frame.fault:
+            reply = b""
+        elif frame and frame.opcode == framing.pre_fetch and frame.payload:
+            fetched = self.map.by_opcode.get(frame.payload[0])
+        if fetched:
+            self._fetched[port] = fetched
+        is_unanswered, status, read = set(reply) == {UNDRIVEN}, None, None
+        if not is_unanswered and len(reply) >= STATUS_LENGTH - 1 and reply[0] == framing.status:
+            status = SHORT_STATUS.decode(reply[HEADER.size :])
+        elif not is_unanswered and len(reply) >= LONG_HEADER and reply[0] == framing.activate:
+            length = int.from_bytes(reply[HEADER.size : HEADER.size + 2], "little")
+            read = ReadData(self._fetched.pop(port, None), reply[LONG_HEADER:][:length])
+        return HostFrame(
+            map=self.map,
+            sent=sent,
+            received=received,
+            requests=self._calls(frame, fetched) if frame and not frame.fault else (),
+            is_whole=not frame or frame.fault not in ("FRAME_CUT_SHORT", "BAD_FRAME_LENGTH"),
+            frame=frame,
+            fetched=fetched,
+            is_unanswered=is_unanswered,
+            status=status,
+            read=read,
+        )
+
+    def is_its_own(self, sent: bytes) -> bool:
+        return not self.framing.parse_request(sent).fault
+
+    def _frame(self, sent: bytes) -> Frame:
+        frame = self.framing.parse_request(sent)
+        if frame.fault and not (other := self._with_checksum.parse_request(sent)).fault:
+            return other
+        return frame
+
+    def _calls(self, frame: Frame, fetched: Command | None) -> tuple[Call, ...]:
+        """List the frame's command and the read inside it, each if it goes the right way and its payload fits."""
+        by_hardware, calls = (self.framing.status, self.framing.activate), []
+        command = self.map.by_opcode.get(frame.opcode)
+        if command and bool(command.reply) == (frame.opcode in by_hardware):
+            calls.append(Call(command, frame.payload))
+        if fetched and fetched.reply and fetched.opcode not in by_hardware:
+            calls.append(Call(fetched, frame.payload[1:]))
+        return tuple(call for call in calls if call.command.request.fits(len(call.payload)))
+
+
+PARSER = Dlpc230Parser

@@ -1,7 +1,7 @@
 """TMP411 framing: a pointer byte, then data. Some registers are written through another pointer."""
 
 from dlpemu.protocols.access import I2cTransport, RegisterAccess
-from dlpemu.protocols.decoding import Decoder
+from dlpemu.protocols.decoding import Access, Decoded, Parser, RegisterFrame, Write
 from dlpemu.regmaps.chipmap import ChipMap
 from dlpemu.regmaps.registers import Register, RegisterMap
 from dlpemu.regmaps.tmp411 import ADDRESS
@@ -24,10 +24,25 @@ class Tmp411Access(RegisterAccess):
         self._i2c.write_read(self._address, bytes([(register and register.write_address) or address, value]), 0)
 
 
-class FrameDecoder(Decoder):
-    def decode(self, port: str, sent: bytes, received: bytes) -> str:
-        register = pointers(self.map.registers).get(sent[0]) if sent else None
+class Tmp411Parser(Parser):
+    def __init__(self, chip_map: ChipMap) -> None:
+        super().__init__(chip_map)
+        self._pointers = pointers(chip_map.registers)
+
+    def parse(self, port: str, sent: bytes, received: bytes) -> Decoded:
+        register = self._pointers.get(sent[0]) if sent else None
         if register is None:
-            return super().decode(port, sent, received)
-        data = sent[1:] or received
-        return f"{'write' if sent[1:] else 'read'} {self.register(register.address, data[0] if data else None)}"
+            return super().parse(port, sent, received)
+        is_write, data = len(sent) > 1, sent[1:] or received
+        is_stored = is_write and register.write_address in (None, sent[0])
+        return RegisterFrame(
+            map=self.map,
+            sent=sent,
+            received=received,
+            requests=(Write(register.address, sent[1]),) if is_stored else (),
+            is_write=is_write,
+            accesses=(Access(register.address, data[0] if data else None),),
+        )
+
+
+PARSER = Tmp411Parser

@@ -1,12 +1,13 @@
 """TPS9900x-Q1 SPI framing. TI says that parity, checksums and a password exist; their form is in the chip's map."""
 
+from dataclasses import dataclass
 from functools import cache, lru_cache
 from typing import NamedTuple
 
 from dlpemu.common.errors import DlpemuError
 from dlpemu.protocols import ad3
 from dlpemu.protocols.access import UNDRIVEN, RegisterAccess, SpiTransport
-from dlpemu.protocols.decoding import Decoder
+from dlpemu.protocols.decoding import Access, Decoded, Malformed, Parser, RegisterFrame, Write
 from dlpemu.regmaps.chipmap import ChipMap
 
 _REMEMBERED = 4096  # replies: enough for one with each code of a DAC
@@ -140,25 +141,48 @@ class Tps9900xAccess(RegisterAccess):
         return data
 
 
-class FrameDecoder(Decoder):
+@dataclass(frozen=True, kw_only=True)
+class Ad3Packets(Decoded):
+    def words(self) -> str:
+        return self.map.derived(ad3.Link).describe(self.sent, self.received)
+
+    @property
+    def kind(self) -> str:
+        return "convert" if self.sent else "result"
+
+
+class Tps9900xParser(Parser):
     def __init__(self, chip_map: ChipMap) -> None:
         super().__init__(chip_map)
-        self._framing, self._link = chip_map.derived(Framing), chip_map.derived(ad3.Link)
+        self.framing = chip_map.derived(Framing)
 
-    def decode(self, port: str, sent: bytes, received: bytes) -> str:
-        framing = self._framing
+    def parse(self, port: str, sent: bytes, received: bytes) -> Decoded:
+        framing = self.framing
         if port == "ad3":
-            return self._link.describe(sent, received)
+            return Ad3Packets(map=self.map, sent=sent, received=received)
         if len(sent) < framing.size:
-            return "short frame"
-        address, write, data, fault = framing.parse_request(bytes(sent[: framing.size]))
+            return Malformed(map=self.map, sent=sent, received=received, flaw="short frame")
+        address, is_write, data, flaw = framing.parse_request(bytes(sent[: framing.size]))
         reply = framing.parse_reply(bytes(received[: framing.size])) if received else None
-        silent, value = bool(reply and not reply.answered), data if write else None
-        if reply and not write and not silent and framing.holds_data(received):
+        value = data if is_write else None
+        if reply and reply.answered and not is_write and framing.holds_data(received):
             value = reply.data
-        text = self.register(address, value) if address < self.map.registers.size else f"0x{address:02X}"
-        if fault:
-            text += f" ({fault})"
-        if silent:
-            text += " (no answer)"
-        return f"write {text}" if write else f"read {text}"
+        return RegisterFrame(
+            map=self.map,
+            sent=sent,
+            received=received,
+            requests=(Write(address, data),) if is_write and not flaw else (),
+            is_whole=len(sent) == framing.size,
+            is_write=is_write,
+            accesses=(Access(address, value),),
+            flaw=flaw,
+            is_unanswered=bool(reply and not reply.answered),
+        )
+
+    def resting_on(self, address: int) -> list[int]:
+        """List the checksum of the register's section, which a host works out from what it reads."""
+        section = self.map.derived(guarded).get(address)
+        return [self.map.registers.by_name[section].address] if section else []
+
+
+PARSER = Tps9900xParser

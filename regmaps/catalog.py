@@ -1,9 +1,19 @@
-"""The chips that dlpemu knows, by the type name that board files and the shell use."""
+"""The chips that dlpemu knows, by the type name that board files and the shell use.
+
+A line in FAMILIES is a chip's only registration. Each layer then finds its part by the family's name:
+
+    regmaps/FAMILY                        chip_map()  what it holds, and how overlays and the panel treat it
+    emulator/chips/FAMILY                 CHIP        what it does
+    protocols/FAMILY                      PARSER      its frames, if it has any
+    host/drivers/FAMILY                   DRIVER      for a controller: what `cmd`, `errors` and `program` use
+    host/traces/captures/dialects/FAMILY  DIALECT     if a replay must do more than compare every byte
+"""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from functools import partial, reduce
+from functools import cache, reduce
 from importlib import import_module
+from importlib.util import find_spec
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -13,8 +23,7 @@ from dlpemu.common.files import Overlays
 from dlpemu.common.tables import Table
 from dlpemu.regmaps.chipmap import ChipMap
 
-# Type to family: the module of that name in regmaps, protocols and emulator.chips serves it.
-# Each is imported on first use, so a small board starts quickly.
+# Type to family. A family's modules are imported on first use, so a small board starts quickly.
 FAMILIES = {
     "dlpa3000": "dlpa3000",
     "tps99002s": "tps9900x",
@@ -34,24 +43,35 @@ def chip_type(name: str) -> str:
     return choose("chip", name, FAMILIES)
 
 
+@cache
+def provided(chip_type: str, package: str, name: str) -> Any:
+    """Find `name` in the chip's module in this package. Give None if it has none, as a user's own chip has not."""
+    module = f"dlpemu.{package}.{FAMILIES.get(chip_type)}"
+    return getattr(import_module(module), name, None) if find_spec(module) else None
+
+
+def described(chip: Mapping[str, Any]) -> ChipMap:
+    """Make the map of a chip in a board's description. That of a user's own chip is empty."""
+    return chip_map(chip["type"], chip["changes"]) if chip["type"] in FAMILIES else ChipMap(chip.get("part", ""))
+
+
 def chip_map(name: str, changes: Mapping[str, Any] | None = None, overlays: Iterable[Table] = ()) -> ChipMap:
-    """`changes` are those of a map that was made before; `overlays` are files to apply on top."""
+    """Make a chip's map. `changes` are those of one that was made before; `overlays` are files to apply on top."""
     kind, changes = chip_type(name), dict(changes or {})
-    module = import_module(f"dlpemu.regmaps.{FAMILIES[kind]}")
     variant = [] if kind == FAMILIES[kind] else [kind]
-    found: ChipMap = module.chip_map(*variant, **changes.get("board", {}))
+    found: ChipMap = provided(kind, "regmaps", "chip_map")(*variant, **changes.get("board", {}))
     tables = [Table(data, "overlay") for data in changes.get("overlays", ())]
     if tables := [*tables, *(overlay.table(kind) for overlay in overlays if kind in overlay)]:
         changes["overlays"] = [table.data for table in tables]
         key = repr((kind, changes.get("board"), changes["overlays"]))
-        found = _overlaid.get(key) or _apply(key, FAMILIES[kind], found, tables)
+        found = _overlaid.get(key) or _apply(key, found, tables)
     return replace(found, changes=changes) if changes else found
 
 
-def _apply(key: str, family: str, plain: ChipMap, tables: list[Table]) -> ChipMap:
+def _apply(key: str, plain: ChipMap, tables: list[Table]) -> ChipMap:
     from dlpemu.regmaps.overlay import apply
 
-    found = reduce(partial(apply, family), tables, plain)
+    found = reduce(apply, tables, plain)
     if len(_overlaid) >= _MOST_REMEMBERED:
         _overlaid.clear()
     _overlaid[key] = found
@@ -63,7 +83,7 @@ def overlaid(name: str, paths: Overlays) -> ChipMap:
 
 
 def read_overlays(paths: Overlays) -> list[Table]:
-    """Each is tried on every chip that it names, so that a mistake shows on any board."""
+    """Read overlays, and try each on every chip that it names, so that a mistake shows on any board."""
     if paths is None:
         return []
     several = [paths] if isinstance(paths, str | PathLike) else paths

@@ -6,14 +6,18 @@ from functools import cached_property
 from typing import Any, TypeVar
 
 from dlpemu.common.values import MAX, MIN, SECOND, TYPICAL
-from dlpemu.regmaps.commands import Command, ErrorCode
+from dlpemu.regmaps.commands import Command, CommandSet, ErrorCode
 from dlpemu.regmaps.figures import Figure
 from dlpemu.regmaps.frames import Frame
+from dlpemu.regmaps.looks import Looks
 from dlpemu.regmaps.provenance import Assumption
 from dlpemu.regmaps.registers import RegisterMap
 from dlpemu.regmaps.sections import Password, Section
 
 T = TypeVar("T")
+# The tables of an overlay that suit a chip with registers, and a controller.
+REGISTER_TABLES = ("addresses", "resets", "registers", "enums", "options")
+COMMAND_TABLES = ("opcodes", "commands", "enums", "options")
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,10 @@ class ChipMap:
     sections: Mapping[str, Section] = field(default_factory=dict)  # by the register that holds each one's checksum
     password: Password = Password(0)  # noqa: RUF009
     corner: str = TYPICAL
+    controller: CommandSet | None = None  # for a chip that `cmd` can talk to
+    error_reads: tuple[str, ...] = ()  # the registers and commands by which a host learns what has gone wrong
+    overlay_tables: tuple[str, ...] = ()  # besides the times and thresholds that every chip has
+    looks: Looks | None = None  # without it the panel shows the chip's first signals
 
     def at_corner(self, corner: str) -> "ChipMap":
         return self if corner == TYPICAL else replace(self, corner=corner, changes={**self.changes, "corner": corner})

@@ -196,6 +196,20 @@ class Command:
         return {**self.constants, **self.takes.convert(values)} if self.built_in else values
 
 
+class CommandSet(NamedTuple):
+    """A controller's own rules for its commands and errors, which an overlay works within."""
+
+    built_in: Mapping[str, Command]  # as the behaviour knows them
+    framing: tuple[str, ...]  # the commands that hardware and procedures rest on, which can only be renumbered
+    hosts_own: tuple[str, ...]  # their whole effect is on what the host has yet to read, or on its update of the flash
+    modes: tuple[str, ...]
+    usual_modes: tuple[str, ...]  # of a command that does not list its own
+    products: tuple[str, ...]
+    where: Mapping[str, str]  # by an overlay's table: where to look in TI's documents
+    options: Mapping[str, str]  # what each of the map's options chooses
+    error_categories: tuple[str, ...] = ()  # the first is that of an error which an overlay adds
+
+
 class ErrorCode(NamedTuple):
     name: str
     code: int

@@ -59,6 +59,14 @@ def describe_figures(chip_map: ChipMap) -> list[dict[str, Any]]:
     ]
 
 
+def describe_looks(chip_map: ChipMap) -> dict[str, Any] | None:
+    """Tell the panel how to show a chip, and a controller's commands."""
+    if not (looks := chip_map.looks):
+        return None
+    commands = list(chip_map.commands) if chip_map.controller else []
+    return looks._asdict() | {"buttons": [button._asdict() for button in looks.buttons], "commands": commands}
+
+
 def describe_command(command: Command) -> dict[str, Any]:
     payloads = {"request": command.request, "reply": command.reply, "records": command.reply and command.reply.records}
     return {

@@ -4,6 +4,7 @@ from functools import cache
 
 from dlpemu.regmaps.chipmap import ChipMap
 from dlpemu.regmaps.figures import figure
+from dlpemu.regmaps.looks import OVERHEAT, Looks
 from dlpemu.regmaps.provenance import Assumption, documented
 
 DATA_SHEET = "DLP5532-Q1 data sheet"
@@ -60,8 +61,16 @@ _ASSUMPTIONS = {
         "electrical_watts in a board file",
     ),
 }
+_LOOKS = Looks(
+    card=("PARK", "VDD", "VOFFSET", "VBIAS", "VRESET"),
+    bench=("temperature",),
+    lanes=("state",),
+    shortcuts=OVERHEAT,
+    works_with=("tps99000", "tmp411"),
+    is_dmd=True,
+)
 
 
 @cache
 def chip_map() -> ChipMap:
-    return ChipMap("DLP5532-Q1", assumptions=_ASSUMPTIONS, figures=_FIGURES)
+    return ChipMap("DLP5532-Q1", assumptions=_ASSUMPTIONS, figures=_FIGURES, looks=_LOOKS)

@@ -3,12 +3,17 @@
 The data sheet gives registers titles, not names, so the register names are ours. Field names are TI's.
 """
 
+from collections.abc import Callable
 from functools import cache, partial
 
-from dlpemu.regmaps.chipmap import ChipMap
+from construct import Construct
+
+from dlpemu.common.values import MS
+from dlpemu.regmaps.chipmap import REGISTER_TABLES, ChipMap
 from dlpemu.regmaps.dlpa3000_figures import DATA_SHEET as DATA_SHEET
 from dlpemu.regmaps.dlpa3000_figures import FIGURES
 from dlpemu.regmaps.layout import Field, Scale, linear, lookup, numbered, reserved
+from dlpemu.regmaps.looks import OVERHEAT, Looks
 from dlpemu.regmaps.provenance import Assumption, Source, documented
 from dlpemu.regmaps.registers import READ_ONLY, Register, RegisterMap
 
@@ -16,6 +21,7 @@ RLIM = 0.025  # ohms: the data sheet's 6 A application
 IDAC_MINIMUM = 0x33
 PASSWORD = (0xBA, 0xBE)
 EEPROM_REGISTERS = tuple(f"USER_REGISTER{n}" for n in range(1, 7))
+STATUS_REGISTERS = ("MAIN_STATUS", "DETAILED_STATUS1", "DETAILED_STATUS2", "DETAILED_STATUS3", "DETAILED_STATUS4")
 
 # fmt: off
 _BATTERY_VOLTS = (
@@ -87,29 +93,21 @@ def _led_registers(rlim: float) -> list[Register]:
     return registers
 
 
-def _fault_registers(kind: str, general: int, dmd: int, doc: str) -> list[Register]:
-    def flags(*blocks: str) -> list[Field]:
-        return [Field(f"{block}_{kind}_FAULT", 1, doc) for block in blocks]
+def _not_good(block: str) -> Field:
+    return Field(f"{block}_PG_FAULT", 1, "power is not good")
 
-    high_voltage = [reserved(1), *flags("DMD")] if kind == "PG" else [reserved(2)]
-    return [
-        _ro(
-            general,
-            f"DETAILED_STATUS{general - 0x26}",
-            *flags("BUCK_GP3", "BUCK_GP1", "BUCK_GP2"),
-            reserved(1),
-            *flags("ILLUM_BC1", "ILLUM_BC2"),
-            reserved(2),
-        ),
-        _ro(
-            dmd,
-            f"DETAILED_STATUS{dmd - 0x26}",
-            *high_voltage,
-            *flags("BUCK_DMD1", "BUCK_DMD2"),
-            reserved(2),
-            *flags("LDO_GP1", "LDO_GP2"),
-        ),
-    ]
+
+def _too_high(block: str) -> Field:
+    return Field(f"{block}_OV_FAULT", 1, "over-voltage")
+
+
+def _general_faults(flag: Callable[[str], Field]) -> list[Construct]:
+    bucks = flag("BUCK_GP3"), flag("BUCK_GP1"), flag("BUCK_GP2")
+    return [*bucks, reserved(1), flag("ILLUM_BC1"), flag("ILLUM_BC2"), reserved(2)]
+
+
+def _dmd_faults(flag: Callable[[str], Field]) -> list[Construct]:
+    return [flag("BUCK_DMD1"), flag("BUCK_DMD2"), reserved(2), flag("LDO_GP1"), flag("LDO_GP2")]
 
 
 _REGISTERS = [
@@ -225,8 +223,10 @@ _REGISTERS = [
         Field("DMD_BUCK2_USE", 1, "PWR2 is used"),
         reset=0x9F,
     ),
-    *_fault_registers("PG", 0x27, 0x29, "power is not good"),
-    *_fault_registers("OV", 0x28, 0x2A, "over-voltage"),
+    _ro(0x27, "DETAILED_STATUS1", *_general_faults(_not_good)),
+    _ro(0x28, "DETAILED_STATUS2", *_general_faults(_too_high)),
+    _ro(0x29, "DETAILED_STATUS3", reserved(1), _not_good("DMD"), *_dmd_faults(_not_good)),
+    _ro(0x2A, "DETAILED_STATUS4", reserved(2), *_dmd_faults(_too_high)),
     _ro(0x2B, "CHIP_ID_EXTENTION", Field("CHIP_ID_EXTENTION", 8, "configuration variant")),
     _rw(
         0x2C,
@@ -307,10 +307,26 @@ _ASSUMPTIONS = {
     "direct_mode": Assumption("In direct mode the lowest closed switch carries the current, set by its own IDAC."),
     "eeprom": Assumption("A program pulse that is short, cut by power loss or sent while locked stores nothing."),
 }
+_LOOKS = Looks(
+    card=("PROJ_ON", "INT_Z", "RESET_Z", "SYSPWR", "DMD_VBIAS"),
+    bench=("PROJ_ON", "SYSPWR", "temperature"),
+    lanes=("PROJ_ON", "SYSPWR", "state", "INT_Z", "DMD_VBIAS", "DMD_VRESET", "DMD_VOFFSET", "RESET_Z", "ILED"),
+    shortcuts={"SYSPWR": ("brownout", "Pull down"), **OVERHEAT},
+    park_mark="DMD_VBIAS",  # there is no PARK_Z, and VBIAS falls well after its cause
+    park_span=5 * MS,
+)
 
 
 @cache
 def chip_map(rlim: float = RLIM) -> ChipMap:
-    """`rlim` is the board's current sense resistor, on which every value in amps depends."""
+    """Make the map. `rlim` is the board's current sense resistor, on which every value in amps depends."""
     registers = RegisterMap([*_REGISTERS, *_led_registers(rlim)])
-    return ChipMap("DLPA3000", registers, assumptions=_ASSUMPTIONS, figures=FIGURES)
+    return ChipMap(
+        "DLPA3000",
+        registers,
+        assumptions=_ASSUMPTIONS,
+        figures=FIGURES,
+        error_reads=STATUS_REGISTERS,
+        overlay_tables=REGISTER_TABLES,
+        looks=_LOOKS,
+    )

@@ -4,6 +4,7 @@ from functools import cache
 
 from dlpemu.regmaps.chipmap import ChipMap
 from dlpemu.regmaps.figures import figure
+from dlpemu.regmaps.looks import Looks
 from dlpemu.regmaps.provenance import Assumption
 
 ADDRESS = 0x50
@@ -22,4 +23,4 @@ _ASSUMPTIONS = {
 
 @cache
 def chip_map() -> ChipMap:
-    return ChipMap("M24C64", assumptions=_ASSUMPTIONS, figures=_FIGURES)
+    return ChipMap("M24C64", assumptions=_ASSUMPTIONS, figures=_FIGURES, looks=Looks(card=("WC",)))

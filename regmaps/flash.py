@@ -10,6 +10,7 @@ from dlpemu.regmaps.chipmap import ChipMap
 from dlpemu.regmaps.commands import Command
 from dlpemu.regmaps.figures import figure
 from dlpemu.regmaps.layout import Field, reserved
+from dlpemu.regmaps.looks import Looks
 from dlpemu.regmaps.provenance import Assumption, Source, documented, observed
 from dlpemu.regmaps.registers import READ_ONLY, Register, RegisterMap
 
@@ -153,4 +154,12 @@ _ASSUMPTIONS = {
 @cache
 def chip_map(part: str = MACRONIX) -> ChipMap:
     commands = {command.name: command for command in _COMMANDS if part in (command.products or IDS)}
-    return ChipMap(part, RegisterMap(_REGISTERS[part], size=256), commands, assumptions=_ASSUMPTIONS, figures=_FIGURES)
+    return ChipMap(
+        part,
+        RegisterMap(_REGISTERS[part], size=256),
+        commands,
+        assumptions=_ASSUMPTIONS,
+        figures=_FIGURES,
+        error_reads=("STATUS", "FLAG_STATUS"),
+        looks=Looks(card=("VCC", "WP_Z")),
+    )

@@ -79,7 +79,7 @@ class Field(BitsInteger):  # type: ignore[misc]
 
     @property
     def units(self) -> str:
-        """Its sign, scale and limits in words."""
+        """The field's sign, scale and limits in words."""
         limits = f"{self.limits[0]} to {self.limits[1]}" if self.limits else ""
         return ", ".join(filter(None, ("signed" if self.signed else "", str(self.scale or ""), limits)))
 

@@ -6,6 +6,11 @@ from typing import NamedTuple
 class Source(NamedTuple):
     kind: str  # documented, observed, assumed, or overlay for a user's own correction
     detail: str = ""
+    is_partial: bool = False  # some of the fact is assumed, and `detail` says what
+
+    @property
+    def is_a_guess(self) -> bool:
+        return self.kind == "assumed" or self.is_partial
 
     def __str__(self) -> str:
         return f"{self.kind} ({self.detail})" if self.detail else self.kind
@@ -19,7 +24,12 @@ class Assumption(NamedTuple):
 
 
 def also(source: Source, note: str) -> Source:
-    return source if note in source.detail else Source(source.kind, "; ".join(filter(None, (source.detail, note))))
+    return source if note in source.detail else source._replace(detail="; ".join(filter(None, (source.detail, note))))
+
+
+def in_part(source: Source, the_rest: str) -> Source:
+    """Mark a source that gives only some of a fact. `the_rest` says what is assumed."""
+    return also(source, the_rest)._replace(is_partial=True)
 
 
 def documented(where: str) -> Source:

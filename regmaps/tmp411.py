@@ -9,7 +9,8 @@ from typing import Any
 from dlpemu.regmaps.chipmap import ChipMap
 from dlpemu.regmaps.figures import figure
 from dlpemu.regmaps.layout import Field, lookup, reserved
-from dlpemu.regmaps.provenance import Assumption, documented, observed
+from dlpemu.regmaps.looks import Looks
+from dlpemu.regmaps.provenance import Assumption, documented, in_part, observed
 from dlpemu.regmaps.registers import READ_ONLY, WRITE_ONLY, Register, RegisterMap
 
 DATA_SHEET = "TMP411 data sheet"
@@ -18,7 +19,7 @@ EXTENDED_OFFSET = 64
 VARIANTS = {"A": (0x4C, 0x12), "B": (0x4D, 0x13), "C": (0x4E, 0x10)}  # bus address, device ID
 
 _DOCUMENTED, _DUMP = documented(DATA_SHEET), observed("a dump of a real chip")
-_EXTREME = observed(f"{_DUMP.detail}; the reset value is assumed")
+_EXTREME = in_part(_DUMP, "the reset value is assumed")
 _register = partial(Register, source=_DOCUMENTED)
 _dumped = partial(Register, source=_DUMP)
 
@@ -113,4 +114,11 @@ _ASSUMPTIONS = {
 
 @cache
 def chip_map() -> ChipMap:
-    return ChipMap("TMP411", RegisterMap(_REGISTERS, size=256), assumptions=_ASSUMPTIONS, figures=_FIGURES)
+    return ChipMap(
+        "TMP411",
+        RegisterMap(_REGISTERS, size=256),
+        assumptions=_ASSUMPTIONS,
+        figures=_FIGURES,
+        error_reads=("STATUS",),
+        looks=Looks(card=("diode", "ALERT", "THERM")),
+    )

@@ -9,11 +9,13 @@ from copy import copy
 from functools import cache, partial
 from typing import Any
 
+from dlpemu.common.values import US
 from dlpemu.regmaps import adc
-from dlpemu.regmaps.chipmap import ChipMap
+from dlpemu.regmaps.chipmap import REGISTER_TABLES, ChipMap
 from dlpemu.regmaps.frames import Bits, Frame
 from dlpemu.regmaps.layout import Field, full_scale, linear, lookup, numbered, reserved
-from dlpemu.regmaps.provenance import Assumption, Source, documented
+from dlpemu.regmaps.looks import OVERHEAT, Looks
+from dlpemu.regmaps.provenance import Assumption, documented, in_part
 from dlpemu.regmaps.registers import READ_ONLY, WRITE_CLEARS, WRITE_SETS, Register, RegisterMap
 from dlpemu.regmaps.sections import Password, Section
 from dlpemu.regmaps.tps9900x_figures import BORROWED, figures
@@ -248,7 +250,7 @@ _FRAMES = {
 _OWN_SHEET = documented("TPS99000-Q1 data sheet")
 _TPS99000_SOURCES = {
     "CHIP_REVISION": _OWN_SHEET,
-    "STATUS": Source("documented", "TPS99000-Q1 data sheet; bits 2 to 0 are assumed"),
+    "STATUS": in_part(documented("TPS99000-Q1 data sheet"), "bits 2 to 0 are assumed"),
     "ADC_STATUS": _OWN_SHEET,
     "GENERAL_STATUS": BORROWED,
     "FAULT_STATUS": BORROWED,
@@ -349,6 +351,17 @@ def analog_fields(chip_map: ChipMap) -> dict[int, list[str]]:
     return {address: names for address, names in found.items() if names}
 
 
+_LOOKS = Looks(
+    card=("PROJ_ON", "PARK_Z", "RESET_Z", "VMAIN", "DMD_VBIAS"),
+    bench=("PROJ_ON", "VMAIN", "temperature"),
+    lanes=("VMAIN", "step", "PARK_Z", "DMD_VBIAS", "DMD_VRESET", "DMD_VOFFSET", "RESET_Z"),
+    shortcuts={"VMAIN": ("brownout", "Pull down"), **OVERHEAT},
+    park_mark="PARK_Z",
+    park_span=1250 * US,
+    read_only_ports=("spi2",),
+)
+
+
 @cache
 def chip_map(variant: str) -> ChipMap:
     registers = [copy(register) for register in (*_SYSTEM, *_ADC, *_SENSOR, *_LED, *_CHECKSUMS)]
@@ -364,4 +377,8 @@ def chip_map(variant: str) -> ChipMap:
         frames=_FRAMES,
         sections=_SECTIONS,
         password=Password(0xBABE),
+        error_reads=("STATUS", "GENERAL_STATUS", "ADC_STATUS", "FAULT_STATUS"),
+        overlay_tables=(*REGISTER_TABLES, "fields", "frame", "ad3", "checksums", "password"),
+        # On its own the TPS99002S-Q1 is the host's to switch on and to listen to.
+        looks=_LOOKS if variant == "tps99000" else _LOOKS._replace(lanes=("PROJ_ON", *_LOOKS.lanes, "INT_Z")),
     )

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -125,7 +124,7 @@ def _add_chip(circuit: Circuit, name: str, layers: list[Table], overlays: Sequen
             chip_type, kind = "battery", Battery
         elif ":" not in chip_type:
             chip_type = catalog.chip_type(chip_type)
-            kind = import_module(f"dlpemu.emulator.chips.{catalog.FAMILIES[chip_type]}").CHIP
+            kind = catalog.provided(chip_type, "emulator.chips", "CHIP")
         elif own_chips:
             kind = find_chip(chip_type, Path(typed.origin).parent)
         else:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from dlpemu.emulator.core.chip import Chip
+from dlpemu.emulator.core.chip import Chip, Involved
 from dlpemu.emulator.core.difference import Difference
 from dlpemu.emulator.core.findings import Rules
 from dlpemu.emulator.core.ramps import Ramp
@@ -12,6 +12,7 @@ from dlpemu.regmaps.dlp5532 import DATA_SHEET, DELTAS, RAILS
 
 _LOGIC, _MIRROR = ("VDD", "VDDI"), ("VOFFSET", "VBIAS", "VRESET")
 _ROUNDING = 1e-6  # volts, so that 1.8 V and 2.1 V are no more than 0.3 V apart
+_RULES_OF_A_RAIL = ("absolute-maximum", "operating-range", "rail-delta")
 _Rules = dict[str, tuple[str, str]]
 
 
@@ -57,10 +58,11 @@ class Dlp5532(Chip):
         self._arstz, self._park = self.input_pin("DMD_DEN_ARSTZ"), self.input_pin("PARK", 1)
         self._ceramic, self._lumens = self.input("temperature", 25, "°C"), self.input("lumens", 50, "lm")
         self._brightness = self.input("brightness", 100, "%")
-        self._brightness.watchers[:] = [self._heat]  # a host may dim in every frame
+        self.hand_to(self._heat, self._brightness)  # a host may dim in every frame
         self.circuit.restore_listeners.append(self._follow_brightness)
         self._array = self.output("T_ARRAY", "°C")
-        self._brightness.wakes_pollers = self._array.wakes_pollers = False  # the sensor does, when its result changes
+        for signal in (self._brightness, self._array):
+            signal.wakes_pollers = False  # the sensor does, when its result changes
         self._id = self.signal("ID", NUMBER, RAIL, 0)
         self._links = {
             self.output_pin(f"{name}_link_ok"): self.breakable(f"{name}_link_open", f"the {speed} link is broken")
@@ -135,8 +137,10 @@ class Dlp5532(Chip):
     def _judge(self) -> None:
         broken = self._ratings() | self._sequencing()
         for key, (message, section) in broken.items():
-            if key not in self.broken and not self._is_a_faults_doing(key):
-                self.violation(key.partition(" ")[0], message, f"{DATA_SHEET}, {section}" if section else "assumed")
+            if key not in self.broken:
+                rule, _, rail = key.partition(" ")
+                source = f"{DATA_SHEET}, {section}" if section else "assumed"
+                self.violation(rule, message, source, **self._involved(rule, rail))
         self.broken, self.was_active = list(broken), self.state.value == "ACTIVE"
         self._warn_of_high_rails()
 
@@ -147,20 +151,19 @@ class Dlp5532(Chip):
             least, most = self._recommended[name]
             if (rail.value < least) if most < 0 else (rail.value > most):
                 self.too_high.append(name)
-                is_violation = any(key.endswith(f" {name}") for key in self.broken)
-                if name not in before and not is_violation and not self.circuit.is_faulted(rail):
+                is_violation = any(f"{rule} {name}" in self.broken for rule in _RULES_OF_A_RAIL)
+                if name not in before and not is_violation:
                     message = f"{name} is outside the recommended {least:g} to {most:g} V"
-                    self.warning("recommended-range", message, f"{DATA_SHEET}, 6.4")
+                    self.warning("recommended-range", message, f"{DATA_SHEET}, 6.4", signals=[rail])
 
-    def _is_a_faults_doing(self, key: str) -> bool:
-        rule, _, rail = key.partition(" ")
+    def _involved(self, rule: str, rail: str) -> Involved:
         if rule in ("array-temperature", "storage-temperature"):
-            return self.circuit.is_faulted(self._ceramic)
+            return Involved(signals=[self._ceramic])
         if rule == "absolute-maximum":
-            return self.circuit.is_faulted(self._rails[rail])
+            return Involved(signals=[self._rails[rail]])
         names = {"operating-range": (rail,), "rail-delta": ("VBIAS", rail), "input-without-supply": _LOGIC}
         rails = [self._rails[name] for name in names.get(rule, (*_LOGIC, *_MIRROR))]
-        return self.circuit.is_faulted(*rails, within=self.map.time("fault_aftermath"))
+        return Involved(signals=rails, within=self.map.time("fault_aftermath"))
 
     def _describe(self, name: str) -> str:
         rail = self._rails[name]

@@ -8,7 +8,7 @@ from dlpemu.emulator.core.findings import Rules
 from dlpemu.emulator.core.memory import BLOCK
 from dlpemu.emulator.core.spi import SpiDevice
 from dlpemu.protocols.access import UNDRIVEN
-from dlpemu.protocols.flash import ADDRESSED, HEADER, PROGRAMS, FlashAccess
+from dlpemu.protocols.flash import ADDRESSED, HEADER, PROGRAMS, WRITES_A_REGISTER, FlashAccess
 from dlpemu.regmaps import flash
 from dlpemu.regmaps.flash import DUMMY_BYTES, ERASES, MACRONIX, MICRON, PAGE, SIZE
 
@@ -121,7 +121,7 @@ class Flash(Chip, SpiDevice):
 
     def _identity(self, command: str, slot: int) -> int:
         jedec = flash.IDS[self.map.part]
-        if command.startswith("read_id"):
+        if command in ("read_id", "read_id_9e"):
             if self.map.part == MACRONIX:
                 return jedec[(slot - 1) % len(jedec)]
             return (jedec + flash.MICRON_EXTENDED_ID)[slot - 1 : slot].ljust(1, b"\0")[0]
@@ -185,7 +185,7 @@ class Flash(Chip, SpiDevice):
             self.regs["FLAG_STATUS"] = 0
         elif command == "reset" and may_reset:
             self._reset()
-        elif command in ERASES or command in PROGRAMS or command.startswith("write"):
+        elif command in ERASES or command in PROGRAMS or command in WRITES_A_REGISTER:
             self._begin(command, header, count, page)
         else:
             return  # it only read

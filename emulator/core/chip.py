@@ -4,11 +4,12 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from math import inf
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar, TypedDict, TypeVar, Unpack
 
 from dlpemu.common.errors import DlpemuError
 from dlpemu.emulator.core.ad3 import Ad3Bus
 from dlpemu.emulator.core.clock import Timer
+from dlpemu.emulator.core.doubts import Doubts
 from dlpemu.emulator.core.findings import NOTICE, VIOLATION, WARNING, Rules
 from dlpemu.emulator.core.i2c import I2cBus, I2cTarget
 from dlpemu.emulator.core.memory import Memory
@@ -20,7 +21,9 @@ from dlpemu.emulator.core.saved import Saved
 from dlpemu.emulator.core.signals import ANALOG, FAULT, INPUT, OUTPUT, PIN, RAIL, STATE, Signal, T
 from dlpemu.emulator.core.spi import SpiBus, SpiDevice
 from dlpemu.protocols.access import RegisterAccess
+from dlpemu.protocols.decoding import parser_for
 from dlpemu.regmaps.chipmap import ChipMap
+from dlpemu.regmaps.commands import Command
 
 S = TypeVar("S", bound=Saved)
 OpenPort = Callable[[str], Any]
@@ -29,6 +32,14 @@ OpenPort = Callable[[str], Any]
 @dataclass(frozen=True)
 class NoOptions:
     pass
+
+
+class Involved(TypedDict, total=False):
+    """What a finding rests on. If an injected fault has touched any of it, the host is excused."""
+
+    registers: Sequence[str]  # or fields
+    signals: Sequence[Signal[Any]]
+    within: int  # how long after a fault on those signals has been cleared it still counts
 
 
 class Chip(Saved):
@@ -44,6 +55,7 @@ class Chip(Saved):
         self._settling = self._unsettled = False
         circuit.parts[name] = self
         self.regs = self.keep("registers", RegisterFile(chip_map.registers))
+        self.doubts = Doubts(chip_map.registers)
 
     def build(self) -> None:
         raise NotImplementedError
@@ -64,6 +76,10 @@ class Chip(Saved):
     def access(self, open_port: OpenPort, writing: bool) -> RegisterAccess:
         """How a host reaches its registers: what `peek` and `poke` use."""
         raise DlpemuError(f"{self.name} has no registers that peek and poke can reach")
+
+    def bench_command(self, command: Command, payload: bytes) -> bytes:
+        """Carry out a controller's command so that the host's program sees only its effect. Return a read's data."""
+        raise NotImplementedError
 
     def details(self) -> dict[str, Any]:
         """What `status` shows beyond signals. Looking must change nothing."""
@@ -147,6 +163,12 @@ class Chip(Saved):
         signal.choices = tuple(states)
         return signal
 
+    def hand_to(self, block_update: Callable[[], None], *inputs: Signal[Any]) -> None:
+        """Have a change of these inputs update one block, in place of the whole chip."""
+        for signal in inputs:
+            signal.watchers.remove(self.settle)
+            signal.watchers.append(block_update)
+
     def alias(self, name: str, signal: Signal[Any]) -> None:
         """A second name that the data sheet uses."""
         self.circuit.aliases[f"{self.name}.{name}".lower()] = signal
@@ -202,19 +224,29 @@ class Chip(Saved):
 
     # Findings
 
-    def violation(self, rule: str, message: str, source: str) -> None:
-        self.circuit.findings.record(VIOLATION, self.name, rule, message, source)
+    def violation(self, rule: str, message: str, source: str, **involved: Unpack[Involved]) -> None:
+        if not self._is_excused(**involved):
+            self.circuit.findings.record(VIOLATION, self.name, rule, message, source)
 
-    def warning(self, rule: str, message: str, source: str) -> None:
-        self.circuit.findings.record(WARNING, self.name, rule, message, source)
+    def warning(self, rule: str, message: str, source: str, **involved: Unpack[Involved]) -> None:
+        if not self._is_excused(**involved):
+            self.circuit.findings.record(WARNING, self.name, rule, message, source)
+
+    def _is_excused(self, registers: Sequence[str] = (), signals: Sequence[Signal[Any]] = (), within: int = 0) -> bool:
+        """Tell whether an injected fault, and not the host, is behind a finding."""
+        return self.doubts.about(*registers) or self.circuit.is_faulted(*signals, within=within)
+
+    def follow_bus_faults(self, bus: SpiBus) -> None:
+        """Keep `doubts` up to date with the frames on this port that a fault hits."""
+        self.keep("doubts", self.doubts).follow(bus, parser_for(self.type, self.map))
 
     def rate(self, signal: Signal[float], low: float, high: float, source: str) -> None:
         """An input's absolute maximum rating."""
 
         def check() -> None:
-            if not low <= signal.value <= high and not self.circuit.is_faulted(signal):
-                name = signal.name.partition(".")[2]
-                self.violation("absolute-maximum", f"{name} is outside {low:g} to {high:g} {signal.unit}", source)
+            if not low <= signal.value <= high:
+                message = f"{signal.name.partition('.')[2]} is outside {low:g} to {high:g} {signal.unit}"
+                self.violation("absolute-maximum", message, source, signals=[signal])
 
         signal.set_levels(check, low, high)
         signal.watchers.append(check)

@@ -1,5 +1,7 @@
 """An SPI bus: one device, one chip select, any number of masters."""
 
+from collections.abc import Callable
+
 from dlpemu.common.errors import BusBusy, DlpemuError
 from dlpemu.emulator.core.bus import Bus, Master
 from dlpemu.emulator.core.bus_faults import Disturbance
@@ -33,6 +35,7 @@ class SpiBus(Bus):
         self.modes: tuple[int, ...] = (0, 3)  # both sample on the rising edge
         self.owner: SpiMaster | None = None
         self.disturbance: Disturbance | None = None  # the faults that hit the frame under way
+        self.when_struck: Callable[[Disturbance], None] | None = None  # told once such a frame has ended
         self.streams = False  # whether the device may take the rest of a long transfer as a burst, ahead of its time
 
     def master(self, *, internal: bool = False) -> "SpiMaster":
@@ -82,6 +85,8 @@ class SpiMaster(Master):
                 if not hold:
                     bus.owner = None
                     bus.device.deselect()
+                    if disturbance and bus.when_struck:
+                        bus.when_struck(disturbance)
             finally:
                 findings.muted = muted
                 if not hold:

@@ -5,10 +5,9 @@ from dlpemu.common.files import Overlays
 from dlpemu.host.drivers.transport import delay, map_for
 from dlpemu.protocols.access import SpiTransport
 from dlpemu.protocols.dlpa3000 import Dlpa3000Access
-from dlpemu.regmaps.dlpa3000 import EEPROM_REGISTERS, PASSWORD
+from dlpemu.regmaps.dlpa3000 import EEPROM_REGISTERS, PASSWORD, STATUS_REGISTERS
 
 _PROGRAM_SECONDS = 0.3  # the data sheet asks for more than 250 ms
-_STATUS_REGISTERS = ("MAIN_STATUS", *(f"DETAILED_STATUS{n}" for n in (1, 2, 3, 4)))
 
 
 class Dlpa3000(Dlpa3000Access):
@@ -19,7 +18,7 @@ class Dlpa3000(Dlpa3000Access):
 
     def faults(self) -> list[str]:
         """The flags that are set in the fault tree, from the top down."""
-        flags = [flag for register in _STATUS_REGISTERS for flag in self.flags(register)]
+        flags = [flag for register in STATUS_REGISTERS for flag in self.flags(register)]
         if not self.answered:
             raise DlpemuError("the DLPA3000 does not answer: it is off")
         return flags

@@ -1,19 +1,19 @@
 """A DLPC230-Q1 driver that follows TI's write and read procedures (DLPU041G 3.4.3, DLPU048E 3.5.4)."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import lru_cache
-from typing import Any
+from typing import Any, Self
 
-from dlpemu.common.errors import DlpemuError, Nak, WaitTimeout, choose
+from dlpemu.common.errors import DlpemuError, Nak, WaitTimeout
 from dlpemu.common.files import Overlays
 from dlpemu.host.client.board import Board
+from dlpemu.host.drivers.controller import CommandError, Controller
 from dlpemu.host.drivers.transport import board_maps, delay, map_for
 from dlpemu.protocols import dlpc230
 from dlpemu.protocols.access import I2cTransport, SpiTransport
 from dlpemu.protocols.dlpc230 import LAG, MAX_BULK, MAX_SHORT, Framing, describe_error
-from dlpemu.regmaps.commands import Command, Values, find_command, parse_fields
-from dlpemu.regmaps.describe import describe_reply
+from dlpemu.regmaps.commands import Command, Values, find_command
 from dlpemu.regmaps.dlpc230 import I2C_ADDRESS
 from dlpemu.regmaps.dlpc230.errors import COMMAND, COMMUNICATION
 from dlpemu.regmaps.dlpc230.layouts import HISTORY_LENGTH, SHORT_STATUS
@@ -25,23 +25,16 @@ _POWER_UP = ("enable_delay", "test_1p1v", "test_1p8v", "test_3p3v", "reset_relea
 _POWER_UP_SECONDS, _MARGIN_SECONDS = 0.06, 0.009
 _REFUSALS = (COMMAND, COMMUNICATION)
 _BOOKKEEPING = ("read_error_history", "clear_error_history", "clear_short_status")
+_FOR_AN_UPDATE = ("flash_interface_rate", "flash_data_type", "flash_erase", "flash_write", "flash_verify")
 _SLOW = {"flash_erase": 460.0, "flash_verify": 60.0}  # seconds; the slowest flash's limit for a chip erase
 _decode_status = lru_cache(1024)(SHORT_STATUS.decode)  # polls see the same few words again and again
-
-
-class CommandError(DlpemuError):
-    """The controller refused a command. `errors` is its Error History, decoded."""
-
-    def __init__(self, message: str, errors: list[Values]) -> None:
-        super().__init__(message)
-        self.errors = errors
 
 
 class EmergencyShutdown(CommandError):
     """The controller has shut down. Read what you need, then cycle PROJ_ON."""
 
 
-class Dlpc230:
+class Dlpc230(Controller):
     def __init__(
         self,
         transport: SpiTransport | I2cTransport,
@@ -59,6 +52,17 @@ class Dlpc230:
         self._tags = dlpc230.DIAGNOSTIC_TAGS if diagnostic else dlpc230.HOST_TAGS
         self._diagnostic, self._sent = diagnostic, 0
         self._last_status: Values | None = None  # of the last poll that found the chip ready
+
+    @classmethod
+    def on_board(cls, board: Board, chip: str) -> Self:
+        """Use the port, and the check byte, that the emulated chip's straps chose."""
+        if board.get(f"{chip}.state") == "OFF":
+            board.advance(_power_up_seconds(board))  # it may be on its way up
+            if not board.get(f"{chip}.RESETZ"):
+                raise DlpemuError(f"{chip} is held in reset: see PROJ_ON and the TPS99000's state")
+        details = board.call("status")["chips"][chip]
+        port = f"{chip}.{details['host_port']}"
+        return cls(board.i2c(port) if details["host_port"] == "i2c" else board.spi(port), checksum=details["checksum"])
 
     def status(self) -> Values:
         """Short Status, by field."""
@@ -169,7 +173,7 @@ class Dlpc230:
         return data
 
     def _raise_for(self, command: Command, before: Values, status: Values, known: int) -> None:
-        for_service = command.reply or command.name.startswith("flash")  # still of use after a shutdown
+        for_service = command.reply or command.name in _FOR_AN_UPDATE  # still of use after a shutdown
         shut_down = status["emergency_shutdown"] and not (before["emergency_shutdown"] and for_service)
         test_failed = command.name == "execute_bist" and status["bist_error"] and not before["bist_error"]
         if not (shut_down or test_failed or _has_failed(status)):
@@ -224,49 +228,11 @@ class Dlpc230:
         return self._next_tag() if tag == avoid else tag
 
 
-def driver_for(board: Board, chip: str) -> Dlpc230:
-    """On the port, and with the check byte, that the emulated chip's straps chose."""
-    chips = board.call("status")["chips"]
-    name = choose("chip", chip, chips)
-    details = chips[name]
-    if "host_port" not in details:
-        raise DlpemuError(f"{name} takes no commands; use peek and poke, or xfer")
-    if details["state"] == "OFF":
-        board.advance(_power_up_seconds(board))  # it may be on its way up
-        if not board.get(f"{name}.RESETZ"):
-            raise DlpemuError(f"{name} is held in reset: see PROJ_ON and the TPS99000's state")
-        return driver_for(board, name)
-    port = f"{name}.{details['host_port']}"
-    transport = board.i2c(port) if details["host_port"] == "i2c" else board.spi(port)
-    return Dlpc230(transport, checksum=details["checksum"])
-
-
 def _power_up_seconds(board: Board) -> float:
     supplies = [chip_map for chip_map in board_maps(board).values() if chip_map.frames]
     return max(
         [_POWER_UP_SECONDS, *(round(sum(map(each.figure, _POWER_UP)) + _MARGIN_SECONDS, 9) for each in supplies)]
     )
-
-
-def parse_words(commands: Mapping[str, Command], name: str, words: Sequence[str]) -> tuple[Command, Values]:
-    """A command as it is typed. With no fields, a setting's name reads it."""
-    command = find_command(commands, name, read=not words, or_other=True)
-    unnamed_value = bool(words) and "=" not in words[0]
-    empty_write = not words and not command.reply
-    if command.request.size and (unnamed_value or empty_write):
-        raise DlpemuError(f"{command.name} needs FIELD=VALUE for {', '.join(command.request.fields)}")
-    fields = parse_fields(words)
-    command.request.encode(fields)
-    return command, fields
-
-
-def send_words(board: Board, chip: str, name: str, words: Sequence[str]) -> Values:
-    driver = driver_for(board, chip)
-    command, fields = parse_words(driver.map.commands, name, words)
-    if command.reply:
-        return describe_reply(command, driver.read(command.name, **fields))
-    driver.write(command.name, **fields)
-    return describe_reply(command, {})
 
 
 class _NoAnswer(DlpemuError):
@@ -275,3 +241,6 @@ class _NoAnswer(DlpemuError):
 
 def _has_failed(status: Mapping[str, Any]) -> bool:
     return bool(status["command_error"] or status["communication_error"])
+
+
+DRIVER = Dlpc230

@@ -19,11 +19,11 @@ def map_for(transport: object, chip_type: str, overlay: Overlays = None) -> Chip
     if not overlay and isinstance(transport, Port):
         chip = transport.board.description["chips"][transport.name.partition(".")[0]]
         if catalog.FAMILIES.get(chip["type"]) == catalog.FAMILIES[catalog.chip_type(chip_type)]:
-            return catalog.chip_map(chip["type"], chip["changes"])
+            return catalog.described(chip)
     return catalog.overlaid(chip_type, overlay)
 
 
 def board_maps(board: Board) -> dict[str, ChipMap]:
     """The maps of a board's built-in chips, by their names on it."""
     chips = board.description["chips"].items()
-    return {n: catalog.chip_map(c["type"], c["changes"]) for n, c in chips if c["type"] in catalog.FAMILIES}
+    return {n: catalog.described(c) for n, c in chips if c["type"] in catalog.FAMILIES}

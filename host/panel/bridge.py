@@ -14,12 +14,13 @@ from websockets.sync.server import ServerConnection
 from dlpemu.common.errors import DlpemuError, choose
 from dlpemu.common.values import Report
 from dlpemu.host.client.board import Board
-from dlpemu.host.drivers.dlpc230 import parse_words
+from dlpemu.host.drivers.controller import parse_words
 from dlpemu.host.drivers.transport import board_maps
 from dlpemu.host.panel.excerpts import Excerpts, chips_in
 from dlpemu.host.panel.recording import Recording
 from dlpemu.host.panel.sources import state_of, take_events, watch
-from dlpemu.regmaps.describe import describe_reply
+from dlpemu.regmaps import catalog
+from dlpemu.regmaps.describe import describe_looks, describe_reply
 
 _REFRESH, _SLOWEST_REFRESH = 0.1, 1.0  # seconds
 _REST = 4  # times as long as a refresh took, which leaves the processor to the run
@@ -61,9 +62,9 @@ class Bridge:
             self._board = stack.enter_context(self._connect())
             self._recording, kind = stack.enter_context(closing(watch(self._board, rolling=True))), "board"
         self._excerpts = Excerpts(self._recording)
-        maps = board_maps(self._board) if self._board else {}
-        commands = {name: list(found.commands) for name, found in maps.items() if found.errors}
-        about = {"kind": kind, "title": self._recording.title, "commands": commands}
+        chips = self._recording.description["chips"]
+        looks = {name: describe_looks(catalog.described(chip)) for name, chip in chips.items()}
+        about = {"kind": kind, "title": self._recording.title, "looks": looks}
         self._send({"description": self._recording.description, **about})
 
     def _send(self, message: Report) -> None:

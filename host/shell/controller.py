@@ -1,4 +1,4 @@
-"""Commands for the DLPC230-Q1, which takes op-codes instead of register accesses."""
+"""Commands for a display controller, which takes op-codes instead of register accesses."""
 
 import sys
 from pathlib import Path
@@ -18,7 +18,7 @@ chip_argument = click.argument("chip", shell_complete=chip_names)
 def _command_names(board: Board) -> list[str]:
     from dlpemu.host.drivers.transport import board_maps
 
-    return [name for chip_map in board_maps(board).values() if chip_map.errors for name in chip_map.commands]
+    return [name for chip_map in board_maps(board).values() if chip_map.controller for name in chip_map.commands]
 
 
 @click.command(context_settings=NEGATIVE_VALUES)
@@ -36,7 +36,7 @@ def cmd(board: Board, chip: str, name: str, words: tuple[str, ...]) -> Report:
     dlpemu cmd dlpc230 operating_mode mode=display
     dlpemu cmd dlpc230 short_status
     """
-    from dlpemu.host.drivers.dlpc230 import send_words
+    from dlpemu.host.drivers.controller import send_words
 
     return send_words(board, chip, name, joined(words).split())
 
@@ -47,13 +47,13 @@ def _show_errors(report: Report) -> None:
 
 
 @click.command()
-@click.argument("chip", default="dlpc230", shell_complete=chip_names)
+@click.argument("chip", default="", shell_complete=chip_names)
 @click.option("--clear", is_flag=True, help="Then clear it, and Short Status.")
 @reports(_show_errors)
 @with_board
 def errors(board: Board, chip: str, clear: bool) -> Report:
     """Read the controller's Error History."""
-    from dlpemu.host.drivers.dlpc230 import driver_for
+    from dlpemu.host.drivers.controller import driver_for
 
     driver = driver_for(board, chip)
     report = {"errors": driver.errors()}
@@ -72,7 +72,7 @@ def program(board: Board, chip: str, image: Path) -> Report:
     from rich.console import Console
     from rich.progress import Progress
 
-    from dlpemu.host.drivers.dlpc230 import driver_for
+    from dlpemu.host.drivers.controller import driver_for
 
     data, driver = read_bytes(image, 16 * MIB), driver_for(board, chip)
     with Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as bar:

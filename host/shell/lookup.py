@@ -4,7 +4,7 @@ from typing import Any
 
 from dlpemu.common.files import Overlays
 from dlpemu.common.values import parse_bytes
-from dlpemu.protocols.decoding import decoder_for
+from dlpemu.protocols.decoding import parser_for
 from dlpemu.regmaps import catalog
 from dlpemu.regmaps.commands import find_command
 from dlpemu.regmaps.describe import describe_command, describe_figures, describe_item, describe_map
@@ -38,7 +38,8 @@ def decode(name: str, value: str, reply: str = "", overlay: Overlays = None) -> 
     chip_map = catalog.overlaid(chip, overlay)
     if rest in _PORTS:
         sent, received = parse_bytes(value), parse_bytes(reply)
-        return {"sent": sent, "received": received, "text": decoder_for(chip, chip_map).decode(rest, sent, received)}
+        decoded = parser_for(chip, chip_map).parse(rest, sent, received)
+        return {"sent": sent, "received": received, "text": decoded.words()}
     item = chip_map.registers.find(rest, chip)
     return describe_item(chip_map.registers, item, item.encode(value), chip)
 

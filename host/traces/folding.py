@@ -1,6 +1,5 @@
 """Repeated polls as one line with a count."""
 
-import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -10,8 +9,6 @@ from dlpemu.emulator.core.events import Event, I2cTransfer, Transaction
 from dlpemu.emulator.core.frames import FrameJoiner
 from dlpemu.host.traces.narrator import Narrator, as_line
 
-# The one poll whose bytes differ each time, in its tag and check bytes. Its text holds all the rest.
-_SHORT_STATUS = re.compile(r"(?<=read_short_status) \(tag ..h\)")
 _MOST_FORMS = 1024
 
 
@@ -42,28 +39,34 @@ class Folder:
 
     def add(self, event: Event) -> Line | None:
         """Return a new line, or the last one with its count raised. None if there is nothing to show."""
-        form = None
-        if isinstance(event, Transaction):
-            if not (whole := self._joiner.join(event)):
-                return None
-            event, form = whole, _form(whole)
-        if form not in self._forms:
+        if not isinstance(event, Transaction):
             told = self._narrator.tell(event)
-            if not (told and self._wanted(told[0])):
+            return self._begin(Line(event, *told, event.time), None) if told and self._wanted(told[0]) else None
+        if not (whole := self._joiner.join(event)):
+            return None
+        if (form := _form(whole)) not in self._forms:
+            decoded = self._narrator.decode(whole)
+            if not (decoded and self._wanted(whole.port)):
                 return None
-            text, is_short_status = _SHORT_STATUS.subn("", told[1])
-            meaning = (told[0], text, None if is_short_status else form)
-            if meaning != self._meaning or form is None:
-                self._line, self._meaning, self._forms = Line(event, *told, event.time), meaning, set()
-                return self._line
+            targets = [message.address for message in whole.messages] if isinstance(whole, I2cTransfer) else []
+            meaning = (whole.port, targets, whole.by, whole.fault, decoded.gist)
+            if meaning != self._meaning:
+                words = self._narrator.in_context(whole, decoded.words())
+                return self._begin(Line(whole, whole.port, words, whole.time), meaning)
+            assert self._line
+            if not self._forms:
+                self._line.text = self._narrator.in_context(whole, decoded.words_when_repeated())
             if len(self._forms) < _MOST_FORMS:
                 self._forms.add(form)
-            assert self._line
-            self._line.text = text
         assert self._line
         self._line.count += 1
-        self._line.until = event.time
+        self._line.until = whole.time
         return self._line
+
+    def _begin(self, line: Line, meaning: object) -> Line:
+        self._line, self._meaning = line, meaning
+        self._forms.clear()
+        return line
 
 
 def _form(event: Transaction) -> object:

@@ -1,6 +1,7 @@
 """Trace events in words, for `dlpemu trace`, `dlpemu watch`, the panel and a failed test."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 from dlpemu.common.values import printable, show_bytes, show_duration, show_quantity, show_time
@@ -12,20 +13,36 @@ from dlpemu.emulator.core.events import (
     Found,
     I2cTransfer,
     InjectFault,
+    Refusal,
     SetSignal,
     SignalChange,
     Transaction,
 )
 from dlpemu.emulator.core.frames import LONGEST, FrameJoiner
-from dlpemu.protocols.decoding import Decoder, decoder_for
+from dlpemu.protocols.decoding import Decoded, Parser, parser_for
 from dlpemu.regmaps import catalog
-from dlpemu.regmaps.chipmap import ChipMap
+
+
+@dataclass(frozen=True, kw_only=True)
+class NotAcknowledged(Decoded):
+    nak: Refusal
+
+    def words(self) -> str:
+        return f"{self.nak} not acknowledged {show_bytes(self.sent, 16)}".rstrip()
+
+    @property
+    def gist(self) -> Hashable:
+        return self.nak, self.sent
+
+    @property
+    def kind(self) -> str:
+        return "does not acknowledge"
 
 
 class Narrator:
     def __init__(self, description: Mapping[str, Any]) -> None:
         self._description = description
-        self._decoders: dict[str, Decoder] = {}
+        self._parsers: dict[str, Parser] = {}
         self._joiner = FrameJoiner()
 
     def tell(self, event: Event) -> tuple[str, str] | None:
@@ -33,7 +50,8 @@ class Narrator:
         match event:
             case Transaction():
                 whole = self._joiner.join(event)
-                return self._transaction(whole) if whole else None
+                decoded = self.decode(whole) if whole else None
+                return (whole.port, self.in_context(whole, decoded.words())) if whole and decoded else None
             case SignalChange():
                 return event.name, self._change(event)
             case Found():
@@ -50,33 +68,42 @@ class Narrator:
             text += f", ramping to {show_quantity(ramp.to, unit or '')} over {show_duration(ramp.until - change.time)}"
         return text
 
-    def _transaction(self, event: Transaction) -> tuple[str, str] | None:
-        text = self._i2c(event) if isinstance(event, I2cTransfer) else self._frame(event)
-        notes = [f"by {event.by}"] if event.by else []
-        notes += [f"fault: {', '.join(event.fault)}"] if event.fault else []
-        return (event.port, text + "".join(f" ({note})" for note in notes)) if text else None
+    def decode(self, whole: Transaction) -> Decoded | None:
+        """Parse a whole transaction with its chip's parser. Give None for a frame with no bytes."""
+        chip = self._chip_of(whole)
+        if isinstance(whole, I2cTransfer):
+            if whole.nak:
+                return NotAcknowledged(map=self._parser(chip).map, sent=whole.sent, received=b"", nak=whole.nak)
+            return self._parser(chip).parse("i2c", whole.sent, whole.received)
+        if not (whole.sent or whole.received):
+            return None
+        return self._parser(chip).parse(whole.port.partition(".")[2], whole.sent[:LONGEST], whole.received[:LONGEST])
 
-    def _frame(self, frame: Transaction) -> str:
-        if not (frame.sent or frame.received):
-            return ""
-        chip, _, port = frame.port.partition(".")
-        return self._decoder(chip).decode(port, frame.sent[:LONGEST], frame.received[:LONGEST])
+    def in_context(self, whole: Transaction, words: str) -> str:
+        """Add to a transaction's words the chip, where the port does not name it, who sent it and what hit it."""
+        if isinstance(whole, I2cTransfer) and not whole.nak:
+            chip = self._chip_of(whole)
+            if not whole.port.startswith(f"{chip}."):
+                words = f"{chip or f'0x{_address(whole):02X}'}: {words}"
+        notes = [f"by {whole.by}"] if whole.by else []
+        notes += [f"fault: {', '.join(whole.fault)}"] if whole.fault else []
+        return words + "".join(f" ({note})" for note in notes)
 
-    def _i2c(self, event: I2cTransfer) -> str:
-        address = event.messages[0].address if event.messages else 0
-        chip = next((n for n, at in self._description["targets"].get(event.port, {}).items() if at == address), "")
-        if event.nak:
-            return f"{event.nak} not acknowledged {show_bytes(event.sent, 16)}".rstrip()
-        text = self._decoder(chip).decode("i2c", event.sent, event.received)
-        return text if event.port.startswith(f"{chip}.") else f"{chip or f'0x{address:02X}'}: {text}"
+    def _chip_of(self, event: Transaction) -> str:
+        if not isinstance(event, I2cTransfer):
+            return event.port.partition(".")[0]
+        targets: Mapping[str, int] = self._description["targets"].get(event.port, {})
+        return next((name for name, address in targets.items() if address == _address(event)), "")
 
-    def _decoder(self, name: str) -> Decoder:
-        if name not in self._decoders:
+    def _parser(self, name: str) -> Parser:
+        if name not in self._parsers:
             chip = self._description["chips"].get(name, {"type": ""})
-            known = chip["type"] in catalog.FAMILIES
-            chip_map = catalog.chip_map(chip["type"], chip["changes"]) if known else ChipMap(name)
-            self._decoders[name] = decoder_for(chip["type"], chip_map)
-        return self._decoders[name]
+            self._parsers[name] = parser_for(chip["type"], catalog.described(chip))
+        return self._parsers[name]
+
+
+def _address(event: I2cTransfer) -> int:
+    return event.messages[0].address if event.messages else 0
 
 
 def _arguments(action: Action) -> str:

@@ -6,11 +6,13 @@ a public capture of a real chip, and a public host program. Command and field na
 
 from functools import cache
 
-from dlpemu.regmaps.chipmap import ChipMap
-from dlpemu.regmaps.dlpc230.commands import COMMANDS
-from dlpemu.regmaps.dlpc230.errors import ERRORS
+from dlpemu.regmaps.chipmap import COMMAND_TABLES, ChipMap
+from dlpemu.regmaps.commands import CommandSet
+from dlpemu.regmaps.dlpc230.commands import COMMANDS, FRAMING, MAIN, PRODUCTS
+from dlpemu.regmaps.dlpc230.errors import BIST, COMMAND, COMMUNICATION, ERRORS, OPERATIONAL
 from dlpemu.regmaps.dlpc230.figures import DATA_SHEET as DATA_SHEET
 from dlpemu.regmaps.dlpc230.figures import FIGURES
+from dlpemu.regmaps.looks import Button, Looks
 from dlpemu.regmaps.provenance import Assumption
 
 I2C_ADDRESS = 0x1B
@@ -99,13 +101,49 @@ _ASSUMPTIONS = {
         "the chip's options in a board file",
     ),
 }
+_GUIDES = "the programmer's guide: DLPU041 for a display, DLPU048 for a headlight"
+_COMMAND_SET = CommandSet(
+    built_in={command.name: command for command in COMMANDS},
+    framing=FRAMING,
+    hosts_own=(
+        *("pre_fetch", "read_activate", "clear_short_status", "clear_error_history", "system_reset"),
+        *("flash_data_type", "flash_erase", "flash_write", "read_flash_data", "flash_verify"),
+    ),
+    modes=("BOOT", *MAIN),
+    usual_modes=MAIN,
+    products=PRODUCTS,
+    where={
+        "commands": f"{_GUIDES}. Chapter 8 has a section for each command, and Table 8-1 their modes",
+        "errors": f"the table of error codes in {_GUIDES}",
+        "options": f"chapter 3 of {_GUIDES}",
+    },
+    options={
+        "checksum": "the check byte in checksum mode",
+        "clear_tag": "the tag that Short Status shows once it is cleared",
+        "unknown_writes": "what becomes of a write whose op-code is not in the map",
+    },
+    error_categories=(OPERATIONAL, COMMUNICATION, COMMAND, BIST),
+)
+_LOOKS = Looks(
+    card=("HOST_IRQ", "RESETZ", "DMD_PARK", "video_present", "brightness"),
+    bench=("video_present",),
+    lanes=("state", "HOST_IRQ"),
+    works_with=("tps99000", "dlp5532", "tmp411", "flash", "eeprom"),
+    buttons=(
+        Button("Standby", "operating_mode mode=Standby", "STANDBY"),
+        Button("Display", "operating_mode mode=Display", "DISPLAY"),
+        Button("Calibration", "operating_mode mode=Calibration", "CALIBRATION", product="hud"),
+    ),
+    example="dimming level=0x4000",
+    error_list="Error History",
+)
 
 
 @cache
 def chip_map() -> ChipMap:
     return ChipMap(
         "DLPC230-Q1",
-        commands={command.name: command for command in COMMANDS},
+        commands=_COMMAND_SET.built_in,
         errors={error.name: error for error in ERRORS},
         assumptions=_ASSUMPTIONS,
         options={
@@ -114,4 +152,8 @@ def chip_map() -> ChipMap:
             "unknown_writes": ("refuse", "acknowledge"),
         },
         figures=FIGURES,
+        controller=_COMMAND_SET,
+        error_reads=("read_error_history",),
+        overlay_tables=(*COMMAND_TABLES, "errors"),
+        looks=_LOOKS,
     )

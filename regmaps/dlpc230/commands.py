@@ -14,7 +14,7 @@ from dlpemu.regmaps.commands import NOTHING, Command, Payload
 from dlpemu.regmaps.dlpc230 import layouts
 from dlpemu.regmaps.dlpc230.layouts import ADC_SLOTS, COLOURS, SOURCES, TESTS, percent, rgb
 from dlpemu.regmaps.layout import Field, linear, numbered, reserved
-from dlpemu.regmaps.provenance import ASSUMED, Source, documented, observed
+from dlpemu.regmaps.provenance import ASSUMED, Source, documented, in_part, observed
 
 PRODUCTS = ("hud", "headlight")
 SHOWING = ("DISPLAY", "CALIBRATION")
@@ -22,8 +22,8 @@ MAIN = ("STANDBY", *SHOWING)
 _ANY, _IDLE, _STANDBY = ("BOOT", *MAIN), ("BOOT", "STANDBY"), ("STANDBY",)
 _HUD, _HEADLIGHT = PRODUCTS[:1], PRODUCTS[1:]
 _GUIDE, _HOST, _CAPTURE = documented("programmer's guide"), observed("host code"), observed("capture")
-_IN_PART = documented("programmer's guide, in part; the rest is assumed")
-_NO_ORDER = documented("programmer's guide; the byte order is assumed")
+_IN_PART = in_part(documented("programmer's guide, in part"), "the rest is assumed")
+_NO_ORDER = in_part(_GUIDE, "the byte order is assumed")
 
 
 def _write(

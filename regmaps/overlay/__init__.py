@@ -7,27 +7,23 @@ from dlpemu.common.tables import Table
 from dlpemu.regmaps.chipmap import ChipMap
 from dlpemu.regmaps.overlay import commands, errors, figures, frames, registers, sections
 
-_REGISTERS = ("addresses", "resets", "registers", "enums", "options")
-_TABLES = {  # besides the times and thresholds that every chip has
-    "dlpc230": ("opcodes", "errors", "commands", "enums", "options"),
-    "dlpa3000": _REGISTERS,
-    "tps9900x": (*_REGISTERS, "fields", "frame", "ad3", "checksums", "password"),
-}
 
-
-def apply(family: str, chip_map: ChipMap, table: Table) -> ChipMap:
-    """`table` is one chip's part of an overlay."""
-    table.allow((*_TABLES.get(family, ()), "times", "thresholds"))
+def apply(chip_map: ChipMap, table: Table) -> ChipMap:
+    """Apply one chip's part of an overlay."""
+    allowed = chip_map.overlay_tables
+    table.allow((*allowed, "times", "thresholds"))
     new = replace(
         chip_map, options=_options(chip_map, table.table("options")), figures=figures.restate(chip_map, table)
     )
-    if family == "dlpc230":
-        new = replace(new, commands=commands.restate(new, table), errors=errors.restate(new, table.table("errors")))
-    elif family == "dlpa3000":
-        new = replace(new, registers=registers.restate(new, table))
-    elif family == "tps9900x":
+    if "commands" in allowed:
+        new = replace(new, commands=commands.restate(new, table))
+    if "errors" in allowed:
+        new = replace(new, errors=errors.restate(new, table.table("errors")))
+    if "frame" in allowed:
         new = replace(new, frames=frames.restate(new, table))
+    if "registers" in allowed:
         new = replace(new, registers=registers.restate(new, table))
+    if "checksums" in allowed:
         new = sections.restate(new, table)
     return new
 

@@ -1,4 +1,4 @@
-"""The tables `opcodes`, `enums` and `commands` of the DLPC230-Q1."""
+"""The tables `opcodes`, `enums` and `commands` of a controller."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -7,8 +7,7 @@ from typing import Any
 from dlpemu.common.errors import DlpemuError, choose, fold, unknown
 from dlpemu.common.tables import Table
 from dlpemu.regmaps.chipmap import ChipMap
-from dlpemu.regmaps.commands import NOTHING, Command, Payload, find_command
-from dlpemu.regmaps.dlpc230.commands import COMMANDS, FRAMING, MAIN, PRODUCTS
+from dlpemu.regmaps.commands import NOTHING, Command, CommandSet, Payload, find_command
 from dlpemu.regmaps.layout import Field
 from dlpemu.regmaps.overlay.payloads import Order, hold_to_behaviour, in_order, read_parts
 from dlpemu.regmaps.overlay.reading import integer, new_name, numbers, recode, refuse_clashes
@@ -16,7 +15,6 @@ from dlpemu.regmaps.provenance import OVERLAY, also
 
 _LAYOUT = ("fields", "reply", "records", "data", "byte_order", "constants", "default")
 _KEYS = ("opcode", "read_opcode", *_LAYOUT, "modes", "products", "held", "doc", "remove")
-_BUILT_IN = {command.name: command for command in COMMANDS}
 
 Commands = dict[str, Command]
 _CLASH_HINT = (
@@ -26,13 +24,14 @@ _CLASH_HINT = (
 
 
 def restate(chip_map: ChipMap, table: Table) -> Commands:
+    assert chip_map.controller
     commands, moved, entries = dict(chip_map.commands), table.table("opcodes"), table.table("commands")
     for name, opcode in numbers(moved, "command", commands, 0xFF).items():
         commands[name] = replace(commands[name], opcode=opcode, opcode_source=OVERLAY)
     # Writes go first, as a read-back follows its write unless it has a table of its own.
     for key in sorted(entries, key=lambda key: fold(key).startswith("read_")):
         with entries.at(key):
-            _entry(commands, fold(key), entries.table(key))
+            _entry(chip_map.controller, commands, fold(key), entries.table(key))
     enums = table.dotted("enums")
     for key in enums:
         with enums.at(key):
@@ -43,30 +42,30 @@ def restate(chip_map: ChipMap, table: Table) -> Commands:
     return commands
 
 
-def _entry(commands: Commands, name: str, entry: Table) -> None:
+def _entry(rules: CommandSet, commands: Commands, name: str, entry: Table) -> None:
     entry.allow(_KEYS)
     found = commands.get(name) or commands.get(f"read_{name}")
     if entry.get("remove", bool, False):
         if not found:
             raise unknown("command", name, commands)
-        if found.name in FRAMING:
+        if found.name in rules.framing:
             raise DlpemuError(f"{found.name} is part of TI's documented framing, so it cannot be removed")
         del commands[found.name]
     elif found:
-        _restate(commands, found, entry)
+        _restate(rules, commands, found, entry)
     elif "opcode" in entry or "read_opcode" in entry:
-        _add(commands, name, entry)
+        _add(rules, commands, name, entry)
     else:
         raise DlpemuError(f"{unknown('command', name, commands)} (a new one needs its `opcode`)")
 
 
-def _add(commands: Commands, name: str, entry: Table) -> None:
+def _add(rules: CommandSet, commands: Commands, name: str, entry: Table) -> None:
     """A write that stores its fields, with or without a read-back; or a read alone, which gives its defaults."""
     stem = new_name(name.removeprefix("read_"))
-    if name in _BUILT_IN or f"read_{name}" in _BUILT_IN:
+    if name in rules.built_in or f"read_{name}" in rules.built_in:
         raise DlpemuError(f"{name} was removed by an earlier overlay, and cannot be added again")
-    shared: dict[str, Any] = {"modes": MAIN, "products": PRODUCTS, "batch": False, "added": True}
-    shared |= {"opcode_source": OVERLAY, "layout_source": OVERLAY}
+    shared: dict[str, Any] = {"modes": rules.usual_modes, "products": rules.products, "batch": False}
+    shared |= {"added": True, "opcode_source": OVERLAY, "layout_source": OVERLAY}
     read_only = "opcode" not in entry or name != stem or ("reply" in entry and "read_opcode" not in entry)
     if read_only:
         if "reply" not in entry:
@@ -78,47 +77,49 @@ def _add(commands: Commands, name: str, entry: Table) -> None:
         if "read_opcode" in entry:
             doc = entry.get("doc", str, "")
             commands[f"read_{name}"] = replace(command, name=f"read_{name}", doc=doc, reply=NOTHING)
-    _restate(commands, command, entry, is_new=True)
+    _restate(rules, commands, command, entry, is_new=True)
 
 
-def _restate(commands: Commands, old: Command, entry: Table, is_new: bool = False) -> None:
-    if old.name in FRAMING and any(key in entry for key in (*_LAYOUT, "modes", "products")):
+def _restate(rules: CommandSet, commands: Commands, old: Command, entry: Table, is_new: bool = False) -> None:
+    if old.name in rules.framing and any(key in entry for key in (*_LAYOUT, "modes", "products")):
         raise DlpemuError(f"{old.name} is part of TI's documented framing, so only its op-code can change")
     back = None if old.reply else commands.get(f"read_{old.name}")
     for key in ("read_opcode", "reply", "records"):
         if key in entry and not (old.reply or back):
             with entry.at(key):
                 raise DlpemuError(f"{old.name} is a write with no read-back, so it has no `{key}`")
-    new = _layouts(_rules(old, entry), entry)
+    new = _layouts(rules, _conditions(rules, old, entry), entry)
     if "opcode" in entry:
         new = replace(new, opcode=integer(entry, "opcode", 0, 0xFF), opcode_source=OVERLAY)
     commands[new.name] = new
     if back:
-        commands[back.name] = _read_back(back, old, new, entry, is_new)
+        commands[back.name] = _read_back(rules, back, old, new, entry, is_new)
     if "read_opcode" in entry:
         read = commands[(back or new).name]
         commands[read.name] = replace(read, opcode=integer(entry, "read_opcode", 0, 0xFF), opcode_source=OVERLAY)
     _check_defaults([commands[each.name] for each in (new, back) if each], entry.table("default"))
 
 
-def _rules(command: Command, entry: Table) -> Command:
+def _conditions(rules: CommandSet, command: Command, entry: Table) -> Command:
     changes: dict[str, Any] = {"doc": entry.get("doc", str, command.doc)}
     if "modes" in entry:
         with entry.at("modes"):
-            changes["modes"] = tuple(choose("mode", mode, ("BOOT", *MAIN)) for mode in entry.texts("modes"))
+            changes["modes"] = tuple(choose("mode", mode, rules.modes) for mode in entry.texts("modes"))
             changes["modes_source"] = OVERLAY
     if "products" in entry:
         with entry.at("products"):
-            changes["products"] = tuple(choose("product", product, PRODUCTS) for product in entry.texts("products"))
+            changes["products"] = tuple(
+                choose("product", product, rules.products) for product in entry.texts("products")
+            )
     if "held" in entry:
         changes["held"] = (command.held or "source") if entry.get("held", bool, False) else ""
     return replace(command, **changes)
 
 
-def _layouts(command: Command, entry: Table) -> Command:
+def _layouts(rules: CommandSet, command: Command, entry: Table) -> Command:
     if not any(key in entry for key in _LAYOUT):
         return command
-    built_in = _BUILT_IN.get(command.name)
+    built_in = rules.built_in.get(command.name)
     request, order = command.request, _order(entry, command)
     if "fields" in entry:
         with entry.at("fields"):
@@ -132,7 +133,7 @@ def _layouts(command: Command, entry: Table) -> Command:
     request.data = entry.get("data", bool, request.data)
     if request.data and request.optional:
         raise DlpemuError(f"{command.name} cannot have both optional fields and `data`")
-    reply = command.reply and _reply(command, entry, request.fields, order)
+    reply = command.reply and _reply(rules, command, entry, request.fields, order)
     new = replace(command, request=request, reply=reply, built_in=built_in)
     with entry.at("constants" if "constants" in entry else "fields"):
         new = replace(new, constants=_constants(new, entry.table("constants")))
@@ -149,9 +150,9 @@ def _order(entry: Table, command: Command) -> Order:
         )
 
 
-def _reply(command: Command, entry: Table, related: Mapping[str, Field], order: Order) -> Payload:
+def _reply(rules: CommandSet, command: Command, entry: Table, related: Mapping[str, Field], order: Order) -> Payload:
     """A field of the reply that has the name of a `related` one starts from that one's meaning."""
-    built_in, reply = _BUILT_IN.get(command.name), command.reply or NOTHING
+    built_in, reply = rules.built_in.get(command.name), command.reply or NOTHING
     known = built_in.reply if built_in else None
     if "reply" in entry:
         with entry.at("reply"):
@@ -183,8 +184,8 @@ def _refuse_renaming(reply: Payload, known: Payload | None, filled: list[str]) -
         )
 
 
-def _read_back(back: Command, old: Command, new: Command, entry: Table, is_new: bool) -> Command:
-    """It gives the write's fields for as long as it has no reply of its own."""
+def _read_back(rules: CommandSet, back: Command, old: Command, new: Command, entry: Table, is_new: bool) -> Command:
+    """Restate a setting's read, which gives the write's fields for as long as it has no reply of its own."""
     if "products" in entry:
         back = replace(back, products=new.products)
     if not any(key in entry for key in _LAYOUT):
@@ -194,9 +195,9 @@ def _read_back(back: Command, old: Command, new: Command, entry: Table, is_new: 
     if mirrors and "reply" not in entry:
         reply = in_order(new.request, new.request.order)
     else:
-        reply = _reply(back, entry, new.request.fields, new.request.order)
+        reply = _reply(rules, back, entry, new.request.fields, new.request.order)
     request = in_order(back.request, new.request.order)
-    back = replace(back, request=request, reply=reply, built_in=_BUILT_IN.get(back.name))
+    back = replace(back, request=request, reply=reply, built_in=rules.built_in.get(back.name))
     return _marked(_with_defaults(back, entry), entry)
 
 

@@ -6,7 +6,6 @@ from dlpemu.common.errors import DlpemuError, choose, fold
 from dlpemu.common.tables import Table
 from dlpemu.regmaps.chipmap import ChipMap
 from dlpemu.regmaps.commands import ErrorCode
-from dlpemu.regmaps.dlpc230.errors import CATEGORIES, OPERATIONAL
 from dlpemu.regmaps.overlay.reading import details, integer, new_name, refuse_clashes
 from dlpemu.regmaps.provenance import OVERLAY
 
@@ -14,7 +13,8 @@ _HIGHEST = 0x7FF  # the Error History has 11 bits for it
 
 
 def restate(chip_map: ChipMap, table: Table) -> dict[str, ErrorCode]:
-    errors = dict(chip_map.errors)
+    assert chip_map.controller
+    errors, categories = dict(chip_map.errors), chip_map.controller.error_categories
     for key in table:
         with table.at(key):
             name, entry = fold(key).upper(), details(table, key, "code")
@@ -22,13 +22,13 @@ def restate(chip_map: ChipMap, table: Table) -> dict[str, ErrorCode]:
             if name not in errors:
                 _refuse_misspelling(name, chip_map, entry)
             old = errors.get(name) or ErrorCode(
-                new_name(name, ["NONE"]), 0, OPERATIONAL, "added by an overlay", added=True
+                new_name(name, ["NONE"]), 0, categories[0], "added by an overlay", added=True
             )
             if "fatal" in entry and not old.added:
                 raise DlpemuError(f"what follows {name} is the chip's behaviour; only a new error takes `fatal`")
             errors[name] = old._replace(
                 code=integer(entry, "code", 1, _HIGHEST, old.code or None),
-                category=choose("category", entry.get("category", str, old.category), CATEGORIES),
+                category=choose("category", entry.get("category", str, old.category), categories),
                 text=entry.get("text", str, old.text),
                 fatal=entry.get("fatal", bool, old.fatal),
                 source=OVERLAY if "code" in entry else old.source,

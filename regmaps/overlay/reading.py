@@ -19,7 +19,7 @@ _WIDEST = 1 << 64
 
 
 class _Short(Table):
-    """It has no line of its own, so its errors are left for the key that it stands for."""
+    """A table in short form. It has no line of its own, so its errors are left for the key that it stands for."""
 
     @contextmanager
     def at(self, key: str) -> Iterator[None]:

@@ -8,14 +8,13 @@ from typing import Any
 from dlpemu.common.values import show_quantity
 from dlpemu.regmaps.chipmap import ChipMap
 from dlpemu.regmaps.commands import Command, Payload
-from dlpemu.regmaps.dlpc230.commands import FRAMING
 from dlpemu.regmaps.figures import COUNT, Figure
 from dlpemu.regmaps.frames import Frame
 from dlpemu.regmaps.layout import Field
 from dlpemu.regmaps.overlay.figures import table_of
 from dlpemu.regmaps.overlay.frames import TABLES
 from dlpemu.regmaps.overlay.payloads import present_parts
-from dlpemu.regmaps.provenance import OVERLAY, Source
+from dlpemu.regmaps.provenance import OVERLAY
 from dlpemu.regmaps.registers import READ_WRITE
 from dlpemu.regmaps.tps9900x import WHOLE_WORDS
 
@@ -29,12 +28,8 @@ _OPENING = (
     "docs/overlays.md describes each key."
 )
 _SAFETY = "SFFS757 6.3.2.1 or DLPU094, Communication Interface and Register Protection"
-_GUIDES = "the programmer's guide: DLPU041 for a display, DLPU048 for a headlight"
 _FULL_MAP = "TI's full register description; the public data sheet's 6.5 has five registers"
 _WHERE = {
-    "commands": f"{_GUIDES}. Chapter 8 has a section for each command, and Table 8-1 their modes",
-    "errors": f"the table of error codes in {_GUIDES}",
-    "options": f"chapter 3 of {_GUIDES}",
     "frame": "Figure 6-34 of the TPS99002S-Q1 data sheet, SPI Port 2 Protocol",
     "ad3": "TI's description of the ADC interface; the data sheet's 5.17 has only its timing",
     "password": _SAFETY,
@@ -46,15 +41,10 @@ _WHERE = {
     "times": "the timing tables of the part's own data sheet or programmer's guide, or a measurement",
     "thresholds": "the electrical tables of the part's own data sheet or safety manual, or a measurement",
 }
-_OPTIONS = {
-    "checksum": "the check byte in checksum mode",
-    "clear_tag": "the tag that Short Status shows once it is cleared",
-    "unknown_writes": "what becomes of a write whose op-code is not in the map",
-}
 
 
 def template(maps: Mapping[str, ChipMap]) -> str:
-    """`maps` are by chip type."""
+    """Write the overlay for these maps, which are by chip type."""
     lines = [*_prose(_OPENING), "version = 1"]
     for chip, chip_map in maps.items():
         parts = [
@@ -66,10 +56,6 @@ def template(maps: Mapping[str, ChipMap]) -> str:
         if parts:
             lines += ["", f"## {'=' * 20} {chip_map.part} {'=' * 20}", *parts]
     return "\n".join(lines) + "\n"
-
-
-def _is_guess(source: Source) -> bool:
-    return source.kind == "assumed" or "assumed" in source.detail
 
 
 def _prose(text: str) -> list[str]:
@@ -89,7 +75,7 @@ def _key(key: str, text: str, note: str = "") -> str:
 def _table(path: str, keys: Iterable[str], about: str = "", where: str = "") -> Lines:
     if keys := list(keys):
         yield from ("", f"[{path}]")
-        if where := _WHERE.get(where or path.partition(".")[2], ""):
+        if where := where or _WHERE.get(path.partition(".")[2], ""):
             about = f"{about} Look in {where}."
         yield from (*_prose(about.strip()), *keys)
 
@@ -124,41 +110,43 @@ def _figures(chip: str, chip_map: ChipMap) -> Lines:
         value = round(figure.value) if figure.unit == COUNT else _quantity(figure.value, figure.unit)
         return _key(name, _toml(value), "; ".join(filter(None, (figure.doc, figure.source.detail))))
 
-    guesses = {name: figure for name, figure in chip_map.figures.items() if _is_guess(figure.source)}
+    guesses = {name: figure for name, figure in chip_map.figures.items() if figure.source.is_a_guess}
     for kind in ("times", "thresholds"):
         yield from _table(f"{chip}.{kind}", (line(n, each) for n, each in guesses.items() if table_of(each) == kind))
 
 
 def _enums(chip: str, chip_map: ChipMap) -> Lines:
-    if chip == "dlpa3000":
+    if "enums" in chip_map.overlay_tables and "fields" not in chip_map.overlay_tables:  # which would list them
         for name, item in chip_map.registers.items.items():
-            if item.field.enum and _is_guess(item.source):
+            if item.field.enum and item.source.is_a_guess:
                 keys = (_key(label, str(code)) for label, code in item.field.enum.items())
-                yield from _table(f"{chip}.enums.{name}", keys, where="enums")
+                yield from _table(f"{chip}.enums.{name}", keys, where=_WHERE["enums"])
 
 
 def _controller(chip: str, chip_map: ChipMap) -> Lines:
-    if not chip_map.errors:
+    if not (rules := chip_map.controller):
         return
     options = (
-        _key(name, _toml(choices[0]), f"or {', '.join(choices[1:])}: {_OPTIONS[name]}")
+        _key(name, _toml(choices[0]), f"or {', '.join(choices[1:])}: {rules.options[name]}")
         for name, choices in chip_map.options.items()
     )
-    yield from _table(f"{chip}.options", options)
+    yield from _table(f"{chip}.options", options, where=rules.where["options"])
     errors = (
         _key(name, _toml({"code": error.code, "category": error.category}), error.text)
         for name, error in chip_map.errors.items()
-        if _is_guess(error.source)
+        if error.source.is_a_guess
     )
-    yield from _table(f"{chip}.errors", errors, "A new name adds an error, and NAME = 12 changes only the code.")
+    if "errors" in chip_map.overlay_tables:
+        about = "A new name adds an error, and NAME = 12 changes only the code."
+        yield from _table(f"{chip}.errors", errors, about, rules.where["errors"])
     yield ""
     yield from _prose(
-        f"Commands. Look in {_WHERE['commands']}. Keep the names of the fields, as the behaviour finds them by name. "
-        "Fields are listed in wire order, lowest bits first. `remove = true` takes a command away, and a table with "
-        "a new name adds one."
+        f"Commands. Look in {rules.where['commands']}. Keep the names of the fields, as the behaviour finds them by "
+        "name. Fields are listed in wire order, lowest bits first. `remove = true` takes a command away, and a table "
+        "with a new name adds one."
     )
     for command in chip_map.commands.values():
-        if command.name not in FRAMING:
+        if command.name not in rules.framing:
             write = chip_map.commands.get(command.name.removeprefix("read_"))
             yield from _command(chip, command, write)
 
@@ -210,18 +198,18 @@ def _frame(frame: Frame) -> str:
 def _tps(chip: str, chip_map: ChipMap) -> Lines:
     if not chip_map.frames:
         return
-    if _is_guess(chip_map.password.source):
-        yield from _table(chip, [_key("password", f"0x{chip_map.password.value:04X}")], where="password")
+    if chip_map.password.source.is_a_guess:
+        yield from _table(chip, [_key("password", f"0x{chip_map.password.value:04X}")], where=_WHERE["password"])
     for link, names in TABLES.items():
         frames = {name: chip_map.frames[name] for name in names}
-        keys = (_key(name, _frame(frame)) for name, frame in frames.items() if _is_guess(frame.source))
+        keys = (_key(name, _frame(frame)) for name, frame in frames.items() if frame.source.is_a_guess)
         yield from _table(f"{chip}.{link}", keys, "Fields in wire order, first bit first.")
     for name, section in chip_map.sections.items():
-        if _is_guess(section.source):
+        if section.source.is_a_guess:
             stated = {"covers": section.covers, "rule": section.rule, "bits": section.bits, "start": section.start}
             keys = (_key(key, _toml(value)) for key, value in stated.items())
-            yield from _table(f"{chip}.checksums.{name}", keys, where="checksums")
-    guessed = [register for register in chip_map.registers if _is_guess(register.source)]
+            yield from _table(f"{chip}.checksums.{name}", keys, where=_WHERE["checksums"])
+    guessed = [register for register in chip_map.registers if register.source.is_a_guess]
     addresses = (_key(register.name, f"0x{register.address:02X}", register.access) for register in guessed)
     yield from _table(f"{chip}.addresses", addresses, f"[{chip}.registers.NAME] adds or removes a register.")
     places, resets = [], []
@@ -229,11 +217,11 @@ def _tps(chip: str, chip_map: ChipMap) -> Lines:
         for name, field in register.layout.fields.items():
             source = field.source or register.source
             moved_only = source == OVERLAY and not field.source  # an address says nothing of the fields
-            if (_is_guess(source) or moved_only) and name not in WHOLE_WORDS:
+            if (source.is_a_guess or moved_only) and name not in WHOLE_WORDS:
                 at = f"{register.name}[{register.layout.bits(name)}]"
                 places.append(_key(name, _toml({"at": at, **_meaning(field)} if _meaning(field) else at), _note(field)))
             code = chip_map.registers.at_reset(name)
-            if _is_guess(source) and code and register.access == READ_WRITE and name not in chip_map.sections:
+            if source.is_a_guess and code and register.access == READ_WRITE and name not in chip_map.sections:
                 resets.append(_key(name, f"0x{code:X}", field.meaning(code) or field.docs))
     yield from _table(f"{chip}.fields", places, "A field may move to any register with the same access.")
     yield from _table(f"{chip}.resets", resets, "Fields that are not listed reset to 0.")

@@ -80,7 +80,7 @@ class AnalogFrontEnd(Saved):
             self._amplifier.drive(target)
 
     def _follow_leds(self) -> None:
-        """They are the chip's own outputs, so nothing else tells it when one crosses a level."""
+        """Settle as VLED and ILED move: they are the chip's own outputs, so nothing else tells it of a crossing."""
         if self._syspwr.ramp:
             self._chip.settle()
 
@@ -116,10 +116,12 @@ class AnalogFrontEnd(Saved):
             self.over_range = source.value > level
         else:
             self.over_range = volts.offset * gain > self._range
-        of_leds = source in (self._illumination.vled, self._illumination.iled)
-        if self.over_range and not before and not (of_leds and self._leds.broken):
+        if self.over_range and not before:
+            causes = self._leds.faults if source in (self._illumination.vled, self._illumination.iled) else ()
             message = f"{selected}, which AFE_SEL selects, is past the {self._range:g} V range of the analog front end"
-            self._chip.violation("afe-range", message, f"{DATA_SHEET}, 7.3.6")
+            self._chip.violation(
+                "afe-range", message, f"{DATA_SHEET}, 7.3.6", registers=["AFE_SEL", "AFE_GAIN"], signals=causes
+            )
 
     def _end_sample(self) -> None:
         self._chip.regs["SAMPLE_LABB"] = 0

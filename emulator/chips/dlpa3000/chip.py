@@ -16,24 +16,9 @@ from dlpemu.emulator.chips.dlpa3000.ratings import Ratings
 from dlpemu.emulator.chips.dlpa3000.sequencer import Sequencer
 from dlpemu.emulator.chips.dlpa3000.supplies import Supplies
 from dlpemu.emulator.core.chip import Chip, OpenPort
-from dlpemu.emulator.core.doubts import Doubts
 from dlpemu.emulator.core.findings import Rules
 from dlpemu.protocols.dlpa3000 import Dlpa3000Access
 from dlpemu.regmaps import dlpa3000
-
-# The rules that a register breaks some time after it was written, and so after a bus fault has changed it.
-_DEPENDS_ON = {
-    "protected": ("PROTECT_USER_REG",),
-    "password": ("USER_PASSWORD",),
-    "eeprom-locked": ("USER_PASSWORD", "EEPROM_PROGRAM"),
-    "program-pulse": ("EEPROM_PROGRAM",),
-    "unsupported-buck": ("BUCK_GP1_EN",),
-    "idac-minimum": ("SW1_IDAC", "SW2_IDAC", "SW3_IDAC"),
-    "current-limit": ("SW1_IDAC", "SW2_IDAC", "SW3_IDAC", "ILLUM_ILIM"),
-    "ovp-range": ("VLED_OVP_VIN_RATIO",),
-    "afe-range": ("AFE_SEL", "AFE_GAIN"),
-}
-_SUPPLY_RULES = ("input-voltage", "ovp-range")
 
 
 class Dlpa3000(Chip):
@@ -66,8 +51,7 @@ class Dlpa3000(Chip):
     def build(self) -> None:
         self.state = self.state_signal(("OFF", "WAIT", "STANDBY", "ACTIVE1", "ACTIVE2"))
         self.proj_on = self.input_pin("PROJ_ON")
-        syspwr = self._syspwr = self.input("SYSPWR", 12)
-        self._doubts = self.keep("doubts", Doubts(self.map.registers))
+        syspwr = self.input("SYSPWR", 12)
         temperature = self.input("temperature", 25, "°C")
         self.alias("VINA", syspwr)
         self.fault("overheat", "the die is at 155 °C", temperature, 155.0)
@@ -87,13 +71,13 @@ class Dlpa3000(Chip):
         self.afe = self.keep(
             "afe", AnalogFrontEnd(self, self.leds, self.illumination, syspwr=syspwr, temperature=temperature)
         )
-        self.port = self.keep("port", Port(self, self.sequencer, self.illumination, self._doubts))
-        Ratings(self, self.sequencer.reset_z, self.state)
+        self.port = self.keep("port", Port(self, self.sequencer, self.illumination))
+        Ratings(self, self.leds, self.sequencer.reset_z, self.state)
         self.reset()
 
     def reset(self) -> None:
         self.regs.reset()
-        self._doubts.forget()
+        self.doubts.forget()
         if self.options.chip_id >= 0:
             self.regs["CHIP_ID"] = self.options.chip_id
         self.port.reset()
@@ -110,19 +94,9 @@ class Dlpa3000(Chip):
         self.proj_on.drive(1)
 
     def end_of_program(self) -> None:
-        if self.sequencer.dmd_on and not self._doubts.about("DMD_EN"):
+        if self.sequencer.dmd_on:
             message = "the program ended with the DMD powered: DMD_EN is set and PROJ_ON is high"
-            self.warning("left-running", message, f"{dlpa3000.DATA_SHEET}, 7.3.3.2.1")
-
-    def violation(self, rule: str, message: str, source: str) -> None:
-        by_supply_fault = rule in _SUPPLY_RULES and self.circuit.is_faulted(self._syspwr)
-        if not (by_supply_fault or self._doubts.about(*_DEPENDS_ON.get(rule, ()))):
-            super().violation(rule, message, source)
-
-    def warning(self, rule: str, message: str, source: str) -> None:
-        about_vled = message.startswith("VLED")
-        if not (about_vled and (self.leds.broken or self._doubts.about("ILLUM_OLV_SEL"))):
-            super().warning(rule, message, source)
+            self.warning("left-running", message, f"{dlpa3000.DATA_SHEET}, 7.3.3.2.1", registers=["DMD_EN"])
 
     def is_ready(self) -> bool:
         return bool(self.sequencer.reset_z.value)

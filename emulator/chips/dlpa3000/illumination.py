@@ -13,6 +13,7 @@ from dlpemu.emulator.core.signals import Signal
 from dlpemu.regmaps.dlpa3000 import DATA_SHEET, IDAC_MINIMUM
 
 _IDAC = {1: "SW1_IDAC", 2: "SW2_IDAC", 3: "SW3_IDAC"}
+_IDACS = tuple(_IDAC.values())
 _DIRECT_SWITCH = {1: "SW1", 2: "SW2", 3: "SW3"}
 
 
@@ -64,7 +65,7 @@ class Illumination(Saved):
         self._regulate(in_frame)
 
     def _read_settings(self) -> None:
-        """Those that the loop needs beside the IDACs. A write to any of them is followed by update()."""
+        """Read the settings that the loop needs beside the IDACs. A write to any of them is followed by update()."""
         regs = self._chip.regs
         self._driver_amps = self._fet_amps()
         limit, limited = regs.quantity("ILLUM_ILIM"), regs["ILLUM_SW_ILIM_EN"]
@@ -121,7 +122,7 @@ class Illumination(Saved):
     def check_idac(self, channel: int) -> None:
         if 0 < (code := self._chip.regs[_IDAC[channel]]) < IDAC_MINIMUM:
             message = f"SW{channel}_IDAC is {code}: between 0 (off) and the minimum code of {IDAC_MINIMUM}"
-            self._chip.violation("idac-minimum", message, f"{DATA_SHEET}, Table 9")
+            self._chip.violation("idac-minimum", message, f"{DATA_SHEET}, Table 9", registers=_IDACS)
 
     def _wanted(self) -> list[int]:
         regs = self._chip.regs
@@ -184,14 +185,20 @@ class Illumination(Saved):
         if not in_range:
             least, most = self._ovp_range
             message = f"SYSPWR over VLED_OVP_VIN_RATIO is outside the comparator's {least:g} to {most:g} V"
-            chip.violation("ovp-range", message, f"{DATA_SHEET}, 7.3.2.5.2")
+            chip.violation(
+                "ovp-range",
+                message,
+                f"{DATA_SHEET}, 7.3.2.5.2",
+                registers=["VLED_OVP_VIN_RATIO"],
+                signals=[self._syspwr],
+            )
         if self._direct_mode:
             chip.notice("direct_mode")
         limit = self._limits[channel]
         if limit < inf and limit < self._limit_margin * regs.quantity(_IDAC[channel]):
             margin = f"{100 * (self._limit_margin - 1):g} %"
             message = f"ILLUM_ILIM ({show_quantity(limit, 'A')}) is not {margin} above the current of CH{channel}"
-            chip.violation("current-limit", message, f"{DATA_SHEET}, 7.3.2.4.3")
+            chip.violation("current-limit", message, f"{DATA_SHEET}, 7.3.2.4.3", registers=[*_IDACS, "ILLUM_ILIM"])
 
     def _take_selection(self) -> None:
         self.selected = (self._select[1].value << 1) | self._select[0].value

@@ -33,12 +33,8 @@ class Leds:
         self._short = {n: chip.breakable(f"LED{n}_short", f"the LED on CH{n} is a short circuit") for n in CHANNELS}
         self._switch_short = chip.breakable("LED_switch_short", "the driver's high-side FET puts SYSPWR on the anodes")
         self._rlim_short = chip.breakable("over_current", "RLIM is bridged, so the LED current runs to the FET's limit")
-        self._faults = (*self.open.values(), *self._short.values(), self._switch_short, self._rlim_short)
+        self.faults = (*self.open.values(), *self._short.values(), self._switch_short, self._rlim_short)
         self._nothing, self._full_supply = Line(syspwr, 0.0), Line(syspwr)
-
-    @property
-    def broken(self) -> bool:
-        return any(fault.value for fault in self._faults)
 
     @property
     def rlim(self) -> float:

@@ -5,27 +5,32 @@ from typing import Any
 from dlpemu.common.values import show_duration
 from dlpemu.emulator.chips.dlpa3000.illumination import Illumination
 from dlpemu.emulator.chips.dlpa3000.sequencer import Sequencer
-from dlpemu.emulator.core.bus_faults import Disturbance
 from dlpemu.emulator.core.chip import Chip
-from dlpemu.emulator.core.doubts import Doubts
 from dlpemu.emulator.core.saved import Saved
 from dlpemu.emulator.core.spi import SpiDevice
 from dlpemu.protocols.access import UNDRIVEN
-from dlpemu.protocols.dlpa3000 import ADDRESS, WRITE
+from dlpemu.protocols.dlpa3000 import ADDRESS, NEXT_COMMAND, WRITE
 from dlpemu.regmaps.dlpa3000 import DATA_SHEET, EEPROM_REGISTERS, PASSWORD
 from dlpemu.regmaps.registers import READ_ONLY, Register
 
 _IDAC_LSBS = {"SW1_IDAC_LSB": 1, "SW2_IDAC_LSB": 2, "SW3_IDAC_LSB": 3}
 _IDACS = {*_IDAC_LSBS, "SW1_IDAC_MSB", "SW2_IDAC_MSB", "SW3_IDAC_MSB"}
 _UNPROTECTED = {"IREG_SWITCH_CONTROL", *_IDACS, "SWITCH_CONTROL", "USER_PROTECTION"}
+_INVOLVED = {  # the registers that each rule rests on
+    "read-only": (),
+    "protected": ("PROTECT_USER_REG",),
+    "password": ("USER_PASSWORD",),
+    "eeprom-locked": ("USER_PASSWORD", "EEPROM_PROGRAM"),
+    "program-pulse": ("EEPROM_PROGRAM",),
+    "unsupported-buck": ("BUCK_GP1_EN",),
+}
 _IDLE, _IGNORING = -1, -2
 
 
 class Port(SpiDevice, Saved):
     SAVED = ("half_unlocked", "pulse_start")
 
-    def __init__(self, chip: Chip, sequencer: Sequencer, illumination: Illumination, doubts: Doubts) -> None:
-        self._doubts = doubts
+    def __init__(self, chip: Chip, sequencer: Sequencer, illumination: Illumination) -> None:
         self._chip, self._regs = chip, chip.regs
         self._sequencer, self._illumination = sequencer, illumination
         self._values, self._registers = chip.regs.values, chip.map.registers.by_address
@@ -38,6 +43,7 @@ class Port(SpiDevice, Saved):
         self._idacs_written: set[int] = set()
         self._eeprom = chip.memory("eeprom", len(EEPROM_REGISTERS), bytes(chip.regs[n] for n in EEPROM_REGISTERS))
         self._bus = chip.spi_port("spi", self, hz=20_000_000, max_hz=0, source=f"{DATA_SHEET}, 7.3.7.1")
+        chip.follow_bus_faults(self._bus)
 
     @property
     def in_frame(self) -> bool:
@@ -62,7 +68,8 @@ class Port(SpiDevice, Saved):
         address = mosi[0]
         if len(mosi) != 2 or address not in self._registers or self._command != _IDLE or self._sequencer.phase == "off":
             return None
-        self._command, self.half_unlocked = (address + 1) & ADDRESS, False
+        self._command = NEXT_COMMAND[address]
+        self.half_unlocked = False
         return bytes((self._idle, self._values[address]))
 
     def exchange(self, mosi: int) -> int:
@@ -73,8 +80,7 @@ class Port(SpiDevice, Saved):
         if command == _IDLE:
             self._command = mosi
             return self._idle
-        next_address = (command + 1) & ADDRESS
-        self._command = (command & WRITE) | next_address
+        self._command = NEXT_COMMAND[command]
         register = self._registers.get(command & ADDRESS)
         half_unlocked, self.half_unlocked = self.half_unlocked, False
         if register is None:
@@ -82,29 +88,12 @@ class Port(SpiDevice, Saved):
         elif not (command & WRITE):
             return self._values[register.address]
         elif self._may_write(register):
-            self._note_write(register, mosi)
+            if (register.name, mosi) != ("USER_PASSWORD", PASSWORD[1]):  # which does not make up for a lost first half
+                self._chip.doubts.written(register.address)
             self._write(register, mosi, half_unlocked)
         return self._idle if command & WRITE else 0
 
-    def _note_write(self, register: Register, value: int) -> None:
-        struck = self._bus.disturbance
-        if struck and struck.alters_request:
-            self._doubts.add([register.address])
-        elif (register.name, value) != ("USER_PASSWORD", PASSWORD[1]):  # which does not make up for a lost first half
-            self._doubts.written(register.address)
-
-    def _note_struck_frame(self, struck: Disturbance) -> None:
-        command = struck.meant[0]
-        addresses = [(command + offset) & ADDRESS for offset in range(len(struck.meant) - 1)]
-        if not command & WRITE:
-            self._doubts.add_misread(addresses)
-        elif struck.alters_request:
-            self._doubts.add(addresses)
-
     def deselect(self) -> None:
-        struck = self._bus.disturbance
-        if struck and struck.meant:
-            self._note_struck_frame(struck)
         wrote = self._command >= WRITE
         self._command = _IDLE
         if wrote:
@@ -177,4 +166,4 @@ class Port(SpiDevice, Saved):
             self._eeprom.write(0, bytes(self._regs[name] for name in EEPROM_REGISTERS))
 
     def _violation(self, rule: str, message: str, section: str) -> None:
-        self._chip.violation(rule, message, f"{DATA_SHEET}, {section}")
+        self._chip.violation(rule, message, f"{DATA_SHEET}, {section}", registers=_INVOLVED[rule])

@@ -1,8 +1,9 @@
 """Absolute maximum ratings (6.1) and recommended operating conditions (6.3), for all that can be set or forced."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from math import inf
 
+from dlpemu.emulator.chips.dlpa3000.leds import Leds
 from dlpemu.emulator.core.chip import Chip
 from dlpemu.emulator.core.signals import RAIL, Signal
 from dlpemu.regmaps.dlpa3000 import DATA_SHEET
@@ -22,12 +23,11 @@ _RECOMMENDED = {
     _BUCKS: ("least_input", "most_buck"),
     _SENSE: ("least_input", "most_sense"),
     ("ACMPR_REF",): ("least_input", "most_reference"),
-    ("VLED",): ("least_input", "most_vled"),
 }
 
 
 class Ratings:
-    def __init__(self, chip: Chip, reset_z: Signal[int], state: Signal[str]) -> None:
+    def __init__(self, chip: Chip, leds: Leds, reset_z: Signal[int], state: Signal[str]) -> None:
         self._chip, self._reset_z, self._state = chip, reset_z, state
         figure = chip.map.figure
         for names, (low, high) in _ABSOLUTE.items():
@@ -36,6 +36,10 @@ class Ratings:
         for names, (low, high) in _RECOMMENDED.items():
             for name in names:
                 self._recommend(chip.own_signal(name), figure(low), figure(high))
+        vled = chip.own_signal("VLED")
+        self._recommend(
+            vled, figure("least_input"), figure("most_vled"), registers=["ILLUM_OLV_SEL"], causes=leds.faults
+        )
 
         syspwr, self._temperature = chip.own_signal("SYSPWR"), chip.own_signal("temperature")
         self._recommend(syspwr, -inf, figure("most_syspwr"))
@@ -46,16 +50,25 @@ class Ratings:
         self._temperature.watchers.append(self._check_storage)
 
     def _recommend(
-        self, signal: Signal[float], low: float, high: float, awake_only: bool = False
+        self,
+        signal: Signal[float],
+        low: float,
+        high: float,
+        *,
+        awake_only: bool = False,
+        registers: Sequence[str] = (),
+        causes: Sequence[Signal[int]] = (),
     ) -> Callable[[], None]:
         def check() -> None:
             if low <= signal.value <= high or (awake_only and not self._reset_z.value):
                 return
             regulated = signal.role == RAIL and signal.forced is None  # a buck's top code is a hair over 5 V
-            if not (regulated or self._chip.circuit.is_faulted(signal)):
+            if not regulated:
                 side = f"under {low:g}" if signal.value < low else f"over {high:g}"
                 message = f"{signal.name.partition('.')[2]} is {side} {signal.unit}"
-                self._chip.warning("recommended-range", message, f"{DATA_SHEET}, 6.3")
+                self._chip.warning(
+                    "recommended-range", message, f"{DATA_SHEET}, 6.3", registers=registers, signals=[signal, *causes]
+                )
 
         signal.set_levels(check, low, high)
         signal.watchers.insert(0, check)  # before the chip has shut down because of it
@@ -68,6 +81,6 @@ class Ratings:
         """A running die has no rating, for its own thermal shutdown lies at the top of this one."""
         degrees = self._temperature.value
         beyond = degrees < self._coldest or (degrees > self._hottest and self._state.value == "OFF")
-        if beyond and not self._chip.circuit.is_faulted(self._temperature):
+        if beyond:
             message = f"temperature is outside the storage range of {self._coldest:g} to {self._hottest:g} °C"
-            self._chip.violation("absolute-maximum", message, f"{DATA_SHEET}, 6.1")
+            self._chip.violation("absolute-maximum", message, f"{DATA_SHEET}, 6.1", signals=[self._temperature])

@@ -218,5 +218,5 @@ class Sequencer(Saved):
                 message += f"within {show_duration(chip.map.time('uvlo_hold'))} of UVLO"
             if chip.regs.quantity("UVLO_SEL") < self._least_volts:
                 message += "; keep UVLO_SEL at 6.21 V or more"
-            chip.violation("input-voltage", message, f"{DATA_SHEET}, 6.5 note 1")
+            chip.violation("input-voltage", message, f"{DATA_SHEET}, 6.5 note 1", signals=[self._syspwr])
         self.low_input = low

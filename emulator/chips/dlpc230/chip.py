@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from dlpemu.emulator.chips.dlpc230.block import Block
+from dlpemu.emulator.chips.dlpc230 import bench
 from dlpemu.emulator.chips.dlpc230.firmware.dispatcher import Dispatcher
 from dlpemu.emulator.chips.dlpc230.firmware.dmd import Dmd
 from dlpemu.emulator.chips.dlpc230.firmware.errors import Errors
@@ -19,7 +19,6 @@ from dlpemu.emulator.chips.dlpc230.firmware.settings import Settings
 from dlpemu.emulator.chips.dlpc230.firmware.startup import Startup
 from dlpemu.emulator.chips.dlpc230.firmware.storage import Storage
 from dlpemu.emulator.chips.dlpc230.firmware.thermal import Thermal
-from dlpemu.emulator.chips.dlpc230.firmware.thread import Thread
 from dlpemu.emulator.chips.dlpc230.firmware.update import SEALS_SIZE, Update
 from dlpemu.emulator.chips.dlpc230.firmware.video import Video
 from dlpemu.emulator.chips.dlpc230.hardware.diagnostics import Diagnostics
@@ -31,9 +30,12 @@ from dlpemu.emulator.chips.dlpc230.hardware.wires import I2cWire, SpiWire
 from dlpemu.emulator.chips.dlpc230.options import Dlpc230Options
 from dlpemu.emulator.core.chip import Chip
 from dlpemu.emulator.core.findings import Rules
+from dlpemu.emulator.core.firmware.block import Block
+from dlpemu.emulator.core.firmware.thread import Thread
 from dlpemu.emulator.core.memory import Memory
 from dlpemu.emulator.core.readings import Reading
 from dlpemu.emulator.core.saved import Saved
+from dlpemu.regmaps.commands import Command
 from dlpemu.regmaps.dlpc230 import DATA_SHEET
 from dlpemu.regmaps.layout import Field
 
@@ -89,7 +91,7 @@ class Dlpc230(Chip):
         seals = Memory(f"{self.name}.seals", SEALS_SIZE, bytes(SEALS_SIZE), self.circuit.store)
 
         # The firmware
-        thread = Thread(self, pins)
+        thread = Thread(self, pins.processor_hung)
         settings = Settings(self)
         dispatcher = Dispatcher(self, pins, host_port, thread, settings)
         errors = Errors(self, status, host_port, diagnostics)
@@ -186,7 +188,7 @@ class Dlpc230(Chip):
             self._unread.on_switched_off(switched_off_at)
         for port in (self._host_port, self._diagnostics):
             if switched_off_at is None and not self._startup.asked_for_reset:
-                port.surprise()
+                port.on_unrequested_stop()
             else:
                 port.forget()
 
@@ -203,6 +205,9 @@ class Dlpc230(Chip):
 
     def is_ready(self) -> bool:
         return self._status.initialized and not self._thread.busy
+
+    def bench_command(self, command: Command, payload: bytes) -> bytes:
+        return bench.send(self._host_port, self._thread, command, payload)
 
     def details(self) -> dict[str, Any]:
         return {

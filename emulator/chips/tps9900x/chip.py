@@ -106,8 +106,9 @@ class Tps9900x(Chip):
     def end_of_program(self) -> None:
         powered = any(rail.enabled for rail in self.supplies.mirror_rails.values())
         stopping = not self.proj_on.value or self.sequencer.mode == "PARKING"
-        if powered and not stopping and not self.spi1.doubts.about("SW_PARK", *MIRROR_ENABLES.values()):
-            self.warning("left-running", "the program ended with the DMD powered", f"{DATA_SHEET}, 5.14")
+        if powered and not stopping:
+            message, ways_down = "the program ended with the DMD powered", ["SW_PARK", *MIRROR_ENABLES.values()]
+            self.warning("left-running", message, f"{DATA_SHEET}, 5.14", registers=ways_down)
 
     def is_ready(self) -> bool:
         return bool(self.sequencer.reset_z.value)

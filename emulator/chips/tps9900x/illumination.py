@@ -88,15 +88,12 @@ class Illumination(Saved):
         self._timer = chip.timer("pulse", self._end_pulse)
         self._toggle = chip.timer("DRV_EN", self.update)
         faults = (self._led_open, self._led_shorted, self._switch_shorted, self._runaway)
-        causes: list[Signal[Any]] = [self._connected, self._stray, *faults]
-        for cause in causes:
-            cause.watchers[:] = [self.update]
+        strobes = (*self._select, self._d_en, self._s_en)
+        chip.hand_to(self.update, self._connected, self._stray, *faults, *strobes)
         # These move many times a frame, and touch nothing outside this block.
-        for strobe in (*self._select, self._d_en, self._s_en):
-            strobe.watchers[:], strobe.wakes_pollers = [self.update], False
         outputs: list[Signal[Any]] = [*self._pins, self.amps, self.tia1.output, self.tia2.output, self.anode]
-        for output in outputs:
-            output.wakes_pollers = False
+        for signal in (*strobes, *outputs):
+            signal.wakes_pollers = False
 
     def forget(self) -> None:
         self.charging = False  # the controller has the driver on, and the shunt closed

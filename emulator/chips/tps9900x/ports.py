@@ -6,9 +6,7 @@ from dlpemu.emulator.chips.tps9900x.illumination import Illumination
 from dlpemu.emulator.chips.tps9900x.sequencer import Sequencer
 from dlpemu.emulator.chips.tps9900x.status import Status
 from dlpemu.emulator.chips.tps9900x.supplies import MIRROR_ENABLES, Supplies
-from dlpemu.emulator.core.bus_faults import Disturbance
 from dlpemu.emulator.core.chip import Chip
-from dlpemu.emulator.core.doubts import Doubts
 from dlpemu.emulator.core.spi import SpiDevice
 from dlpemu.protocols.access import UNDRIVEN
 from dlpemu.protocols.tps9900x import Framing, covered, guarded
@@ -80,27 +78,20 @@ class MonitorPort(SpiDevice):
                     self._chip.notice("frame")
                 if address in self._guesses or address not in self._registers:
                     self._chip.notice("registers", self._guesses.get(address, ""))
-            is_sound = len(request) == self._framing.size and not fault
-            if (is_sound or self._forgives(request, address, fault)) and is_write and address in self._registers:
+            if fault or len(request) != self._framing.size:
+                self._report_bad_frame(request, address, fault)
+            # A frame that is merely too long still counts.
+            if is_write and not fault and len(request) >= self._framing.size and address in self._registers:
                 self._on_write(self._registers[address], data)
-        if self._bus.disturbance:
-            self._on_disturbance(self._bus.disturbance)
 
-    def _forgives(self, request: bytes, address: int, fault: str) -> bool:
-        """Reports what is wrong with a frame. Only one that is merely too long still counts."""
+    def _report_bad_frame(self, request: bytes, address: int, fault: str) -> None:
         size, source, register = self._framing.size, str(self._frame_source), self._registers.get(address)
         frame = f"a frame for {register.name if register else f'register 0x{address:02X}'} on {self.NAME}"
         if len(request) != size:
             self._chip.violation("frame-length", f"{frame} was not {size} bytes long", source)
-        if len(request) < size:
-            return False
-        if fault:
+        if fault and len(request) >= size:
             self._chip.violation("parity", f"{frame} had {fault}", source)
             self._on_bad_parity()
-        return not fault
-
-    def _on_disturbance(self, struck: Disturbance) -> None:
-        """A bus fault hit the frame that has just ended."""
 
     def _on_bad_parity(self) -> None:
         """The status bit is SPI1's alone."""
@@ -130,22 +121,13 @@ class ControlPort(MonitorPort):
         self._analog = chip.map.derived(analog_addresses)
         # An overlay may put such fields beside others.
         self._partly_analog = chip.map.derived(analog_fields)
-        self.doubts = chip.keep("doubts", Doubts(chip.map.registers))
+        chip.follow_bus_faults(self._bus)
 
     def answers(self) -> bool:
         return self._sequencer.reset_z.value != 0
 
-    def _on_disturbance(self, struck: Disturbance) -> None:
-        if struck.meant:
-            meant = self._framing.parse_request(struck.meant)
-            if meant.is_write and struck.alters_request:
-                self.doubts.add([meant.address])
-            elif not meant.is_write and (section := self._guarded.get(meant.address)):
-                # The host's next checksum may rest on what it misread.
-                self.doubts.add_misread([self._regs.map.by_name[section].address])
-
     def reset(self) -> None:
-        self.doubts.forget()
+        self._chip.doubts.forget()
         for timer in self._checks.values():
             timer.cancel()
 
@@ -155,8 +137,8 @@ class ControlPort(MonitorPort):
     def _on_write(self, register: Register, value: int) -> None:
         chip, regs, name, address = self._chip, self._regs, register.name, register.address
         section, value = self._guarded.get(address), value & register.layout.mask
-        checks_rails = address in self._rail_enables and not self.doubts.about(*MIRROR_ENABLES.values())
-        self.doubts.written(address)
+        if address not in self._rail_enables:
+            chip.doubts.written(address)
         if register.access == READ_ONLY:
             chip.violation("read-only", f"{name} is read-only; the write was ignored", f"{DATA_SHEET}, 6.5")
         elif section and not regs["PASSWORD"]:
@@ -178,17 +160,16 @@ class ControlPort(MonitorPort):
             self._write_control(register, value)
             if address in self._partly_analog:
                 self._illumination.on_write(address)
-            if checks_rails:
+            if address in self._rail_enables:
                 self._check_rail_order(name)
+                chip.doubts.written(address)  # only now, for the order also rests on the write before this one
             if (regs.values, self._sequencer.cause) != before:  # a controller rewrites much that has not changed
                 chip.settle()
 
     def _refuse_locked(self, register: Register, section: str) -> None:
-        if self.doubts.about("PASSWORD"):
-            self.doubts.add([register.address])
-        else:
-            message = f"{register.name} is locked until the password is written"
-            self._chip.violation("password", message, str(self._chip.map.password.source))
+        chip, message = self._chip, f"{register.name} is locked until the password is written"
+        chip.violation("password", message, str(chip.map.password.source), registers=["PASSWORD"])
+        chip.doubts.refused(register.address, because_of="PASSWORD")
         self._status.flag(CHECKSUM_ERRORS[section])
 
     def _write_control(self, register: Register, value: int) -> None:
@@ -212,13 +193,16 @@ class ControlPort(MonitorPort):
         chip, regs = self._chip, self._regs
         if regs["VBIAS_EN"] and self._sequencer.mode != "PARKING":
             voffset = self._supplies.mirror_rails["VOFFSET"]
-            if not (regs["VOFFSET_EN"] and (voffset.good or chip.circuit.is_faulted(voffset.signal))):
-                chip.violation("rail-order", f"{register} turns VBIAS on while VOFFSET is not up", "assumed")
+            if not (regs["VOFFSET_EN"] and voffset.good):
+                message = f"{register} turns VBIAS on while VOFFSET is not up"
+                rails = [voffset.signal] if regs["VOFFSET_EN"] else []
+                chip.violation("rail-order", message, "assumed", registers=[*MIRROR_ENABLES.values()], signals=rails)
 
     def _compare(self, name: str) -> None:
         section = self._sections[name]
         self._checks[name].cancel()
         if section.checksum(map(self._regs.values.__getitem__, self._covered[name])) != self._regs[name]:
-            if not (self._bus.driver or self.doubts.about(name, *section.covers)):
-                self._chip.violation("checksum", f"{name} does not match its section", str(section.source))
+            if not self._bus.driver:
+                message = f"{name} does not match its section"
+                self._chip.violation("checksum", message, str(section.source), registers=[name, *section.covers])
             self._status.flag(CHECKSUM_ERRORS[name])

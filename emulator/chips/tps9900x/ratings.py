@@ -99,8 +99,7 @@ class Ratings(Saved):
             else:
                 continue
             self.let_go.append(name)
-            if not chip.circuit.is_faulted(signal):
-                chip.violation("hold-time", message, f"{DATA_SHEET}, 5.14")
+            chip.violation("hold-time", message, f"{DATA_SHEET}, 5.14", signals=[signal])
 
     def _judge(self) -> None:
         """A chip that is off may have its inputs low, but never high."""
@@ -109,14 +108,17 @@ class Ratings(Saved):
         for name, signal in self._signals.items():
             if self._is_outside(name) and (running or signal.value > self._ranges[name][1]):
                 self.outside.append(name)
-                if name not in before and not chip.circuit.is_faulted(signal):
+                if name not in before:
                     message = f"{name} is outside the recommended {self._show_range(name)}"
-                    chip.warning("recommended-range", message, f"{DATA_SHEET}, {_RECOMMENDED[name][2]}")
+                    chip.warning(
+                        "recommended-range", message, f"{DATA_SHEET}, {_RECOMMENDED[name][2]}", signals=[signal]
+                    )
         self._check_temperature()
 
     def _check_temperature(self) -> None:
         chip, temperature = self._chip, self._signals["temperature"]
         low, high = self._storage if self._supplies.is_gone(self._supplies.dvdd) else self._junction
         before, self.overheated = self.overheated, not low <= temperature.value <= high
-        if self.overheated and not before and not chip.circuit.is_faulted(temperature):
-            chip.violation("absolute-maximum", f"temperature is outside {low:g} to {high:g} °C", f"{DATA_SHEET}, 5.1")
+        if self.overheated and not before:
+            message = f"temperature is outside {low:g} to {high:g} °C"
+            chip.violation("absolute-maximum", message, f"{DATA_SHEET}, 5.1", signals=[temperature])

@@ -1,18 +1,12 @@
 // The switch, the supply and the heat gun of the selected system.
 
-import { board, on, system } from "./board.js";
+import { board, looksOf, on, system } from "./board.js";
 import { faultControl, refreshAll, signalControl } from "./controls.js";
 import { $, make } from "./dom.js";
 import { highlights, shortName } from "./highlights.js";
 
-const SHORTCUTS = {
-  VMAIN: ["brownout", "Pull down"],
-  SYSPWR: ["brownout", "Pull down"],
-  temperature: ["overheat", "Overheat"],
-};
-
 function controls(chip, name) {
-  const [fault, text] = SHORTCUTS[shortName(name)] ?? [];
+  const [fault, text] = looksOf(chip).shortcuts?.[shortName(name)] ?? [];
   const shortcut = board.faults.some((each) => each.name === `${chip}.${fault}`);
   const control = Object.assign(signalControl(name), { id: `bench-${name}` });
   const label = make("label", { htmlFor: control.id }, shortName(name));

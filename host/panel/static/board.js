@@ -1,7 +1,6 @@
 // The page's copy of the board, and the socket that keeps it current. host/panel/bridge.py is the other end.
 
 const RETRY_MS = 2000, LONGEST_REST_MS = 2000;
-const CHIPSET = ["dlpc230", "tps99000", "dlp5532", "tmp411", "flash", "eeprom"];
 
 export const board = {
   description: null,
@@ -11,7 +10,7 @@ export const board = {
   ended: false,
   gone: "", // why the server cannot be reached
   notes: [], // what the recording has left out
-  commands: {},
+  looks: {}, // by chip, as regmaps/looks.py has them; null for a user's own
   time: 0,
   chips: {},
   faults: [],
@@ -29,7 +28,9 @@ const tell = (topic, detail) => listeners[topic]?.forEach((listener) => listener
 
 let socket;
 export const send = (call, details) => socket.readyState === WebSocket.OPEN && socket.send(JSON.stringify({ call, ...details }));
-export const typeOf = (chip) => board.description.chips[chip]?.type;
+const typeOf = (chip) => board.description.chips[chip]?.type;
+export const looksOf = (chip) => board.looks[chip] ?? {};
+export const isController = (chip) => looksOf(chip).commands?.length > 0;
 
 export function select(chip) {
   board.selected = chip;
@@ -46,8 +47,10 @@ export function goTo(cursor, span) {
 
 // The selected chip and those that work with it: `lab` holds three systems side by side.
 export function system() {
-  const chipset = Object.keys(board.chips).filter((chip) => CHIPSET.includes(typeOf(chip)));
-  return chipset.includes(board.selected) ? chipset : [board.selected];
+  const chips = Object.keys(board.chips);
+  const around = (centre) => chips.filter((chip) => chip === centre || looksOf(centre).works_with?.includes(typeOf(chip)));
+  const systems = [...chips.filter(isController), ...chips].map(around);
+  return systems.find((each) => each.includes(board.selected)) ?? [board.selected];
 }
 
 function take({ answer, excerpt, ...news }) {
@@ -63,7 +66,7 @@ function take({ answer, excerpt, ...news }) {
   if (excerpt?.whole && board.cursor) board.cursor.moment = excerpt.whole.moment ?? board.cursor.moment;
   if (excerpt) tell("excerpt", { ...excerpt, fresh });
   tell("phase");
-  if (fresh) select(chips.find((chip) => typeOf(chip) === "dlpc230") ?? chips[0]);
+  if (fresh) select(chips.find(isController) ?? chips[0]);
   else if (board.live !== wasLive || news.ended) tell("select"); // the controls go
   for (const topic of ["chips", "faults", "findings", "registers"]) if (topic in news) tell(topic);
   tickSoon();

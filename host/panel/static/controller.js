@@ -1,6 +1,6 @@
-// The DLPC230-Q1: its picture, mode, commands and Error History.
+// The controller: its picture, mode, commands and errors.
 
-import { board, on, send, system, typeOf } from "./board.js";
+import { board, looksOf, on, send, system } from "./board.js";
 import { $, make } from "./dom.js";
 import { drawPreview } from "./preview.js";
 
@@ -11,21 +11,24 @@ on("select", () => {
   $("controller-box").hidden = !controller();
   if (!controller()) return;
   $("controller-title").textContent = board.live ? "Controller" : "Controller, at the end";
-  const hud = board.chips[controller()].picture.product === "hud";
-  const button = (mode) => make("button", { onclick: () => command(`operating_mode mode=${mode}`) }, mode);
-  $("modes").replaceChildren(...["Standby", "Display", ...(hud ? ["Calibration"] : [])].map(button));
-  $("commands").replaceChildren(...(board.commands[controller()] ?? []).map((value) => make("option", { value })));
+  const { buttons, commands, example, error_list } = looksOf(controller());
+  const offered = buttons.filter(({ product }) => !product || product === board.chips[controller()].picture.product);
+  const button = (each) => make("button", { value: each.pressed_in, onclick: () => command(each.command) }, each.words);
+  $("modes").replaceChildren(...offered.map(button));
+  $("commands").replaceChildren(...commands.map((value) => make("option", { value })));
+  $("line").placeholder = example;
+  $("errors-title").textContent = error_list;
 });
 
 on("select chips", () => {
   if (!controller()) return;
   const { state, errors, picture } = board.chips[controller()];
-  for (const button of $("modes").children) button.ariaPressed = button.textContent.toUpperCase() === state;
+  for (const button of $("modes").children) button.ariaPressed = [state, picture.source].includes(button.value);
 
   const lines = errors.map(({ text, source }) => make("li", { className: "bad", title: source }, text));
   $("errors").replaceChildren(...(lines.length ? lines : [make("li", { className: "quiet" }, "Empty")]));
 
-  const parked = system().some((chip) => typeOf(chip) === "dlp5532" && board.chips[chip].state !== "ACTIVE");
+  const parked = system().some((chip) => looksOf(chip).is_dmd && board.chips[chip].state !== "ACTIVE");
   const dark = parked || picture.source === "NONE";
   drawPreview($("preview"), dark ? null : picture);
   const source = picture.source.toLowerCase().replace("_", " ");

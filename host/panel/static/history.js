@@ -1,7 +1,7 @@
 // The changes of every signal that the page holds, as [time, value], with { to, until } where a ramp begins.
 // A value of null begins a stretch that is left out.
 
-import { board, on, typeOf } from "./board.js";
+import { board, looksOf, on } from "./board.js";
 
 const MOST_POINTS = 4000; // for one signal; older ones are dropped
 const points = new Map();
@@ -10,10 +10,9 @@ export const stretch = { start: 0, end: 0, restored: false, pinned: false }; // 
 export const endOfHistory = () => (stretch.pinned ? stretch.end : board.time);
 export const parks = { latest: new Map(), listener: () => {} }; // by the signal that marks them
 
-// A DLPA3000 has no PARK_Z, so its power-down is marked by VBIAS going.
 function marksParks(subject) {
   const [chip, name] = subject.split(".");
-  return name === (typeOf(chip) === "dlpa3000" ? "DMD_VBIAS" : "PARK_Z");
+  return name === looksOf(chip).park_mark;
 }
 
 function add(name, [time, value, ramp]) {

@@ -1,6 +1,6 @@
 // The selected chip's registers. They are read through the back door, and written over the bus as a host would.
 
-import { board, send } from "./board.js";
+import { board, looksOf, send } from "./board.js";
 import { $, editor, make, matches, row, span, table } from "./dom.js";
 import { hex } from "./format.js";
 import { tab } from "./tabs.js";
@@ -8,8 +8,9 @@ import { tab } from "./tabs.js";
 let built = ""; // the chip whose rows stand
 let updaters = [];
 
-// On a whole chipset the TPS99000-Q1's SPI1 is the controller's, and SPI2 only reads.
-const hasHostPort = (chip) => Object.keys(board.description.ports).some((port) => port.startsWith(`${chip}.`) && !port.endsWith(".spi2"));
+// A port that belongs to another chip on this board is not in the description.
+const hasHostPort = (chip) =>
+  Object.keys(board.description.ports).map((port) => port.split(".")).some(([owner, port]) => owner === chip && !looksOf(chip).read_only_ports?.includes(port));
 
 // `find` picks this row's register or field out of a newer report.
 function line(item, find, place, target, writable) {

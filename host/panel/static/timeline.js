@@ -1,13 +1,13 @@
 // The timeline: which lanes it has, which stretch of board time it shows, and how that is moved.
 
-import { board, goTo, on, system } from "./board.js";
+import { board, goTo, looksOf, on, system } from "./board.js";
 import { $, make } from "./dom.js";
 import { duration, level, offset, parseTime, time } from "./format.js";
 import { highlights } from "./highlights.js";
 import { between, endOfHistory, parks, stretch } from "./history.js";
 import { drawWaves, GUTTER, laneAt } from "./waves.js";
 
-const LIVE_SPAN = 5e9, PARK_SPAN = 1.25e6, SHORTEST = 200, LONGEST = 1e14;
+const LIVE_SPAN = 5e9, SHORTEST = 200, LONGEST = 1e14;
 const MOST_EDGES_IN_WORDS = 60;
 const canvas = $("timeline");
 const CLICK = 4; // pixels that the pointer may move in one
@@ -70,7 +70,7 @@ function showCursor(span) {
 }
 
 function showPark({ time, subject }) {
-  const span = PARK_SPAN * (subject.endsWith(".PARK_Z") ? 1 : 4); // VBIAS falls well after its cause
+  const span = looksOf(subject.split(".")[0]).park_span;
   draw({ live: false, whole: false, origin: time, start: time - span / 7, span });
 }
 const lastPark = () => lanes().map((name) => parks.latest.get(name)).find(Boolean);

@@ -17,7 +17,7 @@ from dlpemu.emulator.core.circuit import Circuit
 from dlpemu.emulator.core.clock import Timer
 from dlpemu.emulator.core.conditions import Condition
 from dlpemu.emulator.core.events import Transaction
-from dlpemu.host.drivers.dlpc230 import CommandError
+from dlpemu.host.drivers.controller import CommandError
 from dlpemu.host.runs.rules import as_rule
 from dlpemu.host.runs.scenarios.parser import AT_EXIT, HOST_VERBS, Scenario, Step
 from dlpemu.host.runs.scenarios.sent import Listener, Sent

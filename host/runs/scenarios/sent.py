@@ -7,7 +7,6 @@ What has met one step is used up, so two like steps need two commands, and steps
 from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 
 from dlpemu.common.errors import DlpemuError, fold, quote, unknown
 from dlpemu.common.values import parse_bytes, show_bytes, show_time
@@ -16,13 +15,11 @@ from dlpemu.emulator.core.circuit import Circuit
 from dlpemu.emulator.core.events import I2cTransfer, SpiFrame, Transaction
 from dlpemu.emulator.core.i2c import I2cBus
 from dlpemu.emulator.core.spi import SpiBus
-from dlpemu.host.runs.scenarios.requests import READERS, Call, Reader, Request, Write
-from dlpemu.regmaps.catalog import FAMILIES
+from dlpemu.protocols.decoding import Call, Parser, Request, Write, parser_for
 from dlpemu.regmaps.commands import find_command, parse_fields
 from dlpemu.regmaps.registers import Item
 
 _KEPT = 256  # matches that wait for their step; a step under way takes each as it comes
-_POLLS = 256  # frames that are read only once: one poll with each of its tags
 _WHOLE = -1  # every bit
 
 
@@ -42,7 +39,7 @@ class Listener:
 
     def __init__(self, circuit: Circuit) -> None:
         self._circuit = circuit
-        self._readers: dict[str, Reader] = {}  # these two are by chip
+        self._parsers: dict[str, Parser] = {}  # these two are by chip
         self._conditions: dict[str, list[Sent]] = {}
         self._transactions = 0
         self.since, self.first_transaction = circuit.clock.now, 0  # what came before either does not count
@@ -51,8 +48,8 @@ class Listener:
         """`words` are CHIP COMMAND [FIELD=VALUE...], or the same with a register or a field."""
         chip_name, _, name = words[0].partition(".")
         chip, words = self._circuit.chip(chip_name), [name, *words[1:]] if name else words[1:]
-        reader = READERS.get(FAMILIES.get(chip.type, ""))
-        if reader is None:
+        parser = self._parsers.get(chip.name) or parser_for(chip.type, chip.map)
+        if type(parser) is Parser:
             raise DlpemuError(f"{chip.name} has no commands or registers that `sent` can tell from the wire")
         if not words:
             raise DlpemuError(f"name the command or register that is sent to {chip.name}")
@@ -60,8 +57,7 @@ class Listener:
             raise DlpemuError(f"no host can reach {chip.name} on this board")
         is_command = not chip.map.registers or fold(words[0]) in chip.map.commands
         condition = (SentCommand if is_command else SentWrite)(self, chip, words)
-        if chip.name not in self._readers:
-            self._readers[chip.name] = lru_cache(_POLLS)(reader(chip.map))
+        self._parsers[chip.name] = parser
         self._conditions.setdefault(chip.name, []).append(condition)
         return condition
 
@@ -70,7 +66,8 @@ class Listener:
         for chip, sent in self._frames(event):
             if sent and (conditions := self._conditions.get(chip)):
                 self._transactions += 1
-                heard = [Heard(request, event.time, self._transactions) for request in self._readers[chip](sent)]
+                requests = self._parsers[chip].request(sent).requests
+                heard = [Heard(request, event.time, self._transactions) for request in requests]
                 for condition in conditions:
                     matched |= condition.offer(heard)
         if matched and isinstance(bus := self._circuit.buses[event.port], SpiBus) and bus.owner is None:

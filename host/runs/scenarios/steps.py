@@ -13,7 +13,7 @@ from dlpemu.emulator.core.findings import VIOLATION, WARNING
 from dlpemu.emulator.core.signals import INPUT
 from dlpemu.host.client.board import Board
 from dlpemu.host.client.local import LocalLink
-from dlpemu.host.drivers.dlpc230 import parse_words, send_words
+from dlpemu.host.drivers.controller import parse_words, send_words
 from dlpemu.host.runs.rules import as_rule, check_rule
 from dlpemu.host.runs.scenarios.parser import AT_EXIT, Step
 from dlpemu.host.runs.scenarios.sent import Listener, Sent
@@ -122,7 +122,7 @@ def _host_action(verb: str, name: str, rest: tuple[str, ...], circuit: Circuit) 
             raise DlpemuError(f"{quote(name)} has several targets; name one's own port")
         return lambda board: board.i2c(bus.name).write_read(address, sent)
     chip = circuit.chip(name)
-    if not chip.map.errors:
+    if not chip.map.controller:
         raise DlpemuError(f"{chip.name} takes no commands; use poke or xfer")
     parse_words(chip.map.commands, rest[0], rest[1:])
     return lambda board: send_words(board, chip.name, rest[0], rest[1:])

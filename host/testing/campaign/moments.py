@@ -1,6 +1,5 @@
 """Finding, in a clean run, the moments at which a fault is worth injecting."""
 
-import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,11 +12,10 @@ from dlpemu.emulator.core.circuit import Circuit
 from dlpemu.emulator.core.events import Event, SignalChange
 from dlpemu.emulator.core.frames import FrameJoiner
 from dlpemu.host.traces.narrator import Narrator
+from dlpemu.protocols.decoding import Decoded
 
 T = TypeVar("T")
 MOST_REMEMBERED = 200_000  # events of each kind; past that, a long run's moments are only spread evenly
-_KIND = re.compile(r"\w+(?: [A-Za-z]\w+)?")  # the start of a decoded transaction: its command, or its register
-_STILL_BUSY = "request_in_progress"
 
 
 class Moment(NamedTuple):
@@ -54,8 +52,8 @@ class MomentFinder:
         elif isinstance(event, events.Transaction) and (whole := self._joiner.join(event)):
             if len(seen := self._on_buses[whole.port]) < MOST_REMEMBERED:
                 seen.append((whole.start, bool(whole.by), len(whole.sent), len(whole.received)))
-            if not whole.by and len(self._commands) < MOST_REMEMBERED and (told := self._narrator.tell(whole)):
-                self._note_command(whole.time, *told)
+            if not whole.by and len(self._commands) < MOST_REMEMBERED and (decoded := self._narrator.decode(whole)):
+                self._note_command(whole.time, whole.port, decoded)
 
     def moments(self, start: int, end: int, most: int) -> Moments:
         firsts = {label: (sent + busy) // 2 + US for sent, busy, label in reversed(self._commands) if sent >= start}
@@ -72,12 +70,12 @@ class MomentFinder:
         on_buses = {port: self._transactions(port, start, end, most) for port in self._on_buses}
         return Moments(start, in_time, on_buses)
 
-    def _note_command(self, time: int, port: str, text: str) -> None:
-        if _STILL_BUSY in text and self._commands:
+    def _note_command(self, time: int, port: str, decoded: Decoded) -> None:
+        if decoded.shows_work_under_way and self._commands:
             sent, _, label = self._commands[-1]
             self._commands[-1] = sent, time, label
-        elif kind := _KIND.match(text):
-            self._commands.append((time, time, f"{port.partition('.')[0]} {kind[0]}"))
+        elif decoded.kind:
+            self._commands.append((time, time, f"{port.partition('.')[0]} {decoded.kind}"))
 
     def _transactions(self, port: str, start: int, end: int, most: int) -> list[Transaction]:
         """The first, the second and so on. If there are too many, half of the number is spread over the rest."""

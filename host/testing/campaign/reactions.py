@@ -1,15 +1,13 @@
 """What the chips did about an injected fault, and how long the host took to read about it."""
 
-import re
-
 from dlpemu.common.values import Report
 from dlpemu.emulator.core.circuit import Circuit
 from dlpemu.emulator.core.events import Event, InjectFault, SetSignal, SignalChange, Transaction
+from dlpemu.emulator.core.frames import FrameJoiner
 from dlpemu.host.traces.narrator import Narrator
 
 # The pins by which a chip tells that something is wrong, with the level that says so.
 _ALARMS = {"HOST_IRQ": 1, "INT_Z": 0, "PARK_Z": 0, "RESET_Z": 0}
-_READS_ERRORS = re.compile(r"\bread_error_history\b|\bread \w*(STATUS|FAULT)")
 _MOST = 12
 
 
@@ -17,6 +15,7 @@ class Reactions:
     def __init__(self, circuit: Circuit) -> None:
         self._circuit = circuit
         self._narrator: Narrator | None = None
+        self._joiner = FrameJoiner()
         self._injected_at: int | None = None
         self._read_at: int | None = None
         self._seen: dict[str, None] = {}
@@ -32,8 +31,8 @@ class Reactions:
             self._on_signal(event)
         elif isinstance(event, Transaction) and not event.by and self._seen and self._read_at is None:
             self._narrator = self._narrator or Narrator(self._circuit.describe())
-            told = self._narrator.tell(event)
-            if told and _READS_ERRORS.search(told[1]):
+            whole = self._joiner.join(event)
+            if whole and (decoded := self._narrator.decode(whole)) and decoded.reads_errors:
                 self._read_at = event.time
 
     def summary(self) -> Report:

@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from dlpemu.common.values import show_time
-from dlpemu.host.traces.captures.dialects import Answer, Dialect, Mismatch
+from dlpemu.host.traces.captures.dialects.base import Answer, Dialect, Mismatch
 from dlpemu.host.traces.replay import show_byte
 
 MOST_LISTED = 10_000  # the rest are only counted

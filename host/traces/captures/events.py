@@ -8,7 +8,7 @@ from dlpemu.emulator.core.events import Event, I2cTransfer, Refusal, SpiFrame
 from dlpemu.host.traces.captures.capture import Capture
 from dlpemu.host.traces.captures.transactions import DATA, I2C, SPI, Frame, Message
 from dlpemu.protocols import link
-from dlpemu.protocols.dlpc230 import Framing
+from dlpemu.protocols.decoding import parser_for
 from dlpemu.regmaps import catalog
 
 _SAMPLE = 50  # frames that are looked at for check bytes
@@ -42,14 +42,13 @@ def without_port(capture: Capture, description: Mapping[str, Any]) -> tuple[str,
         return I2C, {**description, "targets": {I2C: targets}}, "chips are named by their usual I2C addresses"
     frames = [each.mosi for each in islice(capture, _SAMPLE) if isinstance(each, Frame)]
     for name, chip in description["chips"].items():
-        if chip["type"] == "dlpc230":
-            framing = Framing(catalog.chip_map(chip["type"], chip["changes"]))
-            if 2 * sum(not framing.parse_request(frame).fault for frame in frames) > len(frames):
-                return (
-                    f"{name}.{SPI}",
-                    dict(description),
-                    f"the frames carry a DLPC230's CRC, so they are decoded as {name}'s",
-                )
+        parser = parser_for(chip["type"], catalog.described(chip))
+        if parser.CHECK and 2 * sum(parser.is_its_own(frame) for frame in frames) > len(frames):
+            return (
+                f"{name}.{SPI}",
+                dict(description),
+                f"the frames carry {parser.CHECK}, so they are decoded as {name}'s",
+            )
     ports = ", ".join(name for name, port in description["ports"].items() if port["kind"] == SPI)
     return SPI, dict(description), f"the bytes are decoded by name with --port, such as {ports}"
 

@@ -11,23 +11,12 @@ from dlpemu.emulator.core.circuit import Circuit
 from dlpemu.emulator.core.findings import VIOLATION, Finding
 from dlpemu.emulator.core.i2c import I2cBus
 from dlpemu.host.traces.captures.capture import Capture
-from dlpemu.host.traces.captures.controller import Controller
-from dlpemu.host.traces.captures.dialects import Answer, Dialect, Dlpa3000, Mismatch, Tmp411, Tps9900x
+from dlpemu.host.traces.captures.dialects.base import Answer, Dialect, Mismatch, dialect_for
 from dlpemu.host.traces.captures.differences import Difference, Differences
 from dlpemu.host.traces.captures.events import refusal
-from dlpemu.host.traces.captures.memories import Eeprom, Flash
 from dlpemu.host.traces.captures.timing import Stopwatch
 from dlpemu.host.traces.captures.transactions import ADDRESS, DATA, Frame, Transaction, Transfer
-from dlpemu.regmaps import catalog
 
-_DIALECTS: dict[str | None, type[Dialect]] = {
-    "dlpa3000": Dlpa3000,
-    "tps9900x": Tps9900x,
-    "dlpc230": Controller,
-    "tmp411": Tmp411,
-    "flash": Flash,
-    "eeprom": Eeprom,
-}
 _MOST_VIOLATIONS = 3  # beside one difference
 
 
@@ -65,8 +54,7 @@ class _Player:
             self._targets = {0: self._target(bus.name.partition(".")[0])}
 
     def _target(self, name: str) -> _Target:
-        chip = self._circuit.chip(name)
-        dialect = _DIALECTS.get(catalog.FAMILIES.get(chip.type), Dialect)(chip, self._bus.kind)
+        dialect = dialect_for(self._circuit.chip(name), self._bus.kind)
         return _Target(dialect, Stopwatch(dialect, self._clock, self._capture.start, self._differences))
 
     def play(self) -> dict[str, Any]:

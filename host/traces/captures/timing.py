@@ -5,7 +5,7 @@ from typing import Any
 
 from dlpemu.common.values import SECOND, show_duration
 from dlpemu.emulator.core.clock import Clock
-from dlpemu.host.traces.captures.dialects import Dialect
+from dlpemu.host.traces.captures.dialects.base import Dialect
 from dlpemu.host.traces.captures.differences import Difference, Differences
 
 _PATIENCE = 600 * SECOND  # of board time

@@ -9,9 +9,9 @@ import pytest
 
 from dlpc230_frames import frame
 from dlpemu.emulator.boards.loader import load_board
-from dlpemu.emulator.chips.dlpc230.firmware.marks import checks, collect, handles
-from dlpemu.emulator.chips.dlpc230.firmware.thread import Step
 from dlpemu.emulator.core import snapshot
+from dlpemu.emulator.core.firmware.marks import checks, collect, handles
+from dlpemu.emulator.core.firmware.thread import Step
 from dlpemu.host import Dlpc230, open_board
 from support import ROOT
 
@@ -88,10 +88,14 @@ def test_a_refusal_drops_the_rest_of_a_restored_command_and_still_ends_it():
     assert (after["dlpc230.update"]["erased"], after["dlpc230.hostport"]["current"]) == (False, False)
 
 
-@pytest.mark.parametrize("decorator", [checks, handles])
-def test_a_command_that_the_map_lacks_fails_where_it_is_named(decorator):
-    with pytest.raises(LookupError, match="no command 'dimmming'"):
-        decorator("dimming", "dimmming")
+@pytest.mark.parametrize(("decorator", "role"), [(checks, "check"), (handles, "handler")])
+def test_a_command_that_the_map_lacks_is_refused_with_the_method_that_names_it(decorator, role):
+    class Misspelt:
+        @decorator("dimming", "dimmming")
+        def work(self, values): ...
+
+    with pytest.raises(LookupError, match=r"Misspelt\.work names 'dimmming'"):
+        collect(role, [Misspelt()], ["dimming"])
 
 
 def test_a_command_has_one_handler():
@@ -103,7 +107,7 @@ def test_a_command_has_one_handler():
         def other(self, values): ...
 
     with pytest.raises(ValueError, match=r"Twice\.one and .*Twice\.other"):
-        collect("handler", [Twice()])
+        collect("handler", [Twice()], ["dimming"])
 
 
 def test_a_step_needs_a_name_for_snapshots():

@@ -2,15 +2,20 @@
 
 from collections.abc import Callable, Iterable
 
-from dlpemu.emulator.chips.dlpc230.block import BOARD_FILE, Block, Refused
-from dlpemu.emulator.chips.dlpc230.firmware.marks import checks, collect, handles, step
+from dlpemu.emulator.chips.dlpc230.block import Block
 from dlpemu.emulator.chips.dlpc230.firmware.settings import Settings
-from dlpemu.emulator.chips.dlpc230.firmware.thread import END_OF_COMMAND, Step, Thread
 from dlpemu.emulator.chips.dlpc230.hardware.host_port import HostPort
 from dlpemu.emulator.chips.dlpc230.hardware.pins import Pins
 from dlpemu.emulator.core.chip import Chip
+from dlpemu.emulator.core.firmware import block
+from dlpemu.emulator.core.firmware.block import BOARD_FILE, Refused
+from dlpemu.emulator.core.firmware.marks import checks, collect, handles, step
+from dlpemu.emulator.core.firmware.thread import END_OF_COMMAND, Step, Thread
 from dlpemu.protocols.dlpc230 import BATCH_TAGS
 from dlpemu.regmaps.commands import Command, Values
+from dlpemu.regmaps.dlpc230.commands import BATCH_ONLY, COMMANDS
+
+_KNOWN = {command.name for command in (*COMMANDS, *BATCH_ONLY)}
 
 
 class Dispatcher(Block):
@@ -26,8 +31,9 @@ class Dispatcher(Block):
         self._checks: dict[str, Callable[[Values], None]] = {}
         self._handlers: dict[str, Callable[[Values], Values | bytes | None]] = {}
 
-    def learn_commands(self, blocks: Iterable[Block]) -> None:
-        self._checks, self._handlers = collect("check", blocks), collect("handler", blocks)
+    def learn_commands(self, blocks: Iterable[block.Block]) -> None:
+        self._checks = collect("check", blocks, _KNOWN)
+        self._handlers = collect("handler", blocks, _KNOWN)
 
     def queue_next(self, follows_another: bool = False) -> None:
         self.thread.add(

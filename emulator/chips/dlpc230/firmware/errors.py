@@ -1,11 +1,11 @@
 """The commands that read and clear the record of errors (DLPU041G 8.2.110)."""
 
 from dlpemu.emulator.chips.dlpc230.block import Block
-from dlpemu.emulator.chips.dlpc230.firmware.marks import handles
 from dlpemu.emulator.chips.dlpc230.hardware.diagnostics import Diagnostics
 from dlpemu.emulator.chips.dlpc230.hardware.host_port import HostPort
 from dlpemu.emulator.chips.dlpc230.hardware.status import Status
 from dlpemu.emulator.core.chip import Chip
+from dlpemu.emulator.core.firmware.marks import handles
 from dlpemu.regmaps.commands import Values
 
 

@@ -1,9 +1,10 @@
 """The GPIOs that are the host's to use (data sheet 8.3.7, Tables 11 and 12)."""
 
-from dlpemu.emulator.chips.dlpc230.block import GUIDE, Block, Refused
-from dlpemu.emulator.chips.dlpc230.firmware.marks import checks, handles
+from dlpemu.emulator.chips.dlpc230.block import GUIDE, Block
 from dlpemu.emulator.chips.dlpc230.hardware.pins import Pins
 from dlpemu.emulator.core.chip import Chip
+from dlpemu.emulator.core.firmware.block import Refused
+from dlpemu.emulator.core.firmware.marks import checks, handles
 from dlpemu.regmaps.commands import Values
 
 

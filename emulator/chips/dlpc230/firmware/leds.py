@@ -5,13 +5,13 @@ from collections.abc import Callable
 from dlpemu.common.values import MS
 from dlpemu.emulator.chips.dlpc230.block import Block
 from dlpemu.emulator.chips.dlpc230.firmware.dmd import Dmd
-from dlpemu.emulator.chips.dlpc230.firmware.marks import handles
 from dlpemu.emulator.chips.dlpc230.firmware.pmic import Pmic
 from dlpemu.emulator.chips.dlpc230.firmware.settings import Settings
 from dlpemu.emulator.chips.dlpc230.firmware.video import Video
 from dlpemu.emulator.chips.dlpc230.hardware.pins import Pins
 from dlpemu.emulator.chips.dlpc230.hardware.status import Status
 from dlpemu.emulator.core.chip import Chip
+from dlpemu.emulator.core.firmware.marks import handles
 from dlpemu.regmaps.commands import Values
 from dlpemu.regmaps.dlpc230.layouts import COLOURS, FULL_DIMMING, FULL_PWM
 

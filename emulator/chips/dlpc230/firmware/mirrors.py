@@ -4,10 +4,10 @@ from dlpemu.emulator.chips.dlpc230.block import Block
 from dlpemu.emulator.chips.dlpc230.firmware.dmd import Dmd
 from dlpemu.emulator.chips.dlpc230.firmware.leds import Leds
 from dlpemu.emulator.chips.dlpc230.firmware.pmic import Pmic
-from dlpemu.emulator.chips.dlpc230.firmware.thread import Thread
 from dlpemu.emulator.chips.dlpc230.hardware.pins import Pins
 from dlpemu.emulator.chips.dlpc230.hardware.status import Status
 from dlpemu.emulator.core.chip import Chip
+from dlpemu.emulator.core.firmware.thread import Thread
 
 
 class Mirrors(Block):

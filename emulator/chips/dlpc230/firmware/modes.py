@@ -1,20 +1,21 @@
 """Operating modes, the order in which the DMD is powered, and emergency shutdown (data sheet 7.1 and 8.4)."""
 
-from dlpemu.emulator.chips.dlpc230.block import GUIDE, Block, Refused
+from dlpemu.emulator.chips.dlpc230.block import GUIDE, Block
 from dlpemu.emulator.chips.dlpc230.firmware.dispatcher import Dispatcher
 from dlpemu.emulator.chips.dlpc230.firmware.dmd import Dmd
 from dlpemu.emulator.chips.dlpc230.firmware.leds import Leds
-from dlpemu.emulator.chips.dlpc230.firmware.marks import checks, handles, step
 from dlpemu.emulator.chips.dlpc230.firmware.mirrors import Mirrors
 from dlpemu.emulator.chips.dlpc230.firmware.pmic import Pmic
 from dlpemu.emulator.chips.dlpc230.firmware.self_test import SelfTest
 from dlpemu.emulator.chips.dlpc230.firmware.settings import Settings
 from dlpemu.emulator.chips.dlpc230.firmware.thermal import Thermal
-from dlpemu.emulator.chips.dlpc230.firmware.thread import Step, Thread
 from dlpemu.emulator.chips.dlpc230.firmware.video import Video
 from dlpemu.emulator.chips.dlpc230.hardware.pins import Pins
 from dlpemu.emulator.chips.dlpc230.hardware.status import Status
 from dlpemu.emulator.core.chip import Chip
+from dlpemu.emulator.core.firmware.block import Refused
+from dlpemu.emulator.core.firmware.marks import checks, handles, step
+from dlpemu.emulator.core.firmware.thread import Step, Thread
 from dlpemu.regmaps.commands import Values
 from dlpemu.regmaps.dlpc230.commands import SHOWING
 
@@ -61,7 +62,7 @@ class Modes(Block):
             self.mirrors.power_down()
             self.dispatcher.abandon()
             self.status.unread.on_shutdown()
-            self.dispatcher.host_port.surprise()
+            self.dispatcher.host_port.on_unrequested_stop()
             self.pins.host_irq.drive(1)
             self.step_become("STANDBY")
 

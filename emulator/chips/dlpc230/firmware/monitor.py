@@ -80,7 +80,7 @@ class Monitor(Block):
             if not due_now:
                 self.sampler.sweep(light_only, self.sampler.next_slot)
         elif not light_only:
-            self.sampler.skip_no_more()
+            self.sampler.sample_all_slots()
 
     def _listen(self) -> None:
         if self.wake not in self.chip.circuit.sleeping_pollers:

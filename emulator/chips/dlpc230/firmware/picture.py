@@ -2,15 +2,16 @@
 
 from typing import Any
 
-from dlpemu.emulator.chips.dlpc230.block import Block, Refused
+from dlpemu.emulator.chips.dlpc230.block import Block
 from dlpemu.emulator.chips.dlpc230.firmware.leds import Leds
-from dlpemu.emulator.chips.dlpc230.firmware.marks import checks, handles
 from dlpemu.emulator.chips.dlpc230.firmware.sampler import Sampler
 from dlpemu.emulator.chips.dlpc230.firmware.settings import Settings
 from dlpemu.emulator.chips.dlpc230.firmware.video import Video
 from dlpemu.emulator.chips.dlpc230.hardware.pins import Pins
 from dlpemu.emulator.chips.dlpc230.hardware.status import Status
 from dlpemu.emulator.core.chip import Chip
+from dlpemu.emulator.core.firmware.block import Refused
+from dlpemu.emulator.core.firmware.marks import checks, handles
 from dlpemu.regmaps.commands import Values
 from dlpemu.regmaps.dlpc230.commands import SHOWING
 from dlpemu.regmaps.dlpc230.layouts import CURRENT_SOURCE

@@ -6,12 +6,12 @@ from dlpemu.common.errors import DlpemuError
 from dlpemu.common.values import SECOND
 from dlpemu.emulator.chips.dlpc230.block import Block
 from dlpemu.emulator.chips.dlpc230.firmware.dmd import Dmd
-from dlpemu.emulator.chips.dlpc230.firmware.marks import handles
 from dlpemu.emulator.chips.dlpc230.firmware.shadow import ShadowedAccess
 from dlpemu.emulator.chips.dlpc230.hardware.diagnostics import Diagnostics
 from dlpemu.emulator.chips.dlpc230.hardware.pins import Pins
 from dlpemu.emulator.chips.dlpc230.hardware.status import Status
 from dlpemu.emulator.core.chip import Chip
+from dlpemu.emulator.core.firmware.marks import handles
 from dlpemu.regmaps import tps9900x
 from dlpemu.regmaps.commands import Values
 from dlpemu.regmaps.placing import Placing
@@ -89,7 +89,7 @@ class Pmic(Block):
         return tps9900x.BUILT_IN_FIELDS[field].counts(quantity)
 
     def bits(self, *flags: str) -> int:
-        """These flags of STATUS, in their places."""
+        """Put these flags of STATUS in their places."""
         items, bits = self.access.map.registers.items, 0
         for name in flags:
             bits |= 1 << items[name].parts[0].shift

@@ -3,17 +3,18 @@
 from collections.abc import Callable
 from functools import cached_property
 
-from dlpemu.emulator.chips.dlpc230.block import GUIDE, Block, Refused
+from dlpemu.emulator.chips.dlpc230.block import GUIDE, Block
 from dlpemu.emulator.chips.dlpc230.firmware.dmd import Dmd
 from dlpemu.emulator.chips.dlpc230.firmware.leds import Leds
-from dlpemu.emulator.chips.dlpc230.firmware.marks import handles, step
 from dlpemu.emulator.chips.dlpc230.firmware.pmic import Pmic
 from dlpemu.emulator.chips.dlpc230.firmware.settings import Settings
-from dlpemu.emulator.chips.dlpc230.firmware.thread import Step, Thread
 from dlpemu.emulator.chips.dlpc230.hardware.host_port import HostPort
 from dlpemu.emulator.chips.dlpc230.hardware.pins import Pins
 from dlpemu.emulator.chips.dlpc230.hardware.status import Status
 from dlpemu.emulator.core.chip import Chip
+from dlpemu.emulator.core.firmware.block import Refused
+from dlpemu.emulator.core.firmware.marks import handles, step
+from dlpemu.emulator.core.firmware.thread import Step, Thread
 from dlpemu.protocols import ad3
 from dlpemu.regmaps import adc
 from dlpemu.regmaps.commands import Values
@@ -49,9 +50,9 @@ class Sampler(Block):
         self.pmic = pmic
         self.leds = leds
         self._outlet = self.chip.outlet("pmic_ad3", "ad3")
-        pairs = (slot.partition(":") for slot in self.options.adc_slots)
+        pairs = [slot.partition(":") for slot in self.options.adc_slots]
         self._slots = [(adc.NAMES.index(channel), colour) for channel, _, colour in pairs]
-        self._current_slots = [n for n, slot in enumerate(self.options.adc_slots) if slot.startswith("LS_SENSE:")]
+        self._current_slots = [n for n, (channel, _, colour) in enumerate(pairs) if channel == "LS_SENSE" and colour]
         of_light = [":" in slot or slot.startswith(_FOLLOW_THE_LIGHT) for slot in self.options.adc_slots]
         self._light_slots = max((n + 1 for n, follows in enumerate(of_light) if follows), default=0)  # up to the last
         self._dark = adc_counts(adc.NAMES.index("TIA1"), self.map.figure("photodiode_dark"))
@@ -120,8 +121,8 @@ class Sampler(Block):
             self.pending, self.light_only = list(self.latest), light_only
             self._go_to(first, self._elapsed if first else 0)
 
-    def skip_no_more(self) -> None:
-        """More than the light has changed, in the middle of a sweep."""
+    def sample_all_slots(self) -> None:
+        """Sample the rest of this sweep in full, for more than the light has changed."""
         is_skipping = self.light_only and self.slot == len(self._slots) and not self.converting
         self.light_only = False
         if is_skipping and self._timer.running:

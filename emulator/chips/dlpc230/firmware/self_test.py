@@ -3,13 +3,13 @@
 from dlpemu.emulator.chips.dlpc230.block import Block
 from dlpemu.emulator.chips.dlpc230.firmware.dmd import Dmd
 from dlpemu.emulator.chips.dlpc230.firmware.leds import Leds
-from dlpemu.emulator.chips.dlpc230.firmware.marks import handles, step
 from dlpemu.emulator.chips.dlpc230.firmware.pmic import Pmic
 from dlpemu.emulator.chips.dlpc230.firmware.sampler import Sampler
-from dlpemu.emulator.chips.dlpc230.firmware.thread import Step, Thread
 from dlpemu.emulator.chips.dlpc230.hardware.pins import Pins
 from dlpemu.emulator.chips.dlpc230.hardware.status import Status
 from dlpemu.emulator.core.chip import Chip
+from dlpemu.emulator.core.firmware.marks import handles, step
+from dlpemu.emulator.core.firmware.thread import Step, Thread
 from dlpemu.regmaps.adc import NAMES
 from dlpemu.regmaps.commands import Values
 from dlpemu.regmaps.dlpc230.layouts import TESTS, adc_counts

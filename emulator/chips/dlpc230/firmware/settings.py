@@ -3,9 +3,10 @@
 from functools import partial
 from typing import Any
 
-from dlpemu.emulator.chips.dlpc230.block import BOARD_FILE, GUIDE, Block, Refused
-from dlpemu.emulator.chips.dlpc230.firmware.marks import checks
+from dlpemu.emulator.chips.dlpc230.block import GUIDE, Block
 from dlpemu.emulator.core.chip import Chip
+from dlpemu.emulator.core.firmware.block import BOARD_FILE, Refused
+from dlpemu.emulator.core.firmware.marks import checks
 from dlpemu.emulator.core.readings import Reading
 from dlpemu.regmaps.commands import Command, Values
 from dlpemu.regmaps.dlpc230.commands import BATCH_ONLY, COMMANDS

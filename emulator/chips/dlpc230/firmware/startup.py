@@ -2,20 +2,21 @@
 
 from contextlib import suppress
 
-from dlpemu.emulator.chips.dlpc230.block import Block, Refused
+from dlpemu.emulator.chips.dlpc230.block import Block
 from dlpemu.emulator.chips.dlpc230.firmware.dispatcher import Dispatcher
 from dlpemu.emulator.chips.dlpc230.firmware.leds import Leds
-from dlpemu.emulator.chips.dlpc230.firmware.marks import checks, handles, step
 from dlpemu.emulator.chips.dlpc230.firmware.modes import Modes
 from dlpemu.emulator.chips.dlpc230.firmware.pmic import Pmic
 from dlpemu.emulator.chips.dlpc230.firmware.self_test import SelfTest
 from dlpemu.emulator.chips.dlpc230.firmware.thermal import Thermal
-from dlpemu.emulator.chips.dlpc230.firmware.thread import Step, Thread
 from dlpemu.emulator.chips.dlpc230.firmware.update import Update
 from dlpemu.emulator.chips.dlpc230.hardware.diagnostics import Diagnostics
 from dlpemu.emulator.chips.dlpc230.hardware.pins import Pins
 from dlpemu.emulator.chips.dlpc230.hardware.status import Status
 from dlpemu.emulator.core.chip import Chip
+from dlpemu.emulator.core.firmware.block import Refused
+from dlpemu.emulator.core.firmware.marks import checks, handles, step
+from dlpemu.emulator.core.firmware.thread import Step, Thread
 from dlpemu.regmaps.commands import Values
 from dlpemu.regmaps.dlpc230.commands import PRODUCTS
 

@@ -4,11 +4,12 @@ import zlib
 from functools import cached_property
 
 from dlpemu.common.errors import Nak
-from dlpemu.emulator.chips.dlpc230.block import Block, Refused
-from dlpemu.emulator.chips.dlpc230.firmware.marks import step
-from dlpemu.emulator.chips.dlpc230.firmware.thread import Step, Thread
+from dlpemu.emulator.chips.dlpc230.block import Block
 from dlpemu.emulator.chips.dlpc230.hardware.pins import Pins
 from dlpemu.emulator.core.chip import Chip
+from dlpemu.emulator.core.firmware.block import Refused
+from dlpemu.emulator.core.firmware.marks import step
+from dlpemu.emulator.core.firmware.thread import Step, Thread
 from dlpemu.emulator.core.i2c import I2cBus
 from dlpemu.protocols.flash import FlashAccess
 from dlpemu.regmaps import eeprom, flash

@@ -7,11 +7,11 @@ from functools import cached_property
 from dlpemu.common.errors import Nak
 from dlpemu.emulator.chips.dlpc230.block import Block
 from dlpemu.emulator.chips.dlpc230.firmware.dmd import Dmd
-from dlpemu.emulator.chips.dlpc230.firmware.marks import handles
 from dlpemu.emulator.chips.dlpc230.firmware.mirrors import Mirrors
 from dlpemu.emulator.chips.dlpc230.hardware.pins import Pins
 from dlpemu.emulator.chips.dlpc230.hardware.status import Status
 from dlpemu.emulator.core.chip import Chip
+from dlpemu.emulator.core.firmware.marks import handles
 from dlpemu.emulator.core.i2c import I2cBus
 from dlpemu.protocols.tmp411 import Tmp411Access
 from dlpemu.regmaps import tmp411

@@ -8,12 +8,13 @@ import struct
 import zlib
 
 from dlpemu.common.values import US
-from dlpemu.emulator.chips.dlpc230.block import GUIDE, Block, Refused
-from dlpemu.emulator.chips.dlpc230.firmware.marks import handles, step
+from dlpemu.emulator.chips.dlpc230.block import GUIDE, Block
 from dlpemu.emulator.chips.dlpc230.firmware.storage import Storage
-from dlpemu.emulator.chips.dlpc230.firmware.thread import Step, Thread
 from dlpemu.emulator.chips.dlpc230.hardware.pins import Pins
 from dlpemu.emulator.core.chip import Chip
+from dlpemu.emulator.core.firmware.block import Refused
+from dlpemu.emulator.core.firmware.marks import handles, step
+from dlpemu.emulator.core.firmware.thread import Step, Thread
 from dlpemu.emulator.core.memory import Memory
 from dlpemu.regmaps import eeprom, flash
 from dlpemu.regmaps.commands import Values

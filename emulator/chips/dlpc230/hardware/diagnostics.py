@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 
-from dlpemu.emulator.chips.dlpc230.block import GUIDE, Refused
+from dlpemu.emulator.chips.dlpc230.block import GUIDE
 from dlpemu.emulator.chips.dlpc230.hardware.frame_port import FramePort
 from dlpemu.emulator.chips.dlpc230.hardware.pins import Pins
 from dlpemu.emulator.chips.dlpc230.hardware.status import Status
 from dlpemu.emulator.core.chip import Chip
+from dlpemu.emulator.core.firmware.block import Refused
 from dlpemu.protocols.dlpc230 import DIAGNOSTIC_TAGS, Frame
 from dlpemu.regmaps.commands import Payload, Values
 from dlpemu.regmaps.dlpc230.commands import MAIN

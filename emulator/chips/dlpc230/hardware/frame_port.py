@@ -2,10 +2,11 @@
 
 from typing import ClassVar
 
-from dlpemu.emulator.chips.dlpc230.block import GUIDE, Block, Refused
+from dlpemu.emulator.chips.dlpc230.block import GUIDE, Block
 from dlpemu.emulator.chips.dlpc230.hardware.pins import Pins
 from dlpemu.emulator.chips.dlpc230.hardware.status import INITIALIZED, Status
 from dlpemu.emulator.core.chip import Chip
+from dlpemu.emulator.core.firmware.block import Refused
 from dlpemu.protocols.dlpc230 import HOST_TAGS, Frame, Framing
 from dlpemu.regmaps.commands import Command, Values
 from dlpemu.regmaps.dlpc230.errors import CATEGORIES
@@ -33,8 +34,8 @@ class FramePort(Block):
     def forget(self) -> None:
         self.known_mode = ""  # the mode before a reset or shutdown that the host has had no chance to see
 
-    def surprise(self) -> None:
-        """A reset or shutdown that the host did not ask for. It may have just polled, so one frame is excused."""
+    def on_unrequested_stop(self) -> None:
+        """Excuse one frame after a reset or shutdown that the host did not ask for, as it may have just polled."""
         if self.ready and not self.known_mode:
             self.known_mode = self.pins.state.value
 
@@ -64,7 +65,7 @@ class FramePort(Block):
         raise NotImplementedError
 
     def reply(self, opcode: int, tag: int) -> bytes:
-        """It starts to go out before the request's check byte is in, so it cannot depend on that."""
+        """Make the reply, which starts to go out before the request's check byte is in, and so cannot depend on it."""
         framing = self.framing
         if opcode == framing.status:
             self.on_status_read()

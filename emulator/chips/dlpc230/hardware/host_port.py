@@ -3,11 +3,12 @@
 from collections.abc import Callable
 from typing import Any, ClassVar
 
-from dlpemu.emulator.chips.dlpc230.block import GUIDE, Refused
+from dlpemu.emulator.chips.dlpc230.block import GUIDE
 from dlpemu.emulator.chips.dlpc230.hardware.frame_port import FramePort
 from dlpemu.emulator.chips.dlpc230.hardware.pins import Pins
 from dlpemu.emulator.chips.dlpc230.hardware.status import Status
 from dlpemu.emulator.core.chip import Chip
+from dlpemu.emulator.core.firmware.block import Refused
 from dlpemu.protocols.dlpc230 import HOST_TAGS, Frame
 from dlpemu.regmaps.commands import Command, Values
 from dlpemu.regmaps.dlpc230.layouts import SHORT_STATUS
@@ -42,8 +43,8 @@ class HostPort(FramePort):
         self.mode_when_sent = ""  # the same, for the command under way
         self.holds_history = False  # the read data is the Error History
 
-    def surprise(self) -> None:
-        super().surprise()
+    def on_unrequested_stop(self) -> None:
+        super().on_unrequested_stop()
         self.sent_in = [self.known_mode] * len(self.fifo)
 
     def on_status_read(self) -> None:

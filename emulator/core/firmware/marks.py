@@ -1,12 +1,11 @@
 """The decorators that give a block's methods to the firmware: as a command's check, its handler, or a step."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from functools import cache
 from typing import Any, Literal, TypeVar
 
-from dlpemu.emulator.chips.dlpc230.block import Block
+from dlpemu.emulator.core.firmware.block import Block
 from dlpemu.regmaps.commands import Values
-from dlpemu.regmaps.dlpc230.commands import BATCH_ONLY, COMMANDS
 
 Role = Literal["check", "handler", "step"]
 Check = TypeVar("Check", bound=Callable[[Any, Values], None])
@@ -14,19 +13,16 @@ Handler = TypeVar("Handler", bound=Callable[[Any, Values], Values | bytes | None
 Action = TypeVar("Action", bound=Callable[..., int | None])
 Method = TypeVar("Method", bound=Callable[..., Any])
 
-_COMMAND_NAMES = {command.name for command in (*COMMANDS, *BATCH_ONLY)}
 _marks: dict[Role, dict[Callable[..., Any], tuple[str, ...]]] = {"check": {}, "handler": {}, "step": {}}
 
 
 def checks(*commands: str) -> Callable[[Check], Check]:
     """The method sees these commands' fields before anything is stored, and may raise Refused."""
-    _require_in_map(commands)
     return lambda method: _mark(method, "check", commands)
 
 
 def handles(*commands: str) -> Callable[[Handler], Handler]:
     """The method carries these commands out. For a read it returns the reply, as fields or as bytes."""
-    _require_in_map(commands)
     return lambda method: _mark(method, "handler", commands)
 
 
@@ -41,13 +37,15 @@ def name_of_step(method: Any) -> str:
     return _marks["step"][method.__func__][0]
 
 
-def collect(role: Role, blocks: Iterable[Block]) -> dict[str, Callable[..., Any]]:
-    """The methods of these blocks that have this role, by the name of their command or step."""
+def collect(role: Role, blocks: Iterable[Block], known: Collection[str] = ()) -> dict[str, Callable[..., Any]]:
+    """Find the methods of these blocks that have this role, by the name of their step or of their `known` command."""
     found: dict[str, Callable[..., Any]] = {}
     for block in blocks:
         kind: type = type(block)
         for function in _marked(role, kind):
             for name in _marks[role][function]:
+                if role != "step" and name not in known:
+                    raise LookupError(f"{function.__qualname__} names {name!r}, and the chip's map has no such command")
                 if name in found:
                     raise ValueError(f"{found[name].__qualname__} and {function.__qualname__} are both {role} {name}")
                 found[name] = getattr(block, function.__name__)
@@ -62,9 +60,3 @@ def _marked(role: Role, kind: type) -> list[Callable[..., Any]]:
 def _mark(method: Method, role: Role, names: tuple[str, ...]) -> Method:
     _marks[role][method] = (*_marks[role].get(method, ()), *names)
     return method
-
-
-def _require_in_map(commands: tuple[str, ...]) -> None:
-    for name in commands:
-        if name not in _COMMAND_NAMES:
-            raise LookupError(f"regmaps/dlpc230/commands.py has no command {name!r}")

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 from dlpemu.emulator.core.chip import Chip
-from dlpemu.host.traces.captures.dialects import EARLIER, Answer, Dialect, Mismatch, first_difference, is_silent
+from dlpemu.host.traces.captures.dialects.base import EARLIER, Answer, Dialect, Mismatch, first_difference, is_silent
 from dlpemu.host.traces.captures.transactions import SPI
-from dlpemu.protocols.dlpc230 import HEADER, LAG, LONG_HEADER, STATUS_LENGTH, Framing
+from dlpemu.protocols.dlpc230 import HEADER, LAG, LONG_HEADER, STATUS_LENGTH, Framing, HostFrame
 from dlpemu.regmaps.commands import Command
 from dlpemu.regmaps.dlpc230.errors import CATEGORIES
 from dlpemu.regmaps.dlpc230.layouts import SHORT_STATUS
@@ -16,13 +16,14 @@ _TIMES = {"": "main_start", "system_reset": "main_start", "execute_bist": "self_
 _IN_THE_FLASH = ("flash_erase", "flash_write", "flash_verify")
 
 
-class Controller(Dialect):
+class Dlpc230(Dialect):
     IDLE_KEY = "thresholds.idle_miso"
 
     def __init__(self, chip: Chip, port: str) -> None:
         super().__init__(chip, port)
         self._framing, self._lag = Framing(chip.map), len(LAG) if port == SPI else 0
         self._pre_fetch = b""
+        self._times = dict(_TIMES)  # by the work that take() has named
         self._opcode: int | None = None  # of the last command, or of the read in a pre-fetch
 
     def decode(self, sent: bytes, received: bytes) -> str:
@@ -30,23 +31,21 @@ class Controller(Dialect):
             super().decode(self._pre_fetch, b"")
         return super().decode(sent, received)
 
-    def is_whole(self, request: bytes) -> bool:
-        return self._framing.parse_request(request).fault not in ("FRAME_CUT_SHORT", "BAD_FRAME_LENGTH")
-
     def take(self, sent: bytes) -> str:
-        framing = self._framing
-        if sent[0] in (framing.status, framing.activate):
+        asked = self.parser.request(sent)
+        assert isinstance(asked, HostFrame) and asked.frame
+        opcode, _, payload, _ = asked.frame
+        if opcode in (self._framing.status, self._framing.activate):
             return ""
-        self._opcode = sent[0]
-        if sent[0] == framing.pre_fetch and len(sent) > HEADER.size:
-            self._pre_fetch, self._opcode = sent, sent[HEADER.size]
-        command = self.map.by_opcode.get(self._opcode)
-        if (
-            command
-            and command.name == "operating_mode"
-            and command.request.fits(len(payload := framing.parse_request(sent).payload))
-        ):
-            return f"operating_mode {command.request.decode(payload).get('mode', '')}".strip()
+        self._opcode = opcode
+        if opcode == self._framing.pre_fetch and payload:
+            self._pre_fetch, self._opcode = sent, payload[0]
+        command = asked.command
+        if command and command.name == "operating_mode" and command.request.fits(len(payload)):
+            mode = command.request.decode(payload).get("mode", "")
+            work = f"operating_mode {mode}".strip()
+            self._times[work] = "power_down" if mode == "STANDBY" else "first_frame" if mode else "command"
+            return work
         return self._name(self._opcode)
 
     def _name(self, opcode: int) -> str:
@@ -169,6 +168,7 @@ class Controller(Dialect):
         return not any(real[name] for name in fields & {*_ERRORS, "emergency_shutdown"})
 
     def time_of(self, work: str) -> str:
-        if work.startswith("operating_mode "):
-            return "power_down" if work.endswith("STANDBY") else "first_frame"
-        return "" if work in _IN_THE_FLASH else _TIMES.get(work, "command")
+        return "" if work in _IN_THE_FLASH else self._times.get(work, "command")
+
+
+DIALECT = Dlpc230

@@ -1,14 +1,22 @@
-"""The dialects of the flash and the EEPROM."""
+"""The flash's dialect."""
 
 from collections.abc import Iterator
 
 from dlpemu.emulator.core.chip import Chip
-from dlpemu.host.traces.captures.dialects import EARLIER, Answer, Dialect, Mismatch, first_difference, is_silent
+from dlpemu.host.traces.captures.dialects.base import (
+    CONTENTS,
+    EARLIER,
+    Answer,
+    Dialect,
+    Mismatch,
+    first_difference,
+    is_silent,
+)
 from dlpemu.protocols import flash
 from dlpemu.protocols.access import UNDRIVEN
 from dlpemu.regmaps.flash import DUMMY_BYTES, ERASES
 
-_CONTENTS = "The memory's contents differ. Write the same to a board, and give its --snapshot."
+_ON_MORE_WIRES = ("dual_read", "dual_io_read", "quad_read", "quad_io_read", "quad_program")
 
 
 class Flash(Dialect):
@@ -20,23 +28,15 @@ class Flash(Dialect):
         self._work = self._poll = ""
 
     def _name(self, request: bytes) -> str:
-        command = self.map.by_opcode.get(request[0])
-        return command.name if command else ""
-
-    def is_whole(self, request: bytes) -> bool:
-        name = self._name(request)
-        least = flash.HEADER + DUMMY_BYTES.get(name, 0) if name in flash.ADDRESSED else 1
-        return len(request) >= least + (name.startswith("read") or name in DUMMY_BYTES or name in flash.PROGRAMS)
+        asked = self.parser.request(request)
+        return asked.command.name if isinstance(asked, flash.FlashFrame) else ""
 
     def why_not_compared(self, request: bytes) -> str:
-        return "dual and quad transfers, which need more wires" if self._name(request)[:4] in ("dual", "quad") else ""
+        return "dual and quad transfers, which need more wires" if self._name(request) in _ON_MORE_WIRES else ""
 
     def compare(self, request: bytes, recorded: bytes, actual: bytes) -> Iterator[Mismatch]:
         name = self._name(request)
-        if name in DUMMY_BYTES or name in ("read_manufacturer_id", "release_power_down"):
-            first = flash.HEADER + DUMMY_BYTES.get(name, 0)
-        else:
-            first = 1 if name.startswith("read") or not name else len(recorded)
+        first = flash.ANSWERS_AT.get(name, len(recorded)) if name else 1
         at = first_difference(recorded, actual, range(first, len(recorded)))
         ignored = not name or (self.chip.own_signal("state").value != "IDLE" and set(actual) == {UNDRIVEN})
         if at is None or (ignored and is_silent(recorded[first:])):
@@ -50,7 +50,7 @@ class Flash(Dialect):
         elif name == "read_sfdp":
             yield Mismatch(name, at, self.map.assumptions["sfdp"].text)
         elif name in DUMMY_BYTES:
-            yield Mismatch(name, at, _CONTENTS)
+            yield Mismatch(name, at, CONTENTS)
         elif request[0] in self.map.registers.by_address:
             yield Mismatch(name, at, EARLIER)
         else:
@@ -90,30 +90,4 @@ class Flash(Dialect):
         return "page_program" if work in flash.PROGRAMS else work if work == "write_status" else ""
 
 
-class Eeprom(Dialect):
-    """While it writes, it does not acknowledge its address."""
-
-    SHOWS_BUSY_AT_ONCE = True
-    _POINTER = 2  # bytes
-
-    def compare(self, request: bytes, recorded: bytes, actual: bytes) -> Iterator[Mismatch]:
-        advice = _CONTENTS
-        if 0 < len(request) < self._POINTER:
-            advice = f"The host gave one byte of address, and the {self.map.part} takes two."
-        for found in super().compare(request, recorded, actual):
-            yield Mismatch(f"{self.chip.name} read", found.byte, advice)
-
-    def take(self, sent: bytes) -> str:
-        return "write" if len(sent) > self._POINTER else ""
-
-    def is_busy(self) -> bool:
-        return bool(self.chip.own_signal("state").value == "BUSY")
-
-    def shows_busy(self, request: bytes, answer: Answer) -> bool | None:
-        return answer.nak.startswith("address")
-
-    def differ_in_progress_only(self, recorded: Answer, actual: Answer) -> bool:
-        return recorded.nak.startswith("address")
-
-    def time_of(self, work: str) -> str:
-        return "write" if work == "write" else ""
+DIALECT = Flash

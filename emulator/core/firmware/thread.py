@@ -7,10 +7,10 @@ A step returns how long the thread then waits, and may put further steps in fron
 from collections.abc import Callable, Iterable
 from typing import Any, TypeVarTuple
 
-from dlpemu.emulator.chips.dlpc230.block import Block, Refused
-from dlpemu.emulator.chips.dlpc230.firmware.marks import collect, name_of_step, step
-from dlpemu.emulator.chips.dlpc230.hardware.pins import Pins
 from dlpemu.emulator.core.chip import Chip
+from dlpemu.emulator.core.firmware.block import Block, Refused
+from dlpemu.emulator.core.firmware.marks import collect, name_of_step, step
+from dlpemu.emulator.core.signals import Signal
 
 Arguments = TypeVarTuple("Arguments")
 END_OF_COMMAND = "finish"  # the name of the step that ends a command, whether or not it was refused
@@ -32,9 +32,9 @@ class Thread(Block):
     when_refused: Callable[[Refused], None]
     when_idle: Callable[[], None]
 
-    def __init__(self, chip: Chip, pins: Pins) -> None:
+    def __init__(self, chip: Chip, hung: Signal[int]) -> None:
         super().__init__(chip)
-        self._hung = pins.processor_hung
+        self._hung = hung
         self._now: list[Step] = []  # the rest of the command under way
         self._later: list[Step] = []  # what follows, even if that command is refused
         self._actions: dict[str, Callable[..., int | None]] = {}

@@ -4,12 +4,13 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from dlpemu.emulator.core.chip import Chip
-from dlpemu.protocols import dlpa3000, tmp411, tps9900x
 from dlpemu.protocols.access import UNDRIVEN
-from dlpemu.protocols.decoding import decoder_for
+from dlpemu.protocols.decoding import Write, parser_for
+from dlpemu.regmaps import catalog
 from dlpemu.regmaps.registers import READ_ONLY, Register
 
 EARLIER = "If that was set before the capture began, stage it and give --snapshot."
+CONTENTS = "The memory's contents differ. Write the same to a board, and give its --snapshot."
 
 
 class Answer(NamedTuple):
@@ -43,13 +44,13 @@ class Dialect:
 
     def __init__(self, chip: Chip, port: str) -> None:
         self.chip, self.map, self.port = chip, chip.map, port
-        self._decoder = decoder_for(chip.type, chip.map)
+        self.parser = parser_for(chip.type, chip.map)
 
     def key(self, name: str) -> str:
         return f"{self.chip.type}.{name}"
 
     def decode(self, sent: bytes, received: bytes) -> str:
-        return self._decoder.decode(self.port, sent, received)
+        return self.parser.parse(self.port, sent, received).words()
 
     def compare(self, request: bytes, recorded: bytes, actual: bytes) -> Iterator[Mismatch]:
         at = first_difference(recorded, actual, range(len(recorded)))
@@ -58,7 +59,7 @@ class Dialect:
 
     def is_whole(self, request: bytes) -> bool:
         """Whether a host might send this SPI frame. If not, it may be a piece of one."""
-        return True
+        return self.parser.request(request).is_whole
 
     def why_not_compared(self, request: bytes) -> str:
         return ""
@@ -84,10 +85,18 @@ class Dialect:
         return ""
 
 
-class _Registers(Dialect):
+class RegisterDialect(Dialect):
+    """Advises by register, and knows which ones the capture has written."""
+
     def __init__(self, chip: Chip, port: str) -> None:
         super().__init__(chip, port)
         self._written: set[int] = set()
+
+    def take(self, sent: bytes) -> str:
+        for request in self.parser.request(sent).requests:
+            if isinstance(request, Write):
+                self._written.add(request.address)
+        return ""
 
     def mismatch(self, address: int, at: int, was: int, now: int) -> Mismatch:
         register = self.map.registers.by_address.get(address)
@@ -107,60 +116,6 @@ class _Registers(Dialect):
         return register.access != READ_ONLY or register.name.endswith(("_ID", "_REV", "REVISION"))
 
 
-class Dlpa3000(_Registers):
-    IDLE_KEY = "thresholds.idle_miso"
-
-    def is_whole(self, request: bytes) -> bool:
-        return len(request) > 1
-
-    def compare(self, request: bytes, recorded: bytes, actual: bytes) -> Iterator[Mismatch]:
-        if request[0] & dlpa3000.WRITE or recorded[1:] == actual[1:]:
-            return
-        for at in range(1, len(recorded)):
-            if recorded[at] != actual[at]:
-                yield self.mismatch((request[0] + at - 1) & dlpa3000.ADDRESS, at, recorded[at], actual[at])
-
-    def take(self, sent: bytes) -> str:
-        if sent[0] & dlpa3000.WRITE:
-            self._written.update((sent[0] + at) & dlpa3000.ADDRESS for at in range(len(sent) - 1))
-        return ""
-
-
-class Tps9900x(_Registers):
-    def __init__(self, chip: Chip, port: str) -> None:
-        super().__init__(chip, port)
-        self._framing = chip.map.derived(tps9900x.Framing)
-
-    def is_whole(self, request: bytes) -> bool:
-        return len(request) == self._framing.size
-
-    def compare(self, request: bytes, recorded: bytes, actual: bytes) -> Iterator[Mismatch]:
-        framing, size = self._framing, self._framing.size
-        at = first_difference(recorded, actual, range(min(size, len(recorded))))
-        if at is None:
-            return
-        asked, was, now = (
-            framing.parse_request(request[:size]),
-            *map(framing.parse_reply, (recorded[:size], actual[:size])),
-        )
-        if is_silent(recorded) and not now.answered:
-            return
-        if not (was.answered and now.answered):
-            yield Mismatch("whether it answers", at, "One of the two is silent, as in reset.", (self.key("frame"),))
-        elif len(request) != size or asked.fault or not was.is_sound or was.data == now.data:
-            yield Mismatch("the SPI frame", at, "The capture does not fit the frame's layout.", (self.key("frame"),))
-        else:
-            yield self.mismatch(asked.address, at, was.data, now.data)
-
-    def take(self, sent: bytes) -> str:
-        asked = self._framing.parse_request(sent[: self._framing.size])
-        if asked.is_write:
-            self._written.add(asked.address)
-        return ""
-
-
-class Tmp411(Dialect):
-    def compare(self, request: bytes, recorded: bytes, actual: bytes) -> Iterator[Mismatch]:
-        register = tmp411.pointers(self.map.registers).get(request[0]) if request else None
-        for found in super().compare(request, recorded, actual):
-            yield Mismatch(register.name, found.byte, EARLIER) if register else found
+def dialect_for(chip: Chip, port: str) -> Dialect:
+    kind: type[Dialect] = catalog.provided(chip.type, "host.traces.captures.dialects", "DIALECT") or Dialect
+    return kind(chip, port)
