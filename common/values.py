@@ -127,6 +127,12 @@ def show_duration(nanoseconds: int) -> str:
     return show_quantity(nanoseconds / SECOND, "s") if nanoseconds < 1000 * SECOND else show_time(nanoseconds)
 
 
+def spell_duration(nanoseconds: int) -> str:
+    """Write a duration exactly, in the form that parse_duration() reads."""
+    unit = next(unit for unit in ("s", "ms", "us", "ns") if nanoseconds % _TIME_UNITS[unit] == 0)
+    return f"{nanoseconds // _TIME_UNITS[unit]}{unit}"
+
+
 def show_time(nanoseconds: int) -> str:
     """Board time, to the microsecond."""
     return f"{nanoseconds // SECOND}.{nanoseconds % SECOND // US:06d} s"

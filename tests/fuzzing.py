@@ -20,7 +20,7 @@ with __import__("atheris").instrument_imports(["dlpemu"]) if __name__ == "__main
     from dlpemu.emulator.core import snapshot
     from dlpemu.emulator.server.link_connection import LinkConnection
     from dlpemu.emulator.server.serprog_connection import SerprogConnection
-    from dlpemu.host.runs.scenarios import parser, steps
+    from dlpemu.host.runs.scenarios import parser, stage
     from dlpemu.host.traces.captures.capture import Capture
     from dlpemu.host.traces.captures.events import events
     from dlpemu.host.traces.captures.reading import Settings
@@ -82,8 +82,9 @@ def serprog(data):
 
 
 def scenario(data, circuit=load_board("lab")):  # noqa: B008 (planning leaves a board as it is)
+    on_board = stage.Stage(circuit, 2, frozenset(), beside_program=False)
     for step in parser.parse(decode_text(data, "file"), "file").steps:
-        steps.plan(step, circuit)
+        step.prepare(on_board)
 
 
 def capture(data):

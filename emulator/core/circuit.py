@@ -211,10 +211,14 @@ class Circuit(Netlist):
         kinds |= {rule: VIOLATION for rules in listed for rule in rules.violations}
         return kinds | {rule: VIOLATION for bus in self.buses.values() for rule in bus.RULES}
 
-    def end_of_program(self) -> None:
-        """Tell each chip that the host's program has ended."""
-        for chip in self.chips.values():
-            chip.end_of_program()
+    def end_of_program(self, was_cut_off: bool = False) -> None:
+        """Tell each chip that the host's program has ended. One that was cut off could not switch the DMD off."""
+        self.findings.waived = ("left-running",) if was_cut_off else ()
+        try:
+            for chip in self.chips.values():
+                chip.end_of_program()
+        finally:
+            self.findings.waived = ()
 
     def close(self) -> None:
         if self.store:

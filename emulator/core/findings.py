@@ -40,6 +40,11 @@ class Finding:
         where = f"{show_time(self.time)}  {self.kind}  {self.chip} {self.rule}"
         return f"{where}: {self.message} [{self.source}]{repeats}"
 
+    @property
+    def key(self) -> tuple[str, ...]:
+        """What its repeats have in common."""
+        return self.chip, self.rule, self.message
+
     def as_json(self) -> Report:
         return {name: getattr(self, name) for name in self.__slots__}
 
@@ -59,11 +64,12 @@ class Findings(Saved):
         self.entries: dict[str, Finding] = {}
         self._ever: dict[str, Finding] = {}  # which neither clearing nor a restored snapshot takes away
         self.muted = False  # while a chip, or an injected bus fault, and not the host is the cause
+        self.waived: tuple[str, ...] = ()  # rules that do not apply just now
         self.listeners: list[Callable[[Finding], None]] = []
 
     def record(self, kind: str, chip: str, rule: str, message: str, source: str) -> None:
         """Add a finding, or count its repeat. Past the limit, one entry for each rule counts the rest."""
-        if self.muted:
+        if self.muted or rule in self.waived:
             return
         key = _key(chip, rule, message)
         entry = self.entries.get(key)

@@ -156,6 +156,12 @@ def _findings(caller: Caller, clear: bool = False) -> Report:
     return {"findings": report}
 
 
+@_offer("end_of_program")
+def _end_of_program(caller: Caller, was_cut_off: bool = False) -> Report:
+    caller.circuit.end_of_program(was_cut_off)
+    return {}
+
+
 @_offer("faults")
 def _faults(caller: Caller) -> Report:
     return {"faults": caller.circuit.faults.report()}

@@ -1,17 +1,20 @@
-"""How a program or a firmware is to be run, and how it ended."""
+"""What a program and a firmware have in common: how one is to be run, what can be asked of it, and how it ended."""
 
 import signal
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import Enum
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar, Protocol
+
+from dlpemu.emulator.core.findings import Finding
 
 _CRASHES = ("SIGABRT", "SIGBUS", "SIGFPE", "SIGILL", "SIGSEGV", "SIGSYS", "SIGTRAP")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Launch:
-    """How a program is to be run. Times are in ns."""
+    """How a host is to be run. Times are in ns."""
 
     nodes: bool = True
     supervise: bool = False
@@ -28,11 +31,20 @@ class Launch:
 class Why(Enum):
     EXITED = "exited"  # by itself, or by a signal that was not ours
     UNTIL = "until"
+    DEADLINE = "deadline"  # it should have ended by then
     TIMEOUT = "timeout"
     STUCK = "stuck"  # nothing could ever wake it
     FAULT = "fault"  # of firmware: an exception, a lock-up or a hopeless spin
     SCENARIO = "scenario"  # firmware never exits, so it ends with its scenario
-    STOPPED = "stopped"  # by a call of end()
+    STOPPED = "stopped"  # as a step of the scenario has failed
+
+
+_NOT_ITS_FAULT = (Why.UNTIL, Why.SCENARIO, Why.STOPPED)
+_FAILURES = {
+    Why.DEADLINE: "it hangs: it was still running after {} of board time",
+    Why.TIMEOUT: "it was still running after {} of wall time",
+    Why.STUCK: "nothing can ever wake it: {}",
+}
 
 
 @dataclass(frozen=True)
@@ -43,34 +55,51 @@ class Ending:
     stdout: Any = None
     stderr: Any = None
     was_cut_off: bool = False  # with no signal that it could have answered by shutting the board down
-    findings: list[dict[str, Any]] = field(default_factory=list)  # firmware's own, unknown to a served board
+    findings: list[Finding] = field(default_factory=list)  # firmware's own, unknown to a served board
+    crashed: tuple[str, ...] = ()  # a text for each of its other processes that crashed
+    was_killed: bool = False  # one of its processes outlived our SIGTERM, and had SIGKILL
+    cancelled_by: str = ""  # the signal with which somebody called the run off
 
     @property
     def failure(self) -> str:
-        """What went wrong, if anything did. How a program answers our SIGTERM is its own affair, short of a crash."""
-        name = _signal_name(-self.code) if self.code < 0 else ""
-        if self.why is Why.TIMEOUT:
-            return f"it was still running after {self.detail} of wall time"
-        if self.why is Why.STUCK:
-            return f"nothing can ever wake it: {self.detail}"
-        if self.why is Why.FAULT:
-            return self.detail
-        if name in _CRASHES:
-            return f"it crashed with {name}"
+        """What went wrong, if anything did. A reason that is not listed as harmless fails."""
+        if self.why is not Why.EXITED and self.why not in _NOT_ITS_FAULT:
+            return _FAILURES.get(self.why, "{}").format(self.detail or self.why.value)
+        if self.signal_name in _CRASHES:
+            return f"it crashed with {self.signal_name}"
         if self.why is Why.EXITED and self.code:
-            return f"it was killed by {name}" if name else f"it exited with {self.code}"
+            return f"it was killed by {self.signal_name}" if self.code < 0 else f"it exited with {self.code}"
         return ""
 
     @property
     def exit_code(self) -> int:
         """For the shell: the program's own, 128 + N after signal N, or 1 if we had to end it."""
-        if self.why in (Why.TIMEOUT, Why.STUCK, Why.FAULT) or not self.failure:
-            return int(bool(self.failure))
+        if not self.failure:
+            return 0
+        if self.why is not Why.EXITED and self.why not in _NOT_ITS_FAULT:
+            return 1
         return self.code if self.code >= 0 else 128 - self.code
 
+    @property
+    def signal_name(self) -> str:
+        """The signal that it died of, if any."""
+        if self.code >= 0:
+            return ""
+        try:
+            return signal.Signals(-self.code).name
+        except ValueError:
+            return f"signal {-self.code}"
 
-def _signal_name(number: int) -> str:
-    try:
-        return signal.Signals(number).name
-    except ValueError:
-        return f"signal {number}"
+
+class Host(Protocol):
+    """A program or a firmware that is ready to run on a board. All that can be checked beforehand has been."""
+
+    EXITS_BY_ITSELF: ClassVar[bool]
+
+    def run(self, input: Any = None, on_start: Callable[[], None] = ...) -> Ending:
+        """Run it to its end."""
+
+    def end(self, why: Why = Why.STOPPED, detail: str = "") -> None:
+        """Have it end, from the board's thread."""
+
+    def send_signal(self, number: int) -> None: ...

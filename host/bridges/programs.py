@@ -8,7 +8,7 @@ import sys
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from time import monotonic, sleep
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from dlpemu.common.errors import DlpemuError, quote, reason
 from dlpemu.common.values import SECOND, show_duration
@@ -16,20 +16,19 @@ from dlpemu.emulator.core.clock import Timer
 from dlpemu.emulator.server.server import Server
 from dlpemu.host.bridges import processes
 from dlpemu.host.bridges.environment import environment, nodes_at, refuse_without_libusb, tcp_address
-from dlpemu.host.bridges.launch import Ending, Launch, Why
+from dlpemu.host.bridges.launch import Ending, Host, Launch, Why
 from dlpemu.host.bridges.linux import cross, elf
 from dlpemu.host.bridges.manual_clock import ManualClockHint
 from dlpemu.host.bridges.mcu.elf import is_firmware
 
 if TYPE_CHECKING:
     from dlpemu.host.bridges.linux.supervisor.tracer import Tracer
-    from dlpemu.host.bridges.mcu.firmware import Firmware
 
 GRACE = 5  # seconds between SIGTERM and SIGKILL, on the program's own clock
 
 
-def prepare(command: Sequence[str], board: Server | str, launch: Launch, **options: Any) -> "Program | Firmware":
-    """Whichever the command's first word is. Both take the same arguments, and are run and ended alike."""
+def prepare(command: Sequence[str], board: Server | str, launch: Launch, **options: Any) -> Host:
+    """Make ready the program or the firmware that the command's first word names."""
     if not is_firmware(os.path.join(options.get("cwd") or "", command[0])):
         return Program(command, board, launch, **options)
     from dlpemu.host.bridges.mcu.firmware import Firmware
@@ -38,6 +37,8 @@ def prepare(command: Sequence[str], board: Server | str, launch: Launch, **optio
 
 
 class Program:
+    EXITS_BY_ITSELF: ClassVar[bool] = True
+
     def __init__(self, command: Sequence[str], board: Server | str, launch: Launch, **options: Any) -> None:
         """`board` is this process's server, or an address. `options` are Popen's. All is checked before it starts."""
         self._launch, self._options = launch, options

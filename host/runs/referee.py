@@ -1,82 +1,118 @@
-"""Judging one run on one board: for `run`, `test` and campaigns alike."""
+"""Watching one run: playing its scenario, and collecting what the verdict needs."""
 
 from collections.abc import Callable
-from dataclasses import asdict
+from dataclasses import replace
+from typing import Self
 
 from dlpemu.common.errors import DlpemuError
-from dlpemu.common.values import Report
+from dlpemu.common.values import show_duration
 from dlpemu.emulator.core.circuit import Circuit
-from dlpemu.emulator.core.findings import NOTICE, VIOLATION, Finding
+from dlpemu.emulator.core.findings import VIOLATION, Finding
 from dlpemu.host.bridges.launch import Ending, Why
-from dlpemu.host.runs.rules import LEFT_RUNNING, as_rule, check_rule
-from dlpemu.host.runs.scenarios.parser import AT_EXIT, Scenario
+from dlpemu.host.client.board import connect
+from dlpemu.host.runs.rules import as_rule, check_rule
+from dlpemu.host.runs.scenarios.parser import Scenario
+from dlpemu.host.runs.scenarios.pauses import Advance, AtExit
 from dlpemu.host.runs.scenarios.player import Player
+from dlpemu.host.runs.spec import RunSpec
 from dlpemu.host.runs.traffic import HostTraffic, LeadUps
-from dlpemu.host.runs.verdict import FAILED, PASSED, SKIPPED, Check, verdict
+from dlpemu.host.runs.verdict import Policy, Verdict, judge
 
 
 class Referee:
-    """Every name is checked when it is made, and the scenario starts at once."""
+    """The referee of a board in this process. It checks every name when it is made, and starts the scenario."""
 
-    def __init__(self, circuit: Circuit, scenario: Scenario | None, strict: bool, beside_program: bool) -> None:
-        self._circuit, self._strict, self._beside_program = circuit, strict, beside_program
-        self._scenario = scenario or Scenario("the run")
+    def __init__(self, circuit: Circuit, spec: RunSpec) -> None:
+        self._circuit = circuit
+        self._spec = spec
+        self._scenario = spec.scenario or Scenario(spec.name)
+        self._start = circuit.clock.now
         self._warnings = _check_rules(self._scenario, circuit)
-        self._player = Player(self._scenario, circuit, beside_program)
+        allowed = frozenset({*self._scenario.allowed, *map(as_rule, spec.allow)})
+        self._player = Player(self._scenario, circuit, allowed, beside_program=bool(spec.command))
         self._traffic = HostTraffic(circuit)
         self._lead_ups = LeadUps(circuit, self._traffic)
         self._player.start(self._traffic)
 
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._player.close()
+        self._traffic.close()
+        self._lead_ups.close()
+
     def on_failure(self, callback: Callable[[], None]) -> None:
-        """Have it called at the instant when a step fails beside the program; or now, if one has already."""
+        """Call back at the instant when a step fails beside the program; or now, if one has already."""
         self._player.on_failure = callback
-        if self._player.has_failed:
+        if self._player.stage.has_failed:
             callback()
 
     def on_end(self, callback: Callable[[], None]) -> None:
-        """Have it called when the last step is over. A scenario that is over at once has only set the board up."""
+        """Call back when the last step is over. One with no pause that is over at once has only set the board up."""
         self._player.on_end = callback
+        if self._player.is_over and self._scenario.has(Advance):
+            callback()
 
-    @property
-    def is_over(self) -> bool:
-        return self._player.is_over
+    def finish(self, ending: Ending | None = None) -> Verdict:
+        """Play what is left, and give the verdict. The program has ended, and nothing else drives the board."""
+        scenario, stage = self._scenario, self._player.stage
+        lasted = self._circuit.clock.now - self._start
+        has_an_exit = ending or stage.beside_program or scenario.forbidden or scenario.has(AtExit)
+        was_cut_short = stage.beside_program and stage.has_failed
 
-    def finish(self, ending: Ending | None = None, name: str = "") -> Report:
-        """Play what is left, and give the report. The program has ended, and nothing else drives the board.
+        def end_of_program() -> None:
+            # What a program leaves undone because a failed step ended it is not held against it.
+            if has_an_exit and not was_cut_short:
+                self._circuit.end_of_program(was_cut_off=bool(ending and ending.was_cut_off))
 
-        Beside the verdict's own keys it has `steps`: the line and text of each step that began, with the
-        board times `began` and `ended`. The step that failed ended when it did so.
-        """
-        scenario, player = self._scenario, self._player
-        cut_short = self._beside_program and player.has_failed
-        has_an_exit = self._beside_program or scenario.forbidden or any(s.verb == AT_EXIT for s in scenario.steps)
-        # What a program leaves undone because a failed step ended it is not held against it.
-        player.finish(self._circuit.end_of_program if has_an_exit and not cut_short else lambda: None)
-        self._traffic.close()
-        self._lead_ups.close()
-        findings = [finding.as_json() for finding in self._circuit.findings.ever()]
-        if ending and ending.was_cut_off:
-            findings = [finding for finding in findings if finding["rule"] != LEFT_RUNNING]
-        for finding in findings:
-            if finding["kind"] == VIOLATION:
-                finding["transactions"] = self._lead_ups.lines(Finding.from_json(finding))
-        checks = [*player.checks, *(_forbid(rule, findings, cut_short) for rule in sorted(scenario.forbidden))]
-        if ending:
-            checks.append(program_check(ending))
-        report = verdict(name or scenario.origin, checks, findings, self._strict, player.allowed)
-        return report | {"warnings": self._warnings + player.warnings, "steps": list(map(asdict, player.timings))}
+        self._player.finish(end_of_program)
+        findings = self._circuit.findings.ever()
+        policy = Policy(
+            strict=self._spec.strict, allowed=frozenset(stage.allowed), forbidden=frozenset(scenario.forbidden)
+        )
+        ending = ending and _by_the_spec(ending, self._spec)
+        return replace(
+            judge(self._spec.name, policy, stage.checks, findings, ending, was_cut_short),
+            lead_ups={each.key: self._lead_ups.lines(each) for each in findings if each.kind == VIOLATION},
+            warnings=(*self._warnings, *stage.warnings),
+            steps=tuple(self._player.timings),
+            start=self._start,
+            lasted=lasted,
+        )
 
 
-def program_check(ending: Ending) -> Check:
-    if ending.failure:
-        return Check("the program", FAILED, ending.failure)
-    if ending.why is Why.STOPPED:
-        return Check("the program", SKIPPED, "it was ended when the scenario failed")
-    return Check("the program", PASSED)
+class RemoteReferee:
+    """The referee of a served board. It takes only what the board finds from now on, and fails if the server goes."""
+
+    def __init__(self, spec: RunSpec) -> None:
+        from dlpemu.host.bridges.environment import tcp_address
+
+        self._spec = spec
+        self._address = tcp_address(spec.connect or "")
+        with connect(self._address) as board:
+            self._earlier = board.findings()
+
+    def finish(self, ending: Ending) -> Verdict:
+        with connect(self._address) as board:
+            board.call("end_of_program", was_cut_off=ending.was_cut_off)
+            findings = [Finding.from_json(entry) for entry in board.findings() if entry not in self._earlier]
+        policy = Policy(strict=self._spec.strict, allowed=frozenset(map(as_rule, self._spec.allow)))
+        return judge(self._spec.name, policy, [], findings + ending.findings, _by_the_spec(ending, self._spec))
+
+
+def _by_the_spec(ending: Ending, spec: RunSpec) -> Ending:
+    """Tell the deadline from --until. A host is ended in the same way at both."""
+    if ending.why is Why.UNTIL and spec.deadline is not None and (spec.until is None or spec.deadline < spec.until):
+        return replace(ending, why=Why.DEADLINE, detail=show_duration(spec.deadline))
+    return ending
 
 
 def _check_rules(scenario: Scenario, circuit: Circuit) -> list[str]:
-    """Version 1 let `allow` name anything, so there a wrong name is only a warning. Returns those."""
+    """Refuse a rule that the board lacks. In version 1 `allow` took any name, so there return a warning for it."""
     warnings = []
     # `allow` also names the errors for which a `cmd` may be refused, though not all of them are violations.
     refusals = {as_rule(name) for chip in circuit.chips.values() for name in chip.map.errors}
@@ -89,11 +125,3 @@ def _check_rules(scenario: Scenario, circuit: Circuit) -> list[str]:
                 raise DlpemuError(f"{scenario.origin}:{line}: {error}") from None
             warnings.append(f"line {line}: {error}")
     return warnings
-
-
-def _forbid(rule: str, findings: list[Report], cut_short: bool) -> Check:
-    name = f"forbid {rule}"
-    found = next((each for each in findings if each["rule"] == rule and each["kind"] != NOTICE), None)
-    if found:
-        return Check(name, FAILED, f"{found['chip']}: {found['message']}")
-    return Check(name, SKIPPED, "the run was cut short") if cut_short else Check(name, PASSED)

@@ -4,8 +4,6 @@ from dlpemu.common.errors import DlpemuError, unknown
 from dlpemu.emulator.core.circuit import Circuit
 from dlpemu.emulator.core.findings import NOTICE, VIOLATION, WARNING
 
-LEFT_RUNNING = "left-running"  # which is not held against firmware that was cut off
-
 
 def as_rule(word: str) -> str:
     return word.lower().strip(",").replace("_", "-")

@@ -49,12 +49,12 @@ class LeadUps:
 
     def lines(self, violation: Finding) -> list[str]:
         """A run of like transactions is one line."""
-        lines = list(fold(self._circuit.describe(), self._before.get(_key(violation), ())))
+        lines = list(fold(self._circuit.describe(), self._before.get(violation.key, ())))
         return [str(line) for line in lines[-SHOWN:]]
 
     def _on_finding(self, entry: Finding) -> None:
-        if entry.kind == VIOLATION and _key(entry) not in self._before and len(self._before) < MAX_EXPLAINED:
-            self._before[_key(entry)] = list(self._recent)
+        if entry.kind == VIOLATION and entry.key not in self._before and len(self._before) < MAX_EXPLAINED:
+            self._before[entry.key] = list(self._recent)
             self._fresh.append(entry)
 
     def _on_transaction(self, event: Transaction) -> None:
@@ -64,8 +64,4 @@ class LeadUps:
             # A wrong rate or mode is found before the first bit, and others may be found in mid-frame.
             under_way = event.start < violation.time or event.time == violation.time
             if under_way or violation.rule in self._bus_rules:
-                self._before[_key(violation)].append(event)
-
-
-def _key(finding: Finding) -> tuple[str, ...]:
-    return finding.chip, finding.rule, finding.message
+                self._before[violation.key].append(event)

@@ -6,7 +6,7 @@ import signal
 import sys
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -53,11 +53,7 @@ def _shard(context: click.Context, _: click.Parameter, text: str) -> tuple[int, 
 def campaign(
     file: str,
     out: Path,
-    strict: bool,
-    until: int | None,
     timeout: int | None,
-    no_nodes: bool,
-    ftdi: str | None,
     sysroot: Path | None,
     board: str | None,
     overlay: tuple[Path, ...],
@@ -67,6 +63,7 @@ def campaign(
     shard: tuple[int, int],
     scheduler: str | None,
     program: list[str],
+    **options: Any,
 ) -> int:
     """Run a program once for each fault and moment of a scenario's sweep line; exit with 1 if any run fails.
 
@@ -75,27 +72,32 @@ def campaign(
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
-    from dlpemu.host.bridges.launch import Launch
     from dlpemu.host.runs.scenarios.parser import read_scenario
+    from dlpemu.host.runs.spec import RunSpec
     from dlpemu.host.testing.campaign import executors, files
     from dlpemu.host.testing.campaign.conductor import conduct, no_results
     from dlpemu.host.testing.campaign.plan import make_plans
-    from dlpemu.host.testing.campaign.runs import Setup
 
     scenario = read_scenario(file)
     scenario = replace(scenario, board=_anchored(scenario.board))
     files.begin(out)
-    launch = Launch(not no_nodes, program_clock=True, until=until, timeout=timeout or _USUAL_TIMEOUT, ftdi=ftdi)
-    launch = replace(launch, sysroot=sysroot.absolute() if sysroot else None)
-    board_options = {"board": _anchored(board), "overlay": [path.absolute() for path in overlay]}
-    setup = Setup(tuple(program), Path.cwd(), launch, strict, board_options)
+    spec = RunSpec(
+        command=tuple(program),
+        folder=Path.cwd(),
+        board=_anchored(board),
+        clock="program",
+        overlay=tuple(path.absolute() for path in overlay),
+        sysroot=sysroot and sysroot.absolute(),
+        timeout=timeout or _USUAL_TIMEOUT,
+        **options,
+    )
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # as a CI job is cancelled
     results = None
     try:
         place = executors.on_dask(scheduler) if scheduler else executors.on_this_machine(jobs or _cores())
         with place as (executor, workers):
             chosen = [corner for corner in CORNERS if corner in corners or "all" in corners]
-            plans = make_plans(scenario, setup, chosen, moments, executor)
+            plans = make_plans(scenario, spec, chosen, moments, executor)
             results = no_results(plans)
             if not results.planned:
                 raise DlpemuError("there is nothing to run: nobody used the swept faults' buses during the sweep")

@@ -1,7 +1,5 @@
 """The command that runs a program on a board of its own, and judges it."""
 
-from contextlib import ExitStack
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,17 +7,17 @@ import click
 from click.core import ParameterSource
 
 from dlpemu.common.errors import DlpemuError
-from dlpemu.common.values import Report, parse_duration
+from dlpemu.common.values import parse_duration
 from dlpemu.host.shell import show
 from dlpemu.host.shell.options import PATH, server_address, together
 from dlpemu.host.shell.scenarios import junit_option, strict_option
-from dlpemu.host.shell.serving import board_options, pty_option, start_board
-from dlpemu.host.shell.viewing import RunPanel
+from dlpemu.host.shell.serving import board_options, pty_option
 
 if TYPE_CHECKING:
-    from dlpemu.host.bridges.launch import Ending
+    from dlpemu.host.runs.verdict import Verdict
 
-_PRIVATE_ONLY = ("board", "clock", "cold", "state", "overlay", "corner", "trace", "scenario", "until", "ptys")
+_IN_BOARD_TIME = ("until", "deadline")  # which firmware keeps on any board
+_PRIVATE_ONLY = ("board", "clock", "cold", "state", "overlay", "corner", "trace", "scenario", "ptys", *_IN_BOARD_TIME)
 
 
 class TakesProgram(click.Command):
@@ -58,6 +56,7 @@ program_options = together(
 @click.option("--connect", "address", metavar="HOST:PORT", help="Join a served board instead of starting one.")
 @pty_option
 @program_options
+@click.option("--deadline", callback=_duration, metavar="TIME", help="Fail after this much board time.")
 @click.option("--supervise", is_flag=True, help="Give the nodes by ptrace, which also sees static and Go children.")
 @click.option("--gdb", type=click.IntRange(0, 0xFFFF), metavar="PORT", help="Have firmware wait for gdb; 0 takes any.")
 @click.option("--scenario", metavar="FILE", help="Play this scenario beside the program.")
@@ -66,16 +65,9 @@ program_options = together(
 @click.option("--quiet", is_flag=True, help="Print the closing report only if a check failed.")
 def run(
     address: str | None,
+    clock: str,
     ptys: list[tuple[str, Path]],
-    until: int | None,
-    timeout: int | None,
-    no_nodes: bool,
-    ftdi: str | None,
-    sysroot: Path | None,
-    supervise: bool,
-    gdb: int | None,
     scenario: str | None,
-    strict: bool,
     junit: Path | None,
     quiet: bool,
     panel: bool,
@@ -91,80 +83,49 @@ def run(
 
     PROGRAM may be a microcontroller's ELF file, which runs in QEMU, wired as BOARD's [mcu] table says.
     """
-    from dlpemu.emulator.server.background import serve_in_background
-    from dlpemu.emulator.server.server import Server
-    from dlpemu.host.bridges.environment import tcp_address
-    from dlpemu.host.bridges.launch import Launch
-    from dlpemu.host.bridges.mcu.elf import is_firmware
-    from dlpemu.host.bridges.processes import SignalRelay, adopt_orphans
-    from dlpemu.host.bridges.programs import Program, prepare
-    from dlpemu.host.runs.referee import Referee, program_check
+    from dlpemu.host.runs import runner
     from dlpemu.host.runs.scenarios.parser import read_scenario
-    from dlpemu.host.runs.verdict import findings_since, verdict
+    from dlpemu.host.runs.spec import RunSpec
+    from dlpemu.host.shell.terminal import AtTheTerminal
     from dlpemu.host.testing.junit import begin_junit, write_junit
 
-    panel = panel or bool(panel_port)
-    launch = Launch(not no_nodes, supervise, options["clock"] == "program", sysroot, until, timeout, panel, ftdi)
-    launch, runs_firmware = replace(launch, gdb=gdb), is_firmware(program[0])
-    if runs_firmware:  # it is always in board time, which is held to the wall's for somebody who watches
-        launch = replace(launch, is_paced=options["clock"] == "real" and (panel or _was_given("clock")))
-    if launch.program_clock or runs_firmware:
-        options["clock"] = "manual"  # until the program starts
-
-    def run_on(board: Server | str, referee: Referee | None = None) -> "Ending":
-        relay = SignalRelay()
-        host = prepare(program, board, launch, **relay.child_options)
-        if referee and isinstance(board, Server):
-            with board.loop:
-                referee.on_failure(host.end)
-                if not isinstance(host, Program) and until is None:
-                    referee.on_end(host.end_with_scenario)
-        with relay, ExitStack() as stack:
-            if shown:
-                shown.open(board if isinstance(board, str) else board.addresses["control"])
-            adopt_orphans()
-            return host.run(on_start=stack.enter_context(relay.relaying(host.send_signal)))
-
     begin_junit(junit)
-    name = scenario or program[0]
     if address := server_address(address):
-        _refuse_private_options(runs_firmware)
-        shown = RunPanel(address, panel_port) if panel else None
-        findings_now = findings_since(tcp_address(address))
-        ending = run_on(address)
-        report = verdict(name, [program_check(ending)], findings_now() + ending.findings, strict)
-    else:
-        script = read_scenario(scenario) if scenario else None
-        if script:
-            options |= {"board": options["board"] or script.board, "cold": options["cold"] or script.cold}
-        with ExitStack() as stack:
-            circuit = start_board(stack, **options)
-            shown = RunPanel(circuit, panel_port) if panel else None
-            referee = Referee(circuit, script, strict, beside_program=True)
-            with serve_in_background(circuit, ptys) as server:
-                ending = run_on(server, referee)
-            report = referee.finish(ending, name)
-    if _is_worth_showing(report, ending, quiet):
-        show.line(f"dlpemu: {'passed' if report['passed'] else 'FAILED'}  {name}", err=True)
-        show.verdict(report, err=True)
-    write_junit(junit, [report])
-    return ending.exit_code or int(not report["passed"])
+        _refuse_private_options(program[0])
+    spec = RunSpec(
+        command=tuple(program),
+        scenario=read_scenario(scenario) if scenario else None,
+        connect=address,
+        clock=clock if _was_given("clock") else None,
+        pty=tuple(ptys),
+        panel=panel or bool(panel_port),
+        **options,
+    )
+    verdict = runner.run(spec, AtTheTerminal(panel_port if spec.panel else None))
+    assert verdict.ending
+    if _is_worth_showing(verdict, quiet):
+        show.verdict(verdict, "dlpemu: ", err=True)
+    write_junit(junit, [verdict])
+    return verdict.ending.exit_code or int(not verdict.passed)
 
 
-def _is_worth_showing(report: Report, ending: "Ending", quiet: bool) -> bool:
-    """A program that was only run, and exited by itself, is left to its own words and exit code."""
-    was_judged = len(report["checks"]) > 1 or bool(report.get("steps"))
-    if not report["passed"] and (was_judged or ending.code < 0 or ending.detail):
+def _is_worth_showing(verdict: "Verdict", quiet: bool) -> bool:
+    """Leave a program that was only run, and exited by itself, to its own words and exit code."""
+    assert verdict.ending
+    has_checks = len(verdict.checks) > 1
+    if not verdict.passed and (has_checks or verdict.steps or verdict.ending.code < 0 or verdict.ending.detail):
         return True
-    return not quiet and bool(len(report["checks"]) > 1 or report["findings"] or report.get("warnings"))
+    return not quiet and bool(has_checks or verdict.findings or verdict.warnings)
 
 
 def _was_given(name: str) -> bool:
     return click.get_current_context().get_parameter_source(name) is ParameterSource.COMMANDLINE
 
 
-def _refuse_private_options(runs_firmware: bool) -> None:
+def _refuse_private_options(program: str) -> None:
+    from dlpemu.host.bridges.mcu.elf import is_firmware
+
     for name in _PRIVATE_ONLY:
-        if _was_given(name) and not (name == "until" and runs_firmware):
+        if _was_given(name) and not (name in _IN_BOARD_TIME and is_firmware(program)):
             given = "BOARD" if name == "board" else f"--{name.removesuffix('s')}"
             raise click.UsageError(f"{given} is for a private board, and --connect joins a served one.")

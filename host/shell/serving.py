@@ -5,7 +5,7 @@ import signal
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
@@ -13,9 +13,6 @@ from dlpemu.common.files import write_whole
 from dlpemu.host.shell import show
 from dlpemu.host.shell.options import PATH, Decorated, corner_option, overlay_option, together
 from dlpemu.protocols.link import DEFAULT_PORT
-
-if TYPE_CHECKING:
-    from dlpemu.emulator.core.circuit import Circuit
 
 
 def _split_ptys(context: click.Context, _: click.Parameter, values: tuple[str, ...]) -> list[tuple[str, Path]]:
@@ -48,17 +45,6 @@ def board_options(*clocks: str) -> Callable[[Decorated], Decorated]:
     )
 
 
-def start_board(stack: ExitStack, board: str | None, trace: Path | None, **options: Any) -> "Circuit":
-    from dlpemu.emulator.boards.loader import load_board
-
-    circuit = stack.enter_context(closing(load_board(board, **options)))
-    if trace:
-        from dlpemu.emulator.core.trace import recording
-
-        stack.enter_context(recording(circuit, trace))
-    return circuit
-
-
 def start_panel(stack: ExitStack, address: str, port: int) -> str:
     from dlpemu.host.panel.server import serve_panel
 
@@ -80,16 +66,22 @@ def serve(
     ptys: list[tuple[str, Path]],
     serprog: int | None,
     ready_file: Path | None,
+    trace: Path | None,
     **options: Any,
 ) -> None:
     """Serve a board until interrupted.
 
     BOARD is a built-in board's name, or a board file.
     """
+    from dlpemu.emulator.boards.loader import load_board
     from dlpemu.emulator.server.server import Server
 
     with ExitStack() as stack:
-        circuit = start_board(stack, **options)
+        circuit = stack.enter_context(closing(load_board(**options)))
+        if trace:
+            from dlpemu.emulator.core.trace import recording
+
+            stack.enter_context(recording(circuit, trace))
         server = stack.enter_context(closing(Server(circuit, bind, port)))
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, lambda *_: server.stop())

@@ -2,12 +2,15 @@
 
 import sys
 from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
 
 import click
 
 from dlpemu.common.values import Report, printable, show_bytes, show_quantity, show_time
 from dlpemu.emulator.core.findings import describe_finding
-from dlpemu.host.runs.verdict import describe_findings
+
+if TYPE_CHECKING:
+    from dlpemu.host.runs.verdict import Verdict
 
 
 def line(text: str = "", err: bool = False) -> None:
@@ -155,13 +158,9 @@ def findings(report: Report) -> None:
         line(text)
 
 
-def verdict(report: Report, err: bool = False) -> None:
-    for check in report["checks"]:
-        text = f"  {check['result']:7}  {check['name']}"
-        if check["message"]:
-            text += f": {check['message']}"
-        line(text, err)
-    for text in describe_findings(report):
+def verdict(result: "Verdict", prefix: str = "", err: bool = False) -> None:
+    line(f"{prefix}{'passed' if result.passed else 'FAILED'}  {result.name}", err)
+    for text in result.describe():
         line(f"  {text}", err)
 
 

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 import pytest
 
 if TYPE_CHECKING:
+    from dlpemu.emulator.core.findings import Finding
     from dlpemu.host.testing.rig import Rig
 
 RIG: "pytest.StashKey[Rig]" = pytest.StashKey()
-Finding = tuple[str, str, str]  # its kind, its rule, and it in words
 
 
 def _rules(item: pytest.Item, marker_name: str) -> list[tuple[str, ...]]:
@@ -48,25 +48,30 @@ def _check_names(item: pytest.Item) -> None:
                 warnings.warn(f"{marker_name}: {error}", stacklevel=1)  # it can hide no failure
 
 
-def _judge(item: pytest.Item, found: list[Finding], must_break: bool) -> None:
-    expected, forbidden = _named(item, "dlpemu_violations"), _named(item, "dlpemu_forbid")
-    tolerated = expected | _named(item, "dlpemu_allow")
-    allows_all, forbids_all = () in _rules(item, "dlpemu_allow"), () in _rules(item, "dlpemu_forbid")
+def _judge(item: pytest.Item, findings: "list[Finding]", must_break: bool) -> None:
+    """Put the test's markers to the judge that every run has."""
+    expected = _named(item, "dlpemu_violations")
+    if not (findings or expected):
+        return
 
-    def fails(kind: str, rule: str) -> bool:
-        if rule in tolerated:
-            return False
-        return rule in forbidden or (forbids_all if kind == "warning" else not allows_all)
+    from dlpemu.host.runs.verdict import Policy, judge
 
-    problems = [text for kind, rule, text in found if fails(kind, rule)]
-    if must_break:
-        missing = sorted(expected - {rule for _, rule, _ in found})
-        problems += [f"expected a violation of {rule} on the board of dlp_board or dlp_server" for rule in missing]
-    if problems:
-        pytest.fail("\n".join(problems), pytrace=False)
+    named = expected | _named(item, "dlpemu_allow")
+    by_scenarios = [verdict.policy.allowed for verdict in item.stash[RIG].verdicts] if RIG in item.stash else []
+    policy = Policy(
+        strict=() not in _rules(item, "dlpemu_allow"),
+        no_warnings=() in _rules(item, "dlpemu_forbid"),
+        allowed=frozenset(named.union(*by_scenarios)),
+        forbidden=frozenset(_named(item, "dlpemu_forbid") - named),
+        required=frozenset(expected if must_break else ()),
+    )
+    verdict = judge(item.name, policy, [], findings)
+    if not verdict.passed:
+        details = verdict.describe_findings(("violation", "warning"))
+        pytest.fail("\n".join([*map(str, verdict.failures), *details]), pytrace=False)
 
 
-def _new_findings(item: pytest.Item) -> list[Finding]:
+def _new_findings(item: pytest.Item) -> "list[Finding]":
     return item.stash[RIG].new_findings() if RIG in item.stash else []
 
 

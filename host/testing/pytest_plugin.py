@@ -5,10 +5,8 @@ Every pytest on the machine imports this file, however old, so it uses nothing n
 
 from __future__ import annotations
 
-import os
 import re
 from collections.abc import Iterator
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pluggy
@@ -42,24 +40,6 @@ def pytest_configure(config: pytest.Config) -> None:
         config.pluginmanager.import_plugin("dlpemu.host.testing.pytest_hooks")
 
 
-def _find(name: Any, folder: Path) -> Any:
-    """A file in the working folder or, failing that, beside the test."""
-    if not os.path.isfile(name) and os.path.isfile(folder / name):
-        return folder / name
-    return name
-
-
-def _find_files(options: dict[str, Any], folder: Path) -> None:
-    from dlpemu.emulator.boards.files import built_in_boards
-
-    board, overlay = options.get("board"), options.get("overlay")
-    if board and str(board).lower() not in built_in_boards():
-        options["board"] = _find(board, folder)
-    if overlay:
-        names = [overlay] if isinstance(overlay, str | os.PathLike) else overlay
-        options["overlay"] = [_find(name, folder) for name in names]
-
-
 def _rig(request: pytest.FixtureRequest) -> Rig:
     if not _is_supported():
         found = f"pytest {pytest.__version__} with pluggy {pluggy.__version__}"
@@ -73,8 +53,7 @@ def _rig(request: pytest.FixtureRequest) -> Rig:
         if len(marker.args) > 1:
             pytest.fail("the dlpemu marker takes the board, and its other options by name", pytrace=False)
         options.update(dict(zip(("board",), marker.args, strict=False)) | marker.kwargs)
-    _find_files(options, request.path.parent)
-    rig = request.node.stash[RIG] = Rig(**options)
+    rig = request.node.stash[RIG] = Rig(request.path.parent, **options)
     request.addfinalizer(rig.circuit.close)
     return rig
 

@@ -3,26 +3,29 @@
 import os
 import subprocess
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from dlpemu.common.errors import DlpemuError, choose
 from dlpemu.common.files import PathName
 from dlpemu.common.values import Value, parse_duration
+from dlpemu.emulator.boards.files import built_in_boards
 from dlpemu.emulator.boards.loader import load_board
 from dlpemu.emulator.core.events import Event
-from dlpemu.emulator.core.findings import NOTICE
+from dlpemu.emulator.core.findings import Finding
 from dlpemu.emulator.server.background import serve_in_background
 from dlpemu.emulator.server.server import Server
 from dlpemu.host.bridges.environment import environment
-from dlpemu.host.bridges.launch import Ending, Launch, Why
-from dlpemu.host.bridges.programs import prepare
+from dlpemu.host.bridges.launch import Why
 from dlpemu.host.client.board import Board, connect
 from dlpemu.host.client.local import LocalLink
-from dlpemu.host.runs.rules import LEFT_RUNNING
+from dlpemu.host.runs.runner import Hooks, run
+from dlpemu.host.runs.scenarios.parser import Scenario, read_scenario
+from dlpemu.host.runs.spec import RunSpec
+from dlpemu.host.runs.verdict import Verdict
 from dlpemu.host.traces.narrator import Narrator, as_line, is_notable
 
 _RECENT = 30
@@ -36,7 +39,9 @@ class ServedBoard:
     ptys: Mapping[str, str]  # a path by chip port, on POSIX systems
     _server: Server
     _usual_clock: str
-    _end_of_program: Callable[[Ending], None]
+    _folder: Path  # the test's
+    _is_cold: bool
+    _verdicts: list[Verdict]  # of the programs that it has run
 
     def environment(self, nodes: bool = True, ftdi: str | Sequence[str] | None = None) -> dict[str, str]:
         """For starting a program yourself."""
@@ -52,33 +57,71 @@ class ServedBoard:
         supervise: bool = False,
         sysroot: PathName | None = None,
         ftdi: str | Sequence[str] | None = None,
+        scenario: PathName | None = None,
         **options: Any,
     ) -> subprocess.CompletedProcess[Any]:
-        """subprocess.run, with the board behind the device nodes and the output captured as text."""
+        """Do as subprocess.run does, with the board behind the device nodes and the output captured as text."""
+        __tracebackhide__ = True
+        timeout, check = options.pop("timeout", None), options.pop("check", False)
         words = [os.fspath(word) for word in ([command] if isinstance(command, str | os.PathLike) else command)]
-        boards_clock = self._server.circuit.clock.kind
-        clock = choose("clock", clock or self._usual_clock, ("real", "manual", "program"))
-        if (clock == "real") != (boards_clock == "real"):
-            raise DlpemuError(f"the board is on the {boards_clock} clock; ask for clock={clock!r} in the dlpemu marker")
-        sent, timeout, check = options.pop("input", None), options.pop("timeout", None), options.pop("check", False)
-        if options.pop("capture_output", not options.keys() & {"stdout", "stderr"}):
-            options |= {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-        if sent is not None:
-            options["stdin"] = subprocess.PIPE
-        ends_at, gives_up_at = (None if time is None else parse_duration(time) for time in (until, timeout))
-        launch = Launch(nodes, supervise, clock == "program", Path(sysroot) if sysroot else None, ends_at, gives_up_at)
-        launch = replace(launch, ftdi=_with_commas(ftdi))
-        ending = prepare(words, self._server, launch, **{"text": True} | options).run(sent)
-        self._end_of_program(ending)
+        spec = RunSpec(
+            command=tuple(words),
+            scenario=None if scenario is None else self._read_scenario(scenario),
+            clock=self._check_clock(clock or self._usual_clock),
+            no_nodes=not nodes,
+            supervise=supervise,
+            ftdi=_with_commas(ftdi),
+            sysroot=Path(sysroot) if sysroot else None,
+            until=None if until is None else parse_duration(until),
+            timeout=None if timeout is None else parse_duration(timeout),
+        )
+        verdict = run(spec, _streams(options), self._server)
+        self._verdicts.append(verdict)
+        ending = verdict.ending
+        assert ending
         if ending.why is Why.TIMEOUT:
             raise subprocess.TimeoutExpired(words, timeout, ending.stdout, ending.stderr)
         if ending.why in (Why.STUCK, Why.FAULT):
             verb = "failed:" if ending.why is Why.FAULT else "was ended, as"
             raise DlpemuError(f"{words[0]} {verb} {ending.failure}")
+        if spec.scenario and not verdict.passed:
+            raise AssertionError("\n".join([f"FAILED  {verdict.name}", *verdict.describe()]))
         done = subprocess.CompletedProcess(words, ending.code if ending.failure else 0, ending.stdout, ending.stderr)
         if check:
             done.check_returncode()
         return done
+
+    def _check_clock(self, name: str) -> str:
+        clock, boards_clock = choose("clock", name, ("real", "manual", "program")), self._server.circuit.clock.kind
+        if (clock == "real") != (boards_clock == "real"):
+            raise DlpemuError(f"the board is on the {boards_clock} clock; ask for clock={clock!r} in the dlpemu marker")
+        return clock
+
+    def _read_scenario(self, name: PathName) -> Scenario:
+        """Read a scenario, and refuse one that is meant for another board than the test has."""
+        scenario, circuit = read_scenario(os.fspath(find_file(name, self._folder))), self._server.circuit
+        if scenario.board and Path(scenario.board).stem.lower() != circuit.name:
+            wanted = f"{scenario.origin} is for the board {scenario.board}"
+            raise DlpemuError(f"{wanted}, and the test has {circuit.name}; name it in the dlpemu marker")
+        if scenario.cold and not self._is_cold:
+            raise DlpemuError(f"{scenario.origin} starts cold; ask for cold=True in the dlpemu marker")
+        return scenario
+
+
+def find_file(name: Any, folder: Path) -> Any:
+    """Look for a file in the working folder and then in the test's. Any other name stays as it is."""
+    if not os.path.isfile(name) and os.path.isfile(folder / name):
+        return folder / name
+    return name
+
+
+def _streams(options: dict[str, Any]) -> Hooks:
+    """Turn the other arguments of subprocess.run into Popen's."""
+    if options.pop("capture_output", not options.keys() & {"stdout", "stderr"}):
+        options |= {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    if options.get("input") is not None:
+        options["stdin"] = subprocess.PIPE
+    return Hooks(**{"text": True} | options)
 
 
 def _with_commas(ports: str | Sequence[str] | None) -> str | None:
@@ -86,14 +129,21 @@ def _with_commas(ports: str | Sequence[str] | None) -> str | None:
 
 
 class Rig:
-    def __init__(self, board: PathName | None = None, clock: str = "manual", **options: Any) -> None:
-        self._clock = clock
+    def __init__(self, folder: Path, board: PathName | None = None, clock: str = "manual", **options: Any) -> None:
+        """Build a test's board. `folder` is the test's own, where its files are looked for."""
+        if board and str(board).lower() not in built_in_boards():
+            board = find_file(board, folder)
+        if overlay := options.get("overlay"):
+            names = [overlay] if isinstance(overlay, str | os.PathLike) else overlay
+            options["overlay"] = [find_file(name, folder) for name in names]
         self.circuit = load_board(board, clock="manual" if clock == "program" else clock, **options)
+        self.verdicts: list[Verdict] = []  # of the programs that the test has run
+        self._folder = folder
+        self._clock = clock
+        self._is_cold = bool(options.get("cold"))
         self._events: deque[Event] = deque(maxlen=_RECENT)
-        self._judged: set[tuple[str, str]] = set()
-        self._excused: set[str] = set()
+        self._judged: set[tuple[str, ...]] = set()
         self._server: Server | None = None
-        self._ran_a_program = False
         self.circuit.taps.append(self._remember)
 
     def in_process(self) -> Board:
@@ -103,31 +153,34 @@ class Rig:
     def served(self, folder: Path) -> Iterator[ServedBoard]:
         ptys = {port: folder / port for port in self.circuit.ports if os.name == "posix"}
         with serve_in_background(self.circuit, ptys.items()) as server, connect(server.addresses["control"]) as board:
-            paths = {port: str(path) for port, path in ptys.items()}
-            self._server, control, ports = server, server.addresses["control"], server.addresses["ports"]
-            yield ServedBoard(board, control, ports, paths, server, self._clock, self._end_of_program)
+            self._server = server
+            yield ServedBoard(
+                board=board,
+                address=server.addresses["control"],
+                ports=server.addresses["ports"],
+                ptys={port: str(path) for port, path in ptys.items()},
+                _server=server,
+                _usual_clock=self._clock,
+                _folder=self._folder,
+                _is_cold=self._is_cold,
+                _verdicts=self.verdicts,
+            )
 
     def end_of_test(self) -> None:
-        """A test that ran no program was the host itself."""
-        if not self._ran_a_program:
-            self._end_of_program()
+        """End the host's program, if the test ran none and so was the host itself."""
+        if not self.verdicts:
+            with self._server.loop if self._server else nullcontext():
+                self.circuit.end_of_program()
 
-    def new_findings(self) -> list[tuple[str, str, str]]:
-        """The kind, the rule and the words of each violation and warning that has come since the last call."""
-        found = {(each.rule, each.message): each for each in self.circuit.findings.ever() if each.kind != NOTICE}
-        new, self._judged = [entry for key, entry in found.items() if key not in self._judged], set(found)
-        return [(entry.kind, entry.rule, str(entry)) for entry in new if entry.rule not in self._excused]
+    def new_findings(self) -> list[Finding]:
+        """Return the findings that have come since the last call."""
+        new = [finding for finding in self.circuit.findings.ever() if finding.key not in self._judged]
+        self._judged |= {finding.key for finding in new}
+        return new
 
     def recent(self) -> str:
         narrator = Narrator(self.circuit.describe())
         return "\n".join(as_line(event, told) for event in list(self._events) if (told := narrator.tell(event)))
-
-    def _end_of_program(self, ending: Ending | None = None) -> None:
-        self._ran_a_program = True
-        if ending and ending.was_cut_off:
-            self._excused.add(LEFT_RUNNING)
-        with self._server.loop if self._server else nullcontext():
-            self.circuit.end_of_program()
 
     def _remember(self, event: Event) -> None:
         if is_notable(event):

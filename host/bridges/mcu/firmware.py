@@ -7,7 +7,7 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 from dlpemu.common.errors import DlpemuError, reason
 from dlpemu.common.values import SECOND, show_duration
@@ -27,6 +27,8 @@ from dlpemu.regmaps.mcu import PARTS, find_part
 
 
 class Firmware:
+    EXITS_BY_ITSELF: ClassVar[bool] = False
+
     def __init__(self, command: Sequence[str], board: Server | str, launch: Launch, **options: Any) -> None:
         """`board` is this process's server, or an address. `options` are Popen's. All is checked before it starts."""
         self._name, self._launch, self._options = command[0], launch, options
@@ -69,7 +71,7 @@ class Firmware:
             self._why, self._detail = Why.FAULT, bridge.failure
         elif self._why is Why.EXITED and not bridge.has_run and process.returncode >= 0:
             self._why, self._detail = Why.FAULT, "QEMU ended before the first instruction"
-        unheard = [] if self._server else [finding.as_json() for finding in self._wires.findings.ever()]
+        unheard = [] if self._server else self._wires.findings.ever()
         was_cut_off = self._why is not Why.EXITED or process.returncode < 0
         return Ending(self._why, process.returncode, self._detail, stdout, stderr, was_cut_off, unheard)
 
@@ -79,9 +81,6 @@ class Firmware:
             self._why, self._detail = why, detail
         if self._bridge:
             self._bridge.is_stopped = True
-
-    def end_with_scenario(self) -> None:
-        self.end(Why.SCENARIO)
 
     def send_signal(self, number: int) -> None:
         if self._process:

@@ -7,47 +7,22 @@ from pathlib import Path
 
 from dlpemu.common.errors import DlpemuError, choose, quote, unknown
 from dlpemu.common.files import check_version, read_text
-from dlpemu.common.values import parse_duration, to_integer
+from dlpemu.common.values import to_integer
 from dlpemu.host.runs.rules import as_rule
+from dlpemu.host.runs.scenarios import acts, checks  # noqa: F401, as importing them registers their statements
+from dlpemu.host.runs.scenarios.pauses import Sweep
+from dlpemu.host.runs.scenarios.step import STATEMENTS, Step
 
 VERSION = 2
 MAX_STEPS = 10_000
 MAX_STATEMENTS = 2 * MAX_STEPS  # headings too
 LIBRARY = Path(__file__).parent / "library"
-HOST_VERBS = ("cmd", "poke", "xfer")
-AT_EXIT = "at exit"  # the verb of that step
 
-_SYNONYMS = {"once": "wait", "when": "wait", "after": "advance"}
-# Each verb's least number of words, and the clauses that may end its line.
-_VERBS = {
-    "set": (2, ("for", "over")),
-    "inject": (1, ("for",)),
-    "clear": (0, ()),
-    "advance": (1, ()),
-    "at": (1, ()),
-    "wait": (2, ("within",)),
-    "expect": (2, ("within", "for")),
-    "cmd": (2, ()),
-    "poke": (2, ()),
-    "xfer": (2, ()),
-    "sweep": (1, ("for", "within")),
-}
 _HEADINGS = ("version", "board", "cold", "allow", "forbid")
-# A semicolon, or a comma or colon before a verb.
-_BETWEEN_STATEMENTS = re.compile(rf";|[,:]\s+(?=(?:{'|'.join(_VERBS)}|after|when|fault)\b)", re.IGNORECASE)
-_EQUALS = re.compile(r"\s*==?\s*")
-_COMPARISON = re.compile(r"\s*([=!<>]=|[<>=])\s*")
-
-
-@dataclass(frozen=True)
-class Step:
-    line: int
-    text: str
-    verb: str
-    words: tuple[str, ...]
-    within: int | None = None
-    lasting: int | None = None
-    over: int = 0
+_VERBS = [verb for verb in STATEMENTS if " " not in verb]
+# A semicolon, or a comma or colon before a verb. `once` is also an option of a fault.
+_BEGINS_A_STEP = "|".join(verb for verb in (*_VERBS, "fault") if verb != "once")
+_BETWEEN_STATEMENTS = re.compile(rf";|[,:]\s+(?=(?:{_BEGINS_A_STEP})\b)", re.IGNORECASE)
 
 
 @dataclass
@@ -63,7 +38,10 @@ class Scenario:
 
     @property
     def sweep(self) -> Step | None:
-        return next((step for step in self.steps if step.verb == "sweep"), None)
+        return next((step for step in self.steps if isinstance(step, Sweep)), None)
+
+    def has(self, kind: type[Step]) -> bool:
+        return any(isinstance(step, kind) for step in self.steps)
 
     def replacing_sweep(self, *statements: str) -> "Scenario":
         """A copy with these steps, if any, in the sweep's place and on its line."""
@@ -146,47 +124,17 @@ def _add(scenario: Scenario, line: int, words: list[str]) -> None:
     text = " ".join(words)
     if words[0].lower() == "fault" and words[1:]:
         del words[0]
-    verb = choose("statement", words[0], [*_VERBS, *_SYNONYMS, *_HEADINGS])
-    verb, words = _SYNONYMS.get(verb, verb), words[1:]
+    verb, words = choose("statement", words[0], [*_VERBS, *_HEADINGS]), words[1:]
     if verb in _HEADINGS:
-        return _heading(scenario, line, verb, words)
+        _heading(scenario, line, verb, words)
+        return
     if len(scenario.steps) == MAX_STEPS:
         raise DlpemuError(f"a scenario has at most {MAX_STEPS} steps")
-    least, clauses = _VERBS[verb]
-    durations = {}
-    for at in reversed(range(len(words))):
-        clause = words[at].lower().replace("--timeout", "within").replace("--over", "over")
-        if clause in ("within", "for", *clauses):
-            if clause not in clauses or clause in durations:
-                raise DlpemuError(f"{verb} does not take {quote(words[at])} here")
-            durations[clause] = parse_duration(" ".join(words[at + 1 :]))
-            words = words[:at]
-    if verb == "at" and words and words[0].lower() == "exit":
-        if words[1:]:
-            raise DlpemuError("at exit stands alone: put its steps after a colon, or on the next lines")
-        verb, least, words = AT_EXIT, 0, []
-    if verb in (AT_EXIT, "sweep"):
-        _check_place(scenario, verb)
-        words = " ".join(words).replace(",", " ").split()
-    elif verb in ("wait", "expect") and words and words[0].lower() == "sent":
-        if "for" in durations:
-            raise DlpemuError("sent is an event, so it does not take 'for'")
-        words = [word.rstrip(",") for word in _EQUALS.sub("=", " ".join(words)).split()]
-    elif verb in ("wait", "expect"):
-        words = _COMPARISON.sub(r" \1 ", " ".join(words), count=1).split()
-    if len(words) < least:
-        raise DlpemuError(f"{quote(text)} is incomplete")
-    times = durations.get("within"), durations.get("for"), durations.get("over", 0)
-    scenario.steps.append(Step(line, text, verb, tuple(words), *times))
-    return None
-
-
-def _check_place(scenario: Scenario, verb: str) -> None:
-    earlier = {step.verb for step in scenario.steps}
-    if verb in earlier:
-        raise DlpemuError(f"a scenario has at most one `{verb}`")
-    if AT_EXIT in earlier:
-        raise DlpemuError(f"{verb} comes before `at exit`")
+    if words and f"{verb} {words[0].lower()}" in STATEMENTS:
+        verb = f"{verb} {words.pop(0).lower()}"
+    step = STATEMENTS[verb].parse(line, text, verb, words)
+    step.check_form(scenario.steps)
+    scenario.steps.append(step)
 
 
 def _heading(scenario: Scenario, line: int, verb: str, words: list[str]) -> None:

@@ -3,15 +3,14 @@
 import json
 import re
 from collections.abc import Iterator
-from dataclasses import asdict
 from itertools import groupby
 from pathlib import Path
 
 from dlpemu.common.errors import DlpemuError, reason
 from dlpemu.common.files import MIB, read_json, write_whole
-from dlpemu.common.values import Report, printable
+from dlpemu.common.values import printable
 from dlpemu.host.runs.scenarios.parser import parse
-from dlpemu.host.runs.verdict import FAILED, PASSED, Check
+from dlpemu.host.runs.verdict import FAILED, PASSED, Check, Verdict
 from dlpemu.host.testing.campaign.conductor import repeat_command
 from dlpemu.host.testing.campaign.page import page
 from dlpemu.host.testing.campaign.results import Results, corner_note
@@ -52,15 +51,15 @@ def read(place: Path) -> Results:
         raise DlpemuError(f"{path}: {error}") from None
 
 
-def _suites(results: Results) -> Iterator[Report]:
+def _suites(results: Results) -> Iterator[Verdict]:
     """One for each fault and corner, with a test case for each moment."""
     groups = results.groups()
     for fault, runs in groupby(sorted(results.runs), key=lambda run: run.fault + corner_note(run.corner)):
         checks = []
         for run in runs:
             message = f"{run.failure}; {groups[run.failure][0]} repeats one like it" if run.failure else ""
-            checks.append(asdict(Check(run.moment, FAILED if run.failure else PASSED, message)))
-        yield {"name": fault, "checks": checks, "findings": []}
+            checks.append(Check(run.moment, FAILED if run.failure else PASSED, message))
+        yield Verdict(name=fault, checks=tuple(checks))
     if results.interrupted:
         check = Check("the campaign", FAILED, f"only {len(results.runs)} of its {results.planned} runs were made")
-        yield {"name": results.name, "checks": [asdict(check)], "findings": []}
+        yield Verdict(name=results.name, checks=(check,))

@@ -3,7 +3,6 @@
 import hashlib
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
-from contextlib import closing
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from itertools import takewhile
@@ -11,13 +10,18 @@ from random import Random
 from typing import NamedTuple
 
 from dlpemu.common.errors import DlpemuError, unknown
-from dlpemu.common.values import SECOND, TYPICAL, parse_duration, show_time
+from dlpemu.common.values import SECOND, TYPICAL, show_time, spell_duration
 from dlpemu.emulator.core.circuit import Circuit
+from dlpemu.host.bridges.launch import Why
 from dlpemu.host.runs.referee import Referee
-from dlpemu.host.runs.scenarios.parser import AT_EXIT, Scenario, Step
-from dlpemu.host.runs.verdict import FAILED
+from dlpemu.host.runs.runner import private_board
+from dlpemu.host.runs.scenarios.parser import Scenario
+from dlpemu.host.runs.scenarios.pauses import AtExit
+from dlpemu.host.runs.scenarios.step import Step
+from dlpemu.host.runs.spec import RunSpec
+from dlpemu.host.runs.verdict import THE_PROGRAM
 from dlpemu.host.testing.campaign.moments import Moment, Moments, Transaction
-from dlpemu.host.testing.campaign.runs import Outcome, Setup, board_for, clean_run
+from dlpemu.host.testing.campaign.runs import CleanRun, clean_run
 
 MAX_MOMENTS = 1000
 _TIME_TO_RECOVER = 10 * SECOND  # beyond twice the clean run and the scenario's own times, before we call it a hang
@@ -36,7 +40,7 @@ class Trial(NamedTuple):
 @dataclass
 class Plan:
     scenario: Scenario
-    setup: Setup
+    spec: RunSpec  # of every run, but for its scenario
     faults: dict[str, str]  # each one's cause
     buses: dict[str, str]  # of those that are a bus's
     moments: Moments
@@ -51,80 +55,76 @@ class Plan:
             else:
                 row = [self._in_time(fault, moment) for moment in self.moments.in_time]
             for column, (label, delay, inject) in enumerate(row):
-                yield Trial(number, fault, column, label, (f"after {_exactly(delay)}", inject))
+                yield Trial(number, fault, column, label, (f"after {spell_duration(delay)}", inject))
                 number += 1
 
     def _in_time(self, fault: str, moment: Moment) -> tuple[str, int, str]:
         assert self.scenario.sweep
         lasting = self.scenario.sweep.lasting
-        inject = f"inject {fault}" if lasting is None else f"inject {fault} for {_exactly(lasting)}"
+        inject = f"inject {fault}" if lasting is None else f"inject {fault} for {spell_duration(lasting)}"
         return f"+{show_time(moment.delay)}, {moment.label}", moment.delay, inject
 
 
-def make_plans(scenario: Scenario, setup: Setup, corners: Sequence[str], most: int, executor: Executor) -> list[Plan]:
-    """Each corner has a clean run and moments of its own, since its times differ."""
+def make_plans(scenario: Scenario, spec: RunSpec, corners: Sequence[str], most: int, executor: Executor) -> list[Plan]:
+    """Give each corner a clean run and moments of its own, since its times differ."""
     plans, first = [], 0
     for corner in corners:
-        at_corner = replace(setup, board_options=setup.board_options | {"corner": corner})
-        plans.append(replace(make_plan(scenario, at_corner, most, executor), first=first))
+        plans.append(replace(make_plan(scenario, replace(spec, corner=corner), most, executor), first=first))
         first += sum(1 for _ in plans[-1].trials())
     return plans
 
 
-def make_plan(scenario: Scenario, setup: Setup, most: int, executor: Executor) -> Plan:
+def make_plan(scenario: Scenario, spec: RunSpec, most: int, executor: Executor) -> Plan:
     sweep = scenario.sweep
     if not sweep:
         raise DlpemuError(
             f"{scenario.origin} has no sweep line, such as `sweep * for 200ms within 1s`; use `run` for it"
         )
-    with closing(board_for(setup, scenario)) as circuit:
+    without_sweep = replace(spec, scenario=scenario.replacing_sweep())
+    with private_board(without_sweep) as circuit:
         faults = _chosen_faults(scenario, sweep, circuit)
         buses = {fault: fault.rpartition(".")[0] for fault in faults if fault not in circuit.causes}
-        Referee(circuit, scenario.replacing_sweep(), setup.strict, beside_program=True)  # which checks every name
+        Referee(circuit, without_sweep)  # which checks every name
 
-    def run_clean(window: int, times: int) -> list[tuple[Outcome, Moments, list[str]]]:
-        waiting = scenario.replacing_sweep(f"after {window}ns")
-        runs = [executor.submit(clean_run, setup, waiting, sweep.line, most) for _ in range(times)]
-        results = [run.result() for run in runs]
-        for outcome, _, _ in results:
-            _refuse_if_failed(outcome, setup)
-        return results
+    def run_clean(window: int, times: int) -> list[CleanRun]:
+        waiting = replace(spec, scenario=scenario.replacing_sweep(f"after {spell_duration(window)}"))
+        runs = [executor.submit(clean_run, waiting, scenario.steps.index(sweep), most) for _ in range(times)]
+        return [_passed(run.result(), spec) for run in runs]
 
-    after = _time_after(scenario, sweep)
+    after = sum(step.longest for step in later_steps(scenario))
     window = sweep.within
     if window is None:  # as long as leaves the later steps their time before the program ends
-        ((outcome, moments, _),) = run_clean(0, times=1)
-        window = outcome.report["start"] + outcome.lasted - moments.start - after - 1
+        (clean,) = run_clean(0, times=1)
+        window = _end_of(clean, spec) - clean.moments.start - after - 1
         if window <= 0:
             why = "the program ends too soon after it to leave the later steps their time"
             raise DlpemuError(f"{scenario.origin}:{sweep.line}: {why}; give the sweep a `within`, or a later --until")
-    (outcome, moments, milestones), (_, _, again) = run_clean(window, times=2)
-    if milestones != again:
-        time = min(int(each.split()[0]) for each in set(milestones) ^ set(again))
+    clean, again = run_clean(window, times=2)
+    if differences := set(clean.milestones) ^ set(again.milestones):
         why = "its threads may race, or it may use random numbers or a peer outside it"
-        raise DlpemuError(f"the clean run differs when it is repeated, first at {show_time(time)}: {why}")
-    if setup.launch.until is None:
-        limit = 2 * outcome.lasted + after + (sweep.lasting or 0) + _TIME_TO_RECOVER
-        setup = replace(setup, launch=replace(setup.launch, until=limit), until_means_a_hang=True)
+        raise DlpemuError(
+            f"the clean run differs when it is repeated, first at {show_time(min(differences)[0])}: {why}"
+        )
+    if spec.until is None:
+        spec = replace(spec, deadline=2 * clean.verdict.lasted + after + (sweep.lasting or 0) + _TIME_TO_RECOVER)
     steps = [step.text for step in scenario.steps]
-    facts = (steps, sorted(scenario.allowed), sorted(scenario.forbidden), setup.strict, faults, moments, milestones[-1])
-    return Plan(scenario, setup, faults, buses, moments, hashlib.sha256(repr(facts).encode()).hexdigest()[:16])
+    rules = sorted(scenario.allowed), sorted(scenario.forbidden), spec.strict
+    digest = hashlib.sha256(repr((steps, *rules, faults, clean.moments, clean.milestones[-1])).encode())
+    return Plan(scenario, spec, faults, buses, clean.moments, digest.hexdigest()[:16])
 
 
 def later_steps(scenario: Scenario) -> list[Step]:
-    """Those between the sweep and the program's end."""
+    """Return the steps between the sweep and the program's end."""
     assert scenario.sweep
-    return list(
-        takewhile(lambda step: step.verb != AT_EXIT, scenario.steps[scenario.steps.index(scenario.sweep) + 1 :])
-    )
+    later = scenario.steps[scenario.steps.index(scenario.sweep) + 1 :]
+    return list(takewhile(lambda step: not isinstance(step, AtExit), later))
 
 
-def _time_after(scenario: Scenario, sweep: Step) -> int:
-    """The longest that the later steps can take."""
-    return sum(
-        parse_duration(" ".join(step.words)) if step.verb == "advance" else (step.within or 0) + (step.lasting or 0)
-        for step in later_steps(scenario)
-    )
+def _end_of(clean: CleanRun, spec: RunSpec) -> int:
+    """Return the board time at which the program exited, or was asked to."""
+    ending = clean.verdict.ending
+    was_asked = ending and ending.why is Why.UNTIL
+    return clean.verdict.start + (spec.until if was_asked and spec.until is not None else clean.verdict.lasted)
 
 
 def _chosen_faults(scenario: Scenario, sweep: Step, circuit: Circuit) -> dict[str, str]:
@@ -138,20 +138,20 @@ def _chosen_faults(scenario: Scenario, sweep: Step, circuit: Circuit) -> dict[st
     return {name: doc for name, doc in known.items() if name in chosen}
 
 
-def _refuse_if_failed(outcome: Outcome, setup: Setup) -> None:
-    if outcome.timed_out and setup.launch.until is None:
+def _passed(clean: CleanRun, spec: RunSpec) -> CleanRun:
+    """Refuse a campaign whose clean run fails."""
+    verdict = clean.verdict
+    if verdict.ending and verdict.ending.why is Why.TIMEOUT and spec.until is None:
         raise DlpemuError(
             "the clean run did not end in time; give --until for a program that never exits, or --timeout"
         )
-    failed = [check for check in outcome.report["checks"] if check["result"] == FAILED]
-    if failed:
-        # The steps that a program left unmet follow from its end, so that is the reason if there is one.
-        causes = [check for check in failed if check["name"] == "the program"] or failed
-        reasons = "; ".join(f"{check['name']}: {check['message']}" for check in causes)
-        last_words = outcome.output.strip().rpartition("\n")[2][:200]
+    if cause := verdict.cause:
+        reasons = "; ".join(map(str, [cause] if cause.name == THE_PROGRAM else verdict.failures))
+        last_words = clean.output.strip().rpartition("\n")[2][:200]
         said = f" (its last words: {last_words})" if last_words else ""
-        where = "" if setup.corner == TYPICAL else f" at the {setup.corner} corner"
+        where = "" if spec.corner == TYPICAL else f" at the {spec.corner} corner"
         raise DlpemuError(f"the clean run, with no fault, fails{where}: {reasons}{said}")
+    return clean
 
 
 def _on_bus(fault: str, transaction: Transaction) -> tuple[str, int, str]:
@@ -169,10 +169,3 @@ def _on_bus(fault: str, transaction: Transaction) -> tuple[str, int, str]:
         case _:
             options = ""
     return f"transaction {transaction.number}", transaction.delay, f"inject {fault} nth={transaction.nth}{options}"
-
-
-def _exactly(nanoseconds: int) -> str:
-    for unit, size in (("s", SECOND), ("ms", 1_000_000), ("us", 1000)):
-        if nanoseconds % size == 0:
-            return f"{nanoseconds // size}{unit}"
-    return f"{nanoseconds}ns"

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from dlpemu.common.errors import DlpemuError
 from dlpemu.common.files import check_version
 from dlpemu.common.values import TYPICAL, Report
+from dlpemu.host.runs.verdict import Check
 
 FORMAT, VERSION = "dlpemu campaign", 1
 _PARTICULARS = re.compile(r"^at \d+\.\d+ s: |(?<![\w.])-?\d[\w.]*(?: [mµn]?[sVA]\b)?")
@@ -119,9 +120,9 @@ def corner_note(corner: str) -> str:
     return "" if corner == TYPICAL else f" ({corner} corner)"
 
 
-def group_key(check: Report) -> str:
+def group_key(check: Check) -> str:
     """Failures are alike if they differ only in times and measured values. An exit code tells them apart."""
-    message = check["message"]
+    message = check.message
     if "exited with" not in message:
         message = _PARTICULARS.sub(lambda found: "" if found[0].startswith("at ") else "N", message)
-    return f"{check['name']}: {message}"
+    return f"{check.name}: {message}"

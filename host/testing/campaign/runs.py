@@ -6,117 +6,85 @@ import signal
 import subprocess
 import tempfile
 from collections.abc import Callable
-from contextlib import closing
-from dataclasses import dataclass, field
-from pathlib import Path
-from typing import Any
+from dataclasses import dataclass
+from typing import Generic, Protocol, TypeVar
 
-from dlpemu.common.values import TYPICAL, Report, show_duration
-from dlpemu.emulator.boards.loader import load_board
 from dlpemu.emulator.core.circuit import Circuit
 from dlpemu.emulator.core.event_json import to_json
 from dlpemu.emulator.core.events import Event, SignalChange, Transaction
-from dlpemu.emulator.server.background import serve_in_background
-from dlpemu.host.bridges.launch import Ending, Launch, Why
-from dlpemu.host.bridges.programs import Program, prepare
-from dlpemu.host.runs.referee import Referee
-from dlpemu.host.runs.scenarios.parser import Scenario
-from dlpemu.host.runs.verdict import FAILED
+from dlpemu.host.runs.runner import Hooks, run
+from dlpemu.host.runs.spec import RunSpec
+from dlpemu.host.runs.verdict import Verdict
 from dlpemu.host.testing.campaign.moments import MomentFinder, Moments
-from dlpemu.host.testing.campaign.reactions import Reactions
 
 _OUTPUT_KEPT = 2000  # bytes, from the end
+_MOST_MILESTONES = 10_000
+
+
+class Observer(Protocol):
+    def observe(self, event: Event) -> None: ...
+
+
+T = TypeVar("T", bound=Observer)
 
 
 @dataclass(frozen=True)
-class Setup:
-    """What all runs share."""
-
-    command: tuple[str, ...]
-    folder: Path
-    launch: Launch
-    strict: bool = False
-    board_options: dict[str, Any] = field(default_factory=dict)
-    until_means_a_hang: bool = False  # the program ends by itself when nothing is wrong
-
-    @property
-    def corner(self) -> str:
-        return str(self.board_options.get("corner", TYPICAL))
+class Observed(Generic[T]):
+    verdict: Verdict
+    output: str  # the end of it
+    observer: T
 
 
-@dataclass
-class Outcome:
-    report: Report
-    lasted: int  # board time
+@dataclass(frozen=True)
+class CleanRun:
+    verdict: Verdict
     output: str
-    timed_out: bool
+    moments: Moments
+    milestones: list[tuple[int, str]]  # a time, and a digest of all up to it, by which to tell whether it repeats
 
 
-def faulty_run(setup: Setup, scenario: Scenario) -> tuple[Outcome, Report]:
-    """With what the chips and the host did about the fault."""
-    with closing(board_for(setup, scenario)) as circuit:
-        reactions = Reactions(circuit)
-        outcome = _play(setup, scenario, circuit, reactions.observe)
-        return outcome, reactions.summary()
+def observed_run(spec: RunSpec, make_observer: Callable[[Circuit], T]) -> Observed[T]:
+    """Make a run with no terminal, while an observer sees each event."""
+    observers: list[T] = []
 
+    class Observing(Hooks):
+        def on_board(self, board: Circuit | str) -> None:
+            assert isinstance(board, Circuit)
+            observers.append(make_observer(board))
+            board.taps.append(observers[0].observe)
 
-def clean_run(setup: Setup, scenario: Scenario, sweep_line: int, most: int) -> tuple[Outcome, Moments, list[str]]:
-    """With its moments, and a digest for each stretch of it by which to tell whether it repeats."""
-    with closing(board_for(setup, scenario)) as circuit:
-        finder, digest = MomentFinder(circuit), hashlib.sha256()
-        milestones: list[str] = []
-
-        def observe(event: Event) -> None:
-            finder.observe(event)
-            if not (isinstance(event, SignalChange) or (isinstance(event, Transaction) and event.by)):
-                digest.update(json.dumps(to_json(event)).encode())
-                if len(milestones) < 10_000:
-                    milestones.append(f"{event.time} {digest.hexdigest()[:12]}")
-
-        outcome = _play(setup, scenario, circuit, observe)
-        milestones.append(f"{circuit.clock.now} {digest.hexdigest()}")
-        windows = [
-            step for step in outcome.report["steps"] if step["line"] == sweep_line and step["text"].endswith("ns")
-        ]
-        start, end = (windows[0]["began"], windows[0]["ended"]) if windows else (0, 0)
-        return outcome, finder.moments(start, end, most), milestones
-
-
-def board_for(setup: Setup, scenario: Scenario) -> Circuit:
-    options = dict(setup.board_options)
-    return load_board(options.pop("board", None) or scenario.board, cold=scenario.cold, **options)
-
-
-def _play(setup: Setup, scenario: Scenario, circuit: Circuit, tap: Callable[[Event], None]) -> Outcome:
-    start = circuit.clock.now
-    circuit.taps.append(tap)
-    referee = Referee(circuit, scenario, setup.strict, beside_program=True)
     with tempfile.TemporaryFile() as output:
-        options: dict[str, Any] = {"stdin": subprocess.DEVNULL, "stdout": output, "stderr": output, "cwd": setup.folder}
-        # A session of its own keeps Ctrl-C from it, which would look like a failure.
-        options |= {"start_new_session": True, "preexec_fn": lambda: signal.pthread_sigmask(signal.SIG_SETMASK, ())}
-        with serve_in_background(circuit) as server:
-            program = prepare(setup.command, server, setup.launch, **options)
-            with server.loop:
-                referee.on_failure(program.end)
-                if not isinstance(program, Program) and (setup.launch.until is None or setup.until_means_a_hang):
-                    referee.on_end(program.end_with_scenario)
-                    if referee.is_over:
-                        program.end_with_scenario()
-            ending = program.run()
+        hooks = Observing(
+            stdin=subprocess.DEVNULL,
+            stdout=output,
+            stderr=output,
+            start_new_session=True,  # which keeps Ctrl-C from it, as that would look like a failure
+            preexec_fn=lambda: signal.pthread_sigmask(signal.SIG_SETMASK, ()),
+        )
+        verdict = run(spec, hooks)
         output.seek(max(0, output.seek(0, 2) - _OUTPUT_KEPT))
-        text = output.read().decode(errors="replace")
-    lasted = circuit.clock.now - start
-    if ending.why is Why.UNTIL and setup.launch.until is not None:
-        lasted = setup.launch.until
-    report = referee.finish(ending)
-    if _hangs(setup, ending):
-        why = f"it hangs: it was still running after {show_duration(lasted)} of board time"
-        report["checks"] = [check for check in report["checks"] if check["name"] != "the program"]
-        report["checks"].append({"name": "the program", "result": FAILED, "message": why})
-        report["passed"] = False
-    return Outcome(report | {"start": start}, lasted, text, ending.why is Why.TIMEOUT)
+        return Observed(verdict, output.read().decode(errors="replace"), observers[0])
 
 
-def _hangs(setup: Setup, ending: Ending) -> bool:
-    return ending.why is Why.UNTIL and setup.until_means_a_hang
+def clean_run(spec: RunSpec, window_step: int, most: int) -> CleanRun:
+    """Make a run with no fault. The step with the index `window_step` is a pause that spans the sweep's window."""
+    seen = observed_run(spec, _CleanObserver)
+    verdict, observer = seen.verdict, seen.observer
+    window = next((step for step in verdict.steps if step.index == window_step), None)
+    moments = observer.finder.moments(window.began, window.ended, most) if window else Moments(0, [], {})
+    last = verdict.start + verdict.lasted, observer.digest.hexdigest()
+    return CleanRun(verdict, seen.output, moments, [*observer.milestones, last])
+
+
+class _CleanObserver:
+    def __init__(self, circuit: Circuit) -> None:
+        self.finder = MomentFinder(circuit)
+        self.digest = hashlib.sha256()
+        self.milestones: list[tuple[int, str]] = []
+
+    def observe(self, event: Event) -> None:
+        self.finder.observe(event)
+        if not (isinstance(event, SignalChange) or (isinstance(event, Transaction) and event.by)):
+            self.digest.update(json.dumps(to_json(event)).encode())
+            if len(self.milestones) < _MOST_MILESTONES:
+                self.milestones.append((event.time, self.digest.hexdigest()[:12]))

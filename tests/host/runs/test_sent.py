@@ -153,7 +153,7 @@ def test_with_no_program_the_scenario_is_the_host():
 def test_an_overlay_moves_a_command(write):
     overlay = write("o.toml", "version = 1\n[dlpc230.opcodes]\ndimming = 0x5A")
     results = [
-        judge("hud", f"{DIMS} level=7", sends("dlpc230.spi", frame(opcode, 1, 7, 0)), overlay=overlay)["passed"]
+        judge("hud", f"{DIMS} level=7", sends("dlpc230.spi", frame(opcode, 1, 7, 0)), overlay=(overlay,))["passed"]
         for opcode in (0x50, 0x5A)
     ]
     assert results == [False, True]

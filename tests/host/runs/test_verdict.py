@@ -8,7 +8,7 @@ import pytest
 from dlpc230_frames import Host, frame
 from dlpemu.common.errors import DlpemuError
 from dlpemu.host.testing.junit import junit
-from refereeing import failures, judge
+from refereeing import failures, judge, verdict
 from support import shell
 
 MS = 1_000_000
@@ -154,7 +154,7 @@ def test_they_end_with_the_frame_that_was_under_way(hz, culprit):
 
 
 def test_each_junit_case_holds_the_reason_and_the_findings():
-    report = judge("pico", "poke dlpa3000.0x0C 1; expect dlpa3000.RESET_Z high; expect dlpa3000.RESET_Z low")
+    report = verdict("pico", "poke dlpa3000.0x0C 1; expect dlpa3000.RESET_Z high; expect dlpa3000.RESET_Z low")
     passed, failed = ElementTree.fromstring(junit([report])).iter("testcase")
     assert "it is 1" in failed.findtext("failure")
     for body in (passed.findtext("system-out"), failed.findtext("failure")):

@@ -18,6 +18,7 @@ from hypothesis import strategies as st
 from playwright.sync_api import sync_playwright
 
 from dlpemu.emulator.boards.loader import load_board
+from dlpemu.host.runs.verdict import Check
 from dlpemu.host.testing.campaign.moments import MomentFinder
 from dlpemu.host.testing.campaign.results import Failure, Results, Run, group_key
 from hosts import built, has_nodes
@@ -239,7 +240,7 @@ def test_what_stops_a_campaign(write, tmp_path, steps, script, message):
 
 def test_failures_that_differ_only_in_numbers_are_alike():
     def key(message):
-        return group_key({"name": "line 3: expect x 1", "message": message})
+        return group_key(Check("line 3: expect x 1", "failed", message))
 
     assert key("at 1.500000 s: it is 3.2 V") == key("at 12.000001 s: it is 900 mV") != key("at 1.500000 s: it is OFF")
     assert key("it exited with 3") != key("it exited with 4")
