@@ -11,7 +11,20 @@ from dlpemu.common.tables import Table
 VERSION = 1
 DEFAULT_BOARD = "lab"
 MAX_FILES = 128
-_KEYS = ("version", "description", "include", "overlay", "chips", "wires", "buses", "set", "nodes", "ftdi", "mcu")
+_KEYS: tuple[str, ...] = (
+    "version",
+    "description",
+    "include",
+    "overlay",
+    "chips",
+    "wires",
+    "buses",
+    "set",
+    "nodes",
+    "ftdi",
+    "mcu",
+)
+_KEYS += ("serial", "can", "bench")
 _HERE = Path(__file__).parent
 _BUILT_IN = sorted(path.stem for path in _HERE.glob("*.toml"))
 

@@ -10,6 +10,7 @@ from dlpemu.common.files import Overlays, PathName
 from dlpemu.common.tables import Table
 from dlpemu.common.values import CORNERS, TYPICAL
 from dlpemu.emulator.boards.battery import Battery
+from dlpemu.emulator.boards.bench import add_bench
 from dlpemu.emulator.boards.files import DEFAULT_BOARD, read_board
 from dlpemu.emulator.boards.ftdi import add_ftdi
 from dlpemu.emulator.boards.mcu import add_mcu
@@ -83,12 +84,17 @@ def rebuild_board(definition: Mapping[str, Any]) -> Circuit:
 def _assemble(circuit: Circuit, tables: Sequence[Table], overlays: Sequence[Table], own_chips: bool = True) -> None:
     for name, layers in _chip_tables(tables).items():
         _add_chip(circuit, name, layers, overlays, own_chips)
+    add_bench(circuit, tables)
     for step in (_join, _wire, _preset):
         for table in tables:
             step(circuit, table)
     add_nodes(circuit, tables)
     add_ftdi(circuit, tables)
     add_mcu(circuit, tables)
+    if any("serial" in table or "can" in table for table in tables):
+        from dlpemu.emulator.boards.channels import add_channels
+
+        add_channels(circuit, tables, open_files=own_chips)
     for chip in circuit.chips.values():
         chip.settle()
     circuit.definition = {"name": circuit.name, "boards": _as_data(tables), "overlays": _as_data(overlays)}

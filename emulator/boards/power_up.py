@@ -5,6 +5,7 @@ in is remembered, for a test suite that wants a fresh board for every test.
 """
 
 from dlpemu.common.values import SECOND
+from dlpemu.emulator.boards import bench
 from dlpemu.emulator.core.circuit import Circuit
 from dlpemu.emulator.core.snapshot import Snapshot, load_state, state_of
 from dlpemu.regmaps.catalog import FAMILIES
@@ -16,7 +17,7 @@ _ready: dict[str, Snapshot] = {}
 
 def power_up(circuit: Circuit, cold: bool) -> None:
     # Stored data can change how a board starts, and a user's own chip may not save all of its state.
-    repeatable = not circuit.store and all(chip.type in FAMILIES for chip in circuit.chips.values())
+    repeatable = not circuit.store and all(chip.type in (*FAMILIES, bench.NAME) for chip in circuit.chips.values())
     key = repr((circuit.definition, cold))
     if repeatable and key in _ready:
         load_state(circuit, _ready[key])

@@ -15,7 +15,7 @@ from dlpemu.emulator.core.events import SetSignal
 from dlpemu.emulator.core.faults import Faults
 from dlpemu.emulator.core.findings import NOTICE, VIOLATION, WARNING
 from dlpemu.emulator.core.i2c import I2cBus
-from dlpemu.emulator.core.netlist import Netlist
+from dlpemu.emulator.core.netlist import AnyChannel, Netlist
 from dlpemu.emulator.core.nodes import Node, targets
 from dlpemu.emulator.core.outlet import Outlet
 from dlpemu.emulator.core.ramps import Ramp
@@ -65,6 +65,7 @@ class Circuit(Netlist):
             "targets": on_i2c,
             "units": {signal.name: signal.unit for signal in self.signals.values() if signal.kind != PIN},
             "nodes": {path: targets(node) for path, node in self.nodes.items()},
+            **({"channels": {name: each.describe() for name, each in self.channels.items()}} if self.channels else {}),
             **({"mcu": asdict(self.mcu)} if self.mcu else {}),
         }
 
@@ -80,6 +81,13 @@ class Circuit(Netlist):
 
     def bus(self, name: str) -> Bus:
         return self.buses.get(name) or self.buses[choose("port", name, self.buses)]
+
+    def channel(self, name: str) -> AnyChannel:
+        if not self.channels:
+            raise DlpemuError(
+                f"the {self.name} board has no channel; a board file adds one with [serial.NAME] or [can.NAME]"
+            )
+        return self.channels.get(name) or self.channels[choose("channel", name, self.channels)]
 
     def port(self, name: str) -> Bus:
         bus = self.bus(name)
@@ -205,6 +213,7 @@ class Circuit(Netlist):
         if not all("RULES" in vars(type(chip)) for chip in self.chips.values()):
             return None
         listed = [chip.RULES for chip in self.chips.values()] + ([mcu.RULES] if self.mcu else [])
+        listed += [channel.RULES for channel in self.channels.values()]
         kinds = {rule: NOTICE for rules in listed for rule in rules.notices}
         kinds |= {rule: WARNING for rules in listed for rule in rules.warnings}
         # Last, for `checksum` is one chip's notice and another's violation.
@@ -219,6 +228,8 @@ class Circuit(Netlist):
                 chip.end_of_program()
         finally:
             self.findings.waived = ()
+        for channel in self.channels.values():
+            channel.end_of_program()
 
     def close(self) -> None:
         if self.store:

@@ -14,8 +14,16 @@ from dlpemu.emulator.core import events
 from dlpemu.emulator.core.events import Action, Event, I2cTransfer, Restore
 from dlpemu.protocols.link import Message
 
-_EVENTS = (events.SpiFrame, events.Ad3Packet, I2cTransfer, events.SignalChange, events.Found)
-_ACTIONS = (events.SetSignal, events.InjectFault, events.ClearFault, events.BenchCommand, Restore)
+_EVENTS = (
+    events.SpiFrame,
+    events.Ad3Packet,
+    I2cTransfer,
+    events.SignalChange,
+    events.Found,
+    events.SerialData,
+    events.CanTraffic,
+)
+_ACTIONS = (events.SetSignal, events.InjectFault, events.ClearFault, events.BenchCommand, events.Repeat, Restore)
 _BY_TYPE: dict[str, type[Event]] = {kind.TYPE: kind for kind in _EVENTS}
 _BY_CALL: dict[str, type[Event]] = {kind.CALL: kind for kind in _ACTIONS}
 _BYTES_FIELDS: dict[type[Event], list[str]] = {

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 from msgspec import Struct
 
 from dlpemu.common.values import Value
+from dlpemu.protocols.can import CanFrame
 from dlpemu.protocols.link import Message
 
 
@@ -70,6 +71,41 @@ class I2cTransfer(Transaction, frozen=True):
     late: tuple[tuple[int, int], ...] = ()  # each byte that followed a pause: its number, and when it ended
 
 
+class ChannelTraffic(Event, frozen=True):
+    """What has crossed a serial line or a CAN bus, or what a fault has kept from crossing."""
+
+    channel: str
+    start: int
+    who: str  # sent it: "host" or "bench"
+    data: bytes
+    fault: tuple[str, ...]  # those that hit it
+
+    @property
+    def is_lost(self) -> bool:
+        return "lost" in self.fault or "silent" in self.fault
+
+
+class SerialData(ChannelTraffic, frozen=True):
+    """Bytes that followed each other from `start` on."""
+
+    TYPE = "serial"
+
+
+class CanTraffic(ChannelTraffic, frozen=True):
+    TYPE = "can"
+
+    id: int
+    extended: bool = False
+    fd: bool = False
+    brs: bool = False
+    remote: bool = False
+    repeat: bool = False  # its sender sent just the same less than a second ago
+
+    @property
+    def frame(self) -> CanFrame:
+        return CanFrame(self.id, self.data, self.extended, self.fd, self.brs, self.remote)
+
+
 class Slope(Struct, frozen=True):
     """Where a ramp ends."""
 
@@ -126,6 +162,17 @@ class ClearFault(Action, frozen=True):
     CALL = "clear"
 
     fault: str  # empty for all
+
+
+class Repeat(Action, frozen=True):
+    """The bench began to repeat a CAN message or, with an `every` of 0, stopped."""
+
+    CALL = "repeat"
+
+    channel: str
+    id: int
+    extended: bool
+    every: int
 
 
 class BenchCommand(Action, frozen=True):

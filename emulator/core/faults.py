@@ -4,17 +4,26 @@ from collections.abc import Mapping
 from typing import Any
 
 from dlpemu.common.errors import DlpemuError, choose, quote
-from dlpemu.common.values import Value, parse_integer, parse_level, to_quantity
+from dlpemu.common.values import Value, parse_duration, parse_integer, parse_level, to_quantity
 from dlpemu.emulator.core.bus import Bus
 from dlpemu.emulator.core.bus_faults import KINDS
+from dlpemu.emulator.core.channels.channel import FAULTS
 from dlpemu.emulator.core.events import ClearFault, InjectFault
-from dlpemu.emulator.core.netlist import Netlist
+from dlpemu.emulator.core.netlist import AnyChannel, Netlist
 from dlpemu.emulator.core.saved import Saved
 
 _DEFAULTS = {"nth": 0, "rate": 1.0, "seed": 0, "byte": 1, "bit": -1, "level": 1, "seen": 0}
 _LIMITS = {"nth": (1, 1 << 32), "seed": (0, 1 << 64), "byte": (0, 1 << 24), "bit": (0, 7)}
 _WHEN = ("once", "nth", "rate", "seed")
-_OPTIONS = {"flip": ("byte", "bit"), "flip_reply": ("byte", "bit"), "cut": ("byte",), "stuck": ("level",), "nak": ()}
+_OPTIONS: dict[str, tuple[str, ...]] = {
+    "flip": ("byte", "bit"),
+    "flip_reply": ("byte", "bit"),
+    "cut": ("byte",),
+    "stuck": ("level",),
+    "nak": (),
+}
+_OPTIONS |= {"lost": (), "late": ("delay",), "corrupted": ("byte", "bit")}
+_USUAL_DELAY = "100ms"
 
 
 class Faults(Saved):
@@ -24,14 +33,14 @@ class Faults(Saved):
     def report(self) -> list[dict[str, Any]]:
         causes = self._circuit.causes.items()
         chips = [(name, doc, signal.forced == value) for name, (doc, signal, value) in causes]
-        buses = [(name, KINDS[kind], kind in bus.faults) for name, (bus, kind) in self._on_buses().items()]
+        buses = [(name, (KINDS | FAULTS)[kind], kind in bus.faults) for name, (bus, kind) in self._on_buses().items()]
         return [{"name": name, "doc": doc, "active": active} for name, doc, active in chips + buses]
 
     def check(self, fault: str, options: Mapping[str, Value]) -> tuple[str, dict[str, Any]]:
         """The fault's proper name, and its options as numbers."""
         on_buses = self._on_buses()
         name = choose("fault", fault, [*self._circuit.causes, *on_buses])
-        if name in on_buses:
+        if name in on_buses and on_buses[name][1] in _OPTIONS:
             return name, _parse(options, (*_WHEN, *_OPTIONS[on_buses[name][1]]))
         if options:
             raise DlpemuError(f"{name} takes no options: it lasts until it is cleared")
@@ -46,7 +55,7 @@ class Faults(Saved):
             signal.force(value)
         else:
             bus, kind = self._on_buses()[name]
-            bus.faults[kind] = _DEFAULTS | parsed
+            bus.faults[kind] = _defaults(kind) | parsed
         self._take_effect()
         return name
 
@@ -69,35 +78,45 @@ class Faults(Saved):
 
     def save(self) -> dict[str, Any]:
         armed = {name: dict(bus.faults[kind]) for name, (bus, kind) in self._on_buses().items() if kind in bus.faults}
-        struck = {bus.name: {"struck_at": bus.struck_at} for bus in self._circuit.buses.values() if bus.struck_at >= 0}
+        struck = {bus.name: {"struck_at": bus.struck_at} for bus in self._carriers().values() if bus.struck_at >= 0}
         return armed | struck | {name: {"cleared": time} for name, time in self._circuit.injected.items()}
 
     def load(self, state: dict[str, Any]) -> None:
         circuit = self._circuit
         circuit.injected.clear()
-        for bus in circuit.buses.values():
+        for bus in self._carriers().values():
             bus.faults.clear()
             bus.struck_at = -1
         for name, fault in state.items():
             if name in circuit.causes:
                 circuit.injected[name] = None if fault["cleared"] is None else int(fault["cleared"])
-            elif name in circuit.buses:
-                circuit.buses[name].struck_at = int(fault["struck_at"])
+            elif name in self._carriers():
+                self._carriers()[name].struck_at = int(fault["struck_at"])
             else:
                 bus, kind = self._on_buses()[name]
-                bus.faults[kind] = {key: type(default)(fault[key]) for key, default in _DEFAULTS.items()}
+                bus.faults[kind] = {key: type(default)(fault[key]) for key, default in _defaults(kind).items()}
 
-    def _on_buses(self) -> dict[str, tuple[Bus, str]]:
-        faults = {}
+    def _carriers(self) -> dict[str, Bus | AnyChannel]:
+        return {**self._circuit.buses, **self._circuit.channels}
+
+    def _on_buses(self) -> dict[str, tuple[Bus | AnyChannel, str]]:
+        """Return the faults of buses and channels by name, each with its place and its kind."""
+        faults: dict[str, tuple[Bus | AnyChannel, str]] = {}
         for bus in (bus for name, bus in self._circuit.buses.items() if name == bus.name):
             for kind in KINDS:
                 if kind != "nak" or bus.kind == "i2c":
                     faults[f"{bus.name}.{kind}"] = (bus, kind)
+        for name, channel in self._circuit.channels.items():
+            faults |= {f"{name}.{kind}": (channel, kind) for kind in FAULTS}
         return faults
 
     def _take_effect(self) -> None:
         self._circuit.wake_pollers()
         self._circuit.clock.flush()
+
+
+def _defaults(kind: str) -> dict[str, Any]:
+    return _DEFAULTS | {"delay": _USUAL_DELAY} if kind == "late" else _DEFAULTS
 
 
 def _parse(options: Mapping[str, Value], known: tuple[str, ...]) -> dict[str, Any]:
@@ -106,6 +125,9 @@ def _parse(options: Mapping[str, Value], known: tuple[str, ...]) -> dict[str, An
         name = choose("fault option", given, known)
         if name == "rate":
             parsed[name] = _parse_rate(value)
+        elif name == "delay":
+            parse_duration(value)
+            parsed[name] = value if isinstance(value, str) else f"{value}s"  # as text, which a replay parses again
         elif name in _LIMITS:
             parsed[name] = parse_integer(value, name, *_LIMITS[name])
         else:

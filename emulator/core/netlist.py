@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from dlpemu.emulator.core.bus import Bus
+from dlpemu.emulator.core.channels.channel import Channel
 from dlpemu.emulator.core.hub import Hub
 from dlpemu.emulator.core.outlet import Outlet
 from dlpemu.emulator.core.saved import Saved
@@ -11,6 +12,8 @@ from dlpemu.emulator.core.signals import Signal
 
 if TYPE_CHECKING:  # SQLite loads only for a board with a state folder
     from dlpemu.emulator.core.store import Store
+
+AnyChannel = Channel[Any]
 
 
 class Cause(NamedTuple):
@@ -28,6 +31,7 @@ class Netlist(Hub):
         self.signals: dict[str, Signal[Any]] = {}  # by lower-case name
         self.aliases: dict[str, Signal[Any]] = {}
         self.buses: dict[str, Bus] = {}  # two names share a bus where the board joins them
+        self.channels: dict[str, AnyChannel] = {}
         self.outlets: dict[str, Outlet] = {}
         self.causes: dict[str, Cause] = {}
         self.injected: dict[str, int | None] = {}  # the chip faults so far, each with the time when it was cleared

@@ -1,0 +1,76 @@
+"""Reading a DBC file, with cantools."""
+
+import logging
+import re
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from dlpemu.common.errors import DlpemuError
+from dlpemu.common.files import MIB, read_text
+from dlpemu.common.tables import Located
+from dlpemu.protocols.can import LENGTHS, MAX_EXTENDED_ID
+from dlpemu.protocols.dbc import CanMessage, CanSignal, Database
+
+MAX_SIZE = 8 * MIB
+
+
+def read_dbc(path: Path) -> Database:
+    return _parse(read_text(path, MAX_SIZE), str(path))
+
+
+@lru_cache(8)  # each run of a campaign loads its board anew
+def _parse(text: str, origin: str) -> Database:
+    try:
+        import cantools
+    except ImportError:
+        raise DlpemuError("a DBC file needs cantools: pip install 'dlpemu[can]'") from None
+    logging.getLogger("cantools").setLevel(logging.ERROR)  # it warns of each message that a file gives twice
+    database = cantools.database.can.Database(strict=False)  # real files have signals that overlap
+    try:
+        database.add_dbc_string(text)
+    except Exception as error:  # what is well formed but senseless raises any kind
+        line = re.search(r"at line (\d+), column (\d+)", str(error))
+        cause = f"not valid DBC, at column {line[2]}" if line else f"not valid DBC: {str(error)[:100]!r}"
+        raise Located(f"{origin}:{line[1]}: {cause}" if line else f"{origin}: {cause}") from None
+    # What is longer than a frame belongs to a transport protocol, such as J1939's.
+    messages = [each for each in database.messages if each.length <= LENGTHS[-1] and each.frame_id <= MAX_EXTENDED_ID]
+    if not messages:
+        raise Located(f"{origin}: this DBC file has no message")
+    return Database(_message(message) for message in messages)
+
+
+def _message(message: Any) -> CanMessage:
+    length = next(size for size in LENGTHS if size >= message.length)
+    signals = [_signal(signal, length) for signal in message.signals]
+    # Real files have signals that lie outside their message, and no frame can carry those.
+    left = [signal for signal in signals if signal.scale and 0 <= signal.shift <= 8 * length - signal.bits]
+    ordered: list[CanSignal] = []
+    while ready := [each for each in left if each.multiplexer in ("", *(known.name for known in ordered))]:
+        ordered += ready
+        left = [each for each in left if each not in ready]
+    fd = message.is_fd or length > 8
+    return CanMessage(message.name, message.frame_id, length, tuple(ordered), message.is_extended_frame, fd)
+
+
+def _signal(signal: Any, length: int) -> CanSignal:
+    big_endian = signal.byte_order == "big_endian"
+    byte, bit = divmod(signal.start, 8)  # a big-endian signal starts at its top bit
+    has_limits = None not in (signal.minimum, signal.maximum) and signal.minimum < signal.maximum
+    labels = {re.sub(r"\s+", "_", str(label).strip()): code for code, label in reversed((signal.choices or {}).items())}
+    return CanSignal(
+        name=signal.name,
+        shift=8 * (length - 1 - byte) + bit - (signal.length - 1) if big_endian else signal.start,
+        bits=signal.length,
+        big_endian=big_endian,
+        signed=signal.is_signed,
+        is_float=signal.is_float and signal.length in (32, 64),
+        scale=signal.scale,
+        offset=signal.offset,
+        limits=(signal.minimum, signal.maximum) if has_limits else None,
+        unit=(signal.unit or "").strip(),
+        labels={label: code for label, code in reversed(labels.items()) if label},
+        initial=signal.raw_initial or 0,
+        multiplexer=signal.multiplexer_signal if signal.multiplexer_signal and signal.multiplexer_ids else "",
+        pages=tuple(signal.multiplexer_ids or ()),
+    )
