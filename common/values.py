@@ -7,6 +7,8 @@ from typing import Any
 from dlpemu.common.errors import DlpemuError, quote
 
 CORNERS = MIN, TYPICAL, MAX = ("min", "typical", "max")  # of the ranges in the data sheets
+PACES = {"fast": 0.25, "slow": 4.0}  # corners that multiply the controllers' assumed start-up and command times
+EVERY_CORNER = (*CORNERS, *PACES)
 Value = int | float | str
 Report = dict[str, Any]  # plain JSON: the answer to a call, or what `--json` prints
 

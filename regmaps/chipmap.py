@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
-from dlpemu.common.values import MAX, MIN, SECOND, TYPICAL
+from dlpemu.common.values import MAX, MIN, PACES, SECOND, TYPICAL
 from dlpemu.regmaps.commands import Command, CommandSet, ErrorCode
 from dlpemu.regmaps.figures import Figure
 from dlpemu.regmaps.frames import Frame
@@ -36,6 +36,7 @@ class ChipMap:
     sections: Mapping[str, Section] = field(default_factory=dict)  # by the register that holds each one's checksum
     password: Password = Password(0)  # noqa: RUF009
     corner: str = TYPICAL
+    paced: tuple[str, ...] = ()  # the times that the corners fast and slow change, for as long as they are assumed
     controller: CommandSet | None = None  # for a chip that `cmd` can talk to
     error_reads: tuple[str, ...] = ()  # the registers and commands by which a host learns what has gone wrong
     overlay_tables: tuple[str, ...] = ()  # besides the times and thresholds that every chip has
@@ -52,6 +53,8 @@ class ChipMap:
         """A time or threshold in its unit. Whatever acts on one fetches it here, or through the three below."""
         figure = self.figures[name]
         corner = self.changes.get("corner") if figure.unit == "s" else self.corner
+        if corner in PACES and name in self.paced and figure.source.kind == "assumed":
+            return figure.value * PACES[corner]
         if corner == MIN and figure.minimum is not None:
             return figure.minimum
         if corner == MAX and figure.maximum is not None:

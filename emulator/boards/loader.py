@@ -8,7 +8,7 @@ from typing import Any
 from dlpemu.common.errors import DlpemuError, choose, quote
 from dlpemu.common.files import Overlays, PathName
 from dlpemu.common.tables import Table
-from dlpemu.common.values import CORNERS, TYPICAL
+from dlpemu.common.values import EVERY_CORNER, TYPICAL
 from dlpemu.emulator.boards.battery import Battery
 from dlpemu.emulator.boards.bench import add_bench
 from dlpemu.emulator.boards.files import DEFAULT_BOARD, read_board
@@ -46,7 +46,7 @@ def load_board(
         with table.at("overlay"):
             overlays += catalog.read_overlays([Path(table.origin).parent / name for name in table.texts("overlay")])
     overlays += catalog.read_overlays(overlay)
-    circuit = Circuit(Path(board).stem.lower(), corner=choose("corner", corner, CORNERS))
+    circuit = Circuit(Path(board).stem.lower(), corner=choose("corner", corner, EVERY_CORNER))
     if state is not None:
         from dlpemu.emulator.core.store import Store
 
@@ -75,7 +75,7 @@ def rebuild_board(definition: Mapping[str, Any]) -> Circuit:
     if not boards:
         raise DlpemuError("the trace's board is damaged")
     circuit = Circuit(
-        str(definition.get("name")), corner=choose("corner", str(definition.get("corner", TYPICAL)), CORNERS)
+        str(definition.get("name")), corner=choose("corner", str(definition.get("corner", TYPICAL)), EVERY_CORNER)
     )
     _assemble(circuit, boards, overlays, own_chips=False)
     return circuit

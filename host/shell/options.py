@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from dlpemu.common.values import CORNERS, TYPICAL, printable
+from dlpemu.common.values import EVERY_CORNER, TYPICAL, printable
 from dlpemu.host.client.board import DEFAULT_ADDRESS, connect
 
 Decorated = Callable[..., Any]
@@ -20,9 +20,9 @@ connect_option = click.option("--connect", "address", metavar="HOST:PORT", help=
 overlay_option = click.option("--overlay", type=PATH, multiple=True, metavar="FILE", help="Correct the chips' maps.")
 corner_option = click.option(
     "--corner",
-    type=click.Choice(CORNERS, case_sensitive=False),
+    type=click.Choice(EVERY_CORNER, case_sensitive=False),
     default=TYPICAL,
-    help="Take every range in the data sheets at this end.",
+    help="The data sheets' ranges at this end, or the controllers' assumed times at a quarter or four times.",
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 

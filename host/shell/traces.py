@@ -11,7 +11,7 @@ import click
 
 from dlpemu.common.errors import DlpemuError, reason
 from dlpemu.common.files import read_json
-from dlpemu.common.values import CORNERS, TYPICAL, Report, parse_duration
+from dlpemu.common.values import EVERY_CORNER, TYPICAL, Report, parse_duration
 from dlpemu.host.client.board import Board
 from dlpemu.host.shell import captures, show
 from dlpemu.host.shell.options import PATH, Decorated, json_option, overlay_option, reports, with_board
@@ -166,7 +166,7 @@ def _show_replay(report: Report) -> None:
 @click.argument("file", type=PATH)
 @click.option("--board", help="Use this board instead of the one that a trace brings.")
 @overlay_option
-@click.option("--corner", type=click.Choice(CORNERS, case_sensitive=False), help="Else the trace's, or typical.")
+@click.option("--corner", type=click.Choice(EVERY_CORNER, case_sensitive=False), help="Else the trace's, or typical.")
 @click.option("--snapshot", "start", type=PATH, metavar="FILE", help="Start from this state.")
 @captures.reading_options
 @reports(_show_replay, failed=lambda report: not report["identical"])

@@ -152,6 +152,7 @@ def chip_map() -> ChipMap:
             "unknown_writes": ("refuse", "acknowledge"),
         },
         figures=FIGURES,
+        paced=("command", "boot", "main_start", "system_reset", "self_test", "dmd_rail", "first_frame", "power_down"),
         controller=_COMMAND_SET,
         error_reads=("read_error_history",),
         overlay_tables=(*COMMAND_TABLES, "errors"),

@@ -6,7 +6,7 @@ import re
 import pytest
 
 from dlpemu.common.errors import DlpemuError
-from dlpemu.host import open_board
+from dlpemu.host import Dlpc230, open_board
 from dlpemu.host.drivers.transport import board_maps
 from dlpemu.host.panel.excerpts import Excerpts
 from dlpemu.host.panel.recording import Recording
@@ -139,3 +139,29 @@ def test_a_scenario_fails_at_the_crossing_or_is_refused(write, line, said):
     done = shell("test", write("bad.scenario", f"board pmic\n{line}\n"))
     assert done.returncode
     assert said in done.stdout + done.stderr
+
+
+def start_up_seconds(board):
+    board.set("tps99000.PROJ_ON", 1)
+    board.wait("dlpc230.RESETZ", 1, "1s")
+    start = board.time
+    board.wait("dlpc230.state", "STANDBY", "2s")
+    return board.time - start
+
+
+@pytest.mark.parametrize(("corner", "factor"), [("fast", 0.25), ("typical", 1), ("slow", 4)])
+def test_a_pace_multiplies_the_controllers_assumed_times_and_it_still_works(make_board, corner, factor):
+    board = make_board("hud", corner=corner, cold=True)
+    assert start_up_seconds(board) == pytest.approx(0.17 * factor)
+    controller = Dlpc230(board.spi("dlpc230.spi"))
+    for mode in ("display", "standby", "display"):
+        controller.write("operating_mode", mode=mode)
+    controller.write("system_reset")
+    board.advance("1s")
+    assert (controller.errors(), board.violations()) == ([], [])
+
+
+def test_a_pace_leaves_a_time_that_an_overlay_gives(make_board, tmp_path):
+    (tmp_path / "ti.toml").write_text('version = 1\n[dlpc230.times]\nmain_start = "100 ms"\n')
+    board = make_board("hud", corner="slow", cold=True, overlay=tmp_path / "ti.toml")
+    assert start_up_seconds(board) == pytest.approx(4 * 0.02 + 0.1)
