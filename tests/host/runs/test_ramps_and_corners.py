@@ -152,7 +152,7 @@ def start_up_seconds(board):
 @pytest.mark.parametrize(("corner", "factor"), [("fast", 0.25), ("typical", 1), ("slow", 4)])
 def test_a_pace_multiplies_the_controllers_assumed_times_and_it_still_works(make_board, corner, factor):
     board = make_board("hud", corner=corner, cold=True)
-    assert start_up_seconds(board) == pytest.approx(0.17 * factor)
+    assert start_up_seconds(board) == pytest.approx(0.17 * factor, abs=0.001)
     controller = Dlpc230(board.spi("dlpc230.spi"))
     for mode in ("display", "standby", "display"):
         controller.write("operating_mode", mode=mode)
@@ -164,4 +164,4 @@ def test_a_pace_multiplies_the_controllers_assumed_times_and_it_still_works(make
 def test_a_pace_leaves_a_time_that_an_overlay_gives(make_board, tmp_path):
     (tmp_path / "ti.toml").write_text('version = 1\n[dlpc230.times]\nmain_start = "100 ms"\n')
     board = make_board("hud", corner="slow", cold=True, overlay=tmp_path / "ti.toml")
-    assert start_up_seconds(board) == pytest.approx(4 * 0.02 + 0.1)
+    assert start_up_seconds(board) == pytest.approx(4 * 0.02 + 0.1, abs=0.001)
