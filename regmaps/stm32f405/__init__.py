@@ -5,6 +5,7 @@ Addresses are from the manual's 2.3, clock enables from 7.3 and interrupts from 
 
 from dlpemu.regmaps.mcu import Part, Unit, block
 from dlpemu.regmaps.stm32f405 import registers as r
+from dlpemu.regmaps.stm32f405.timers import TIM
 
 MHZ = 1_000_000
 HSI_HZ, LSI_HZ = 16 * MHZ, 32_000
@@ -20,7 +21,6 @@ SRAM = range(0x2000_0000, 0x2002_0000)
 CCM = range(0x1000_0000, 0x1001_0000)  # which only the CPU can reach
 APB1, APB2 = range(0x4000_0000, 0x4000_8000), range(0x4001_0000, 0x4001_8000)
 PORTS = "ABCDEFGHI"
-WIDE_TIMERS, REPEATING_TIMERS = ("TIM2", "TIM5"), ("TIM1", "TIM8")
 _EXTI_INTERRUPTS = (6, 7, 8, 9, 10, *[23] * 5, *[40] * 6)  # by line
 _STREAM_INTERRUPTS = {1: (11, 12, 13, 14, 15, 16, 17, 47), 2: (56, 57, 58, 59, 60, 68, 69, 70)}
 _DMA_BASES = {1: 0x4002_6000, 2: 0x4002_6400}
@@ -82,15 +82,15 @@ _SDIO = block("", names="POWER CLKCR ARG CMD RESPCMD RESP1 RESP2 RESP3 RESP4 DTI
 _USB = block("", names="GOTGCTL GOTGINT GAHBCFG GUSBCFG GRSTCTL GINTSTS GINTMSK", size=0x40000)
 
 _UNITS = (
-    Unit("TIM2", 0x4000_0000, r.TIM, ("APB1", 0), (28,)),
-    Unit("TIM3", 0x4000_0400, r.TIM, ("APB1", 1), (29,)),
-    Unit("TIM4", 0x4000_0800, r.TIM, ("APB1", 2), (30,)),
-    Unit("TIM5", 0x4000_0C00, r.TIM, ("APB1", 3), (50,)),
-    Unit("TIM6", 0x4000_1000, r.TIM, ("APB1", 4), (54,)),
-    Unit("TIM7", 0x4000_1400, r.TIM, ("APB1", 5), (55,)),
-    Unit("TIM12", 0x4000_1800, r.TIM, ("APB1", 6), (43,)),
-    Unit("TIM13", 0x4000_1C00, r.TIM, ("APB1", 7), (44,)),
-    Unit("TIM14", 0x4000_2000, r.TIM, ("APB1", 8), (45,)),
+    Unit("TIM2", 0x4000_0000, TIM, ("APB1", 0), (28,)),
+    Unit("TIM3", 0x4000_0400, TIM, ("APB1", 1), (29,)),
+    Unit("TIM4", 0x4000_0800, TIM, ("APB1", 2), (30,)),
+    Unit("TIM5", 0x4000_0C00, TIM, ("APB1", 3), (50,)),
+    Unit("TIM6", 0x4000_1000, TIM, ("APB1", 4), (54,)),
+    Unit("TIM7", 0x4000_1400, TIM, ("APB1", 5), (55,)),
+    Unit("TIM12", 0x4000_1800, TIM, ("APB1", 6), (43,)),
+    Unit("TIM13", 0x4000_1C00, TIM, ("APB1", 7), (44,)),
+    Unit("TIM14", 0x4000_2000, TIM, ("APB1", 8), (45,)),
     Unit("RTC", 0x4000_2800, _RTC),
     Unit("WWDG", 0x4000_2C00, block("", names="CR CFR SR"), ("APB1", 11)),
     Unit("IWDG", 0x4000_3000, r.IWDG),
@@ -107,8 +107,8 @@ _UNITS = (
     Unit("CAN2", 0x4000_6800, _CAN, ("APB1", 26)),
     Unit("PWR", 0x4000_7000, r.PWR, ("APB1", 28)),
     Unit("DAC", 0x4000_7400, _DAC, ("APB1", 29)),
-    Unit("TIM1", 0x4001_0000, r.TIM, ("APB2", 0), (25,)),
-    Unit("TIM8", 0x4001_0400, r.TIM, ("APB2", 1), (44,)),
+    Unit("TIM1", 0x4001_0000, TIM, ("APB2", 0), (25, 27)),
+    Unit("TIM8", 0x4001_0400, TIM, ("APB2", 1), (44, 46)),
     Unit("USART1", 0x4001_1000, r.USART, ("APB2", 4), (37,)),
     Unit("USART6", 0x4001_1400, r.USART, ("APB2", 5), (71,)),
     Unit("ADC1", 0x4001_2000, _ADC, ("APB2", 8)),
@@ -119,9 +119,9 @@ _UNITS = (
     Unit("SPI1", 0x4001_3000, r.SPI_BLOCK, ("APB2", 12), (35,)),
     Unit("SYSCFG", 0x4001_3800, r.SYSCFG, ("APB2", 14)),
     Unit("EXTI", 0x4001_3C00, r.EXTI, None, _EXTI_INTERRUPTS),
-    Unit("TIM9", 0x4001_4000, r.TIM, ("APB2", 16), (24,)),
-    Unit("TIM10", 0x4001_4400, r.TIM, ("APB2", 17), (25,)),
-    Unit("TIM11", 0x4001_4800, r.TIM, ("APB2", 18), (26,)),
+    Unit("TIM9", 0x4001_4000, TIM, ("APB2", 16), (24,)),
+    Unit("TIM10", 0x4001_4400, TIM, ("APB2", 17), (25,)),
+    Unit("TIM11", 0x4001_4800, TIM, ("APB2", 18), (26,)),
     *(
         Unit(f"GPIO{port}", 0x4002_0000 + 0x400 * n, r.GPIO, ("AHB1", n), resets=r.GPIO_RESETS.get(port, {}))
         for n, port in enumerate(PORTS)

@@ -16,9 +16,9 @@ def cite(section: str) -> str:
     return f"RM0090 Rev 18 and 22, {section}"
 
 
-_FLASH, _PWR, _RCC, _GPIO, _SYSCFG, _DMA, _EXTI, _TIM, _IWDG, _I2C, _SPI, _USART, _SIGNATURE = (
+_FLASH, _PWR, _RCC, _GPIO, _SYSCFG, _DMA, _EXTI, _IWDG, _I2C, _SPI, _USART, _SIGNATURE = (
     documented(cite(section))
-    for section in ("3.9", "5.4", "7.3", "8.4", "9.2", "10.5", "12.3", "17.4", "21.4", "27.6", "28.5", "30.6", "39.2")
+    for section in ("3.9", "5.4", "7.3", "8.4", "9.2", "10.5", "12.3", "21.4", "27.6", "28.5", "30.6", "39.2")
 )
 _HEADER = observed("ST's CMSIS header, stm32f405xx.h")
 _DWT = observed("Arm's CMSIS header, core_cm4.h; the reset values are assumed")
@@ -135,23 +135,6 @@ USART = block(
     register(0x14, "CR3", _HEADER, ONEBIT=11, CTSIE=10, CTSE=9, RTSE=8, DMAT=7, DMAR=6, SCEN=5, NACK=4, HDSEL=3,
              IRLP=2, IREN=1, EIE=0),
     names="@18 GTPR",
-)
-
-# Every timer is given TIM1's registers. Assumed: TIM6 and TIM7 start with ARR at FFFFh, and so do TIM9 and TIM12,
-# though the manual's map of their registers shows 0.
-TIM = block(
-    "timer",
-    register(0x00, "CR1", _TIM, CKD=(9, 8), ARPE=7, CMS=(6, 5), DIR=4, OPM=3, URS=2, UDIS=1, CEN=0),
-    register(0x04, "CR2", _HEADER, OIS=(14, 8), TI1S=7, MMS=(6, 4), CCDS=3, CCUS=2, CCPC=0),
-    register(0x08, "SMCR", _HEADER, ETP=15, ECE=14, ETPS=(13, 12), ETF=(11, 8), MSM=7, TS=(6, 4), SMS=(2, 0)),
-    register(0x0C, "DIER", _HEADER, OTHER_REQUESTS=(14, 1), UIE=0),
-    register(0x10, "SR", _TIM, UIF=0),
-    register(0x14, "EGR", _TIM, 0, WRITE_ONLY, UG=0),
-    register(0x24, "CNT", _TIM, CNT=_WORD),
-    register(0x28, "PSC", _TIM, PSC=_HALF),
-    register(0x2C, "ARR", _TIM, 0xFFFFFFFF, ARR=_WORD),
-    register(0x30, "RCR", _HEADER, REP=(7, 0)),
-    names="CR1 CR2 SMCR DIER SR EGR CCMR1 CCMR2 CCER CNT PSC ARR RCR CCR1 CCR2 CCR3 CCR4 BDTR DCR DMAR OR",
 )
 
 IWDG = block(

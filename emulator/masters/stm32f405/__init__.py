@@ -39,7 +39,7 @@ class Stm32f405:
             I2C: lambda unit: I2c(soc, unit, ports, requests),
             UART: lambda unit: Usart(soc, unit, ports, requests),
             "dma stream": lambda unit: Stream(soc, unit, dmas[unit.name[:4]], requests, addresses),
-            "timer": lambda unit: Timer(soc, unit),
+            "timer": lambda unit: Timer(soc, unit, ports),
             "watchdog": lambda unit: Watchdog(soc, unit),
             "cycle counter": lambda unit: CycleCounter(soc, unit),
         }

@@ -22,6 +22,8 @@ class Port(Peripheral):
         super().__init__(soc, unit)
         self._exti, self._letter = exti, unit.name[-1]
         self.listeners: list[Callable[[], None]] = []  # told when an output may have changed
+        self.function_listeners: list[Callable[[], None]] = []  # told when a pin may have another function
+        self._offers: dict[tuple[int, int], int] = {}  # the levels of timers' outputs, by pin and alternate function
         # Each of these has a bit for each pin.
         self.outputs = self.alternates = self.driven_low = self._analog = self._pulled_up = 0
         self._wired = self._on_board = self._driving = self._driven = 0
@@ -31,8 +33,8 @@ class Port(Peripheral):
             self._on_board |= soc.wires.watch(name, partial(self._on_change, number)) << number
         self._resting = self._on_board
         self._drivable = {number for number, name in self._signals.items() if soc.wires.can_drive(name)}
-        self.on_write("MODER", self._configure)
-        self.on_write("PUPDR", self._configure)
+        for name in ("MODER", "PUPDR", "AFRL", "AFRH"):
+            self.on_write(name, self._configure)
         self.on_write("ODR", lambda _: self._drive())
         self.on_write("BSRR", self._write_bsrr)
 
@@ -44,9 +46,24 @@ class Port(Peripheral):
         functions = self.regs["AFRH"] << 32 | self.regs["AFRL"]
         return (functions >> 4 * number) & 0xF if self.alternates >> number & 1 else None
 
+    def signal_on(self, number: int) -> str:
+        """Name the board's signal that a pin is wired to, if any."""
+        return self._signals.get(number, "")
+
+    def offer(self, number: int, function: int, level: int | None) -> None:
+        """Set a peripheral's output, which the pin shows while it has that function. None lets go."""
+        if level != self._offers.get((number, function)):
+            if level is None:
+                del self._offers[number, function]
+            else:
+                self._offers[number, function] = level
+            self._drive()
+
     def _configure(self, _: int) -> None:
         self.outputs, self.alternates = self._pins_with("MODER", _OUTPUT), self._pins_with("MODER", _ALTERNATE)
         self._analog, self._pulled_up = self._pins_with("MODER", _ANALOG), self._pins_with("PUPDR", _PULL_UP)
+        for listener in self.function_listeners:
+            listener()
         self._drive()
 
     def _pins_with(self, register: str, setting: int) -> int:
@@ -63,6 +80,10 @@ class Port(Peripheral):
         for listener in self.listeners:
             listener()
         driving, driven = self.outputs & self._wired, levels & self._wired
+        for (number, function), level in self._offers.items():
+            if self.function_of(number) == function:
+                driving |= 1 << number
+                driven |= level << number
         if changed := (driving ^ self._driving) | (driven ^ self._driven):
             self._driving, self._driven = driving, driven
             for number in self._signals:
@@ -92,11 +113,16 @@ class Port(Peripheral):
             self._exti.on_edges(PORTS.index(self._letter), changed, levels)
 
 
+def find_pins(ports: Mapping[str, Port], names: str) -> list[tuple[Port, int]]:
+    """Give the port and the number of each pin in a list such as "PA5 PB3"."""
+    return [(ports[f"GPIO{name[1]}"], int(name[2:])) for name in names.split()]
+
+
 def check_pins(peripheral: Peripheral, ports: Mapping[str, Port], *signals: str) -> None:
     """Warn of a signal that is on no pin. A board file does not say which pins carry a bus, so any will do."""
     for signal in (f"{peripheral.name}_{name}" for name in signals):
         function, pins = PIN_FUNCTIONS[signal]
-        if not any(ports[f"GPIO{pin[1]}"].function_of(int(pin[2:])) == function for pin in pins.split()):
+        if not any(port.function_of(number) == function for port, number in find_pins(ports, pins)):
             advice = f"set {' or '.join(pins.split())} to AF{function}"
             message = f"{signal} is on no pin, so a real part would send nothing; {advice}"
             peripheral.soc.warning("pin-function", message, f"{DATA_SHEET}, table 9")
