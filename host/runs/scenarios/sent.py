@@ -7,6 +7,7 @@ What has met one step is used up, so two like steps need two commands, and steps
 from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from dlpemu.common.errors import DlpemuError, fold, quote, unknown
 from dlpemu.common.values import parse_bytes, show_bytes, show_time
@@ -19,7 +20,7 @@ from dlpemu.protocols.decoding import Call, Parser, Request, Write, parser_for
 from dlpemu.regmaps.commands import find_command, parse_fields
 from dlpemu.regmaps.registers import Item
 
-_KEPT = 256  # matches that wait for their step; a step under way takes each as it comes
+_MOST_KEPT = 100_000  # transactions that wait for a step to look at them
 _WHOLE = -1  # every bit
 
 
@@ -31,21 +32,35 @@ class Heard:
     used: int = 0  # the bits that have met a step: one write can set the fields of several steps
 
 
+class Batch(NamedTuple):
+    """What one transaction held."""
+
+    source: str  # the chip that it went to
+    heard: list[Heard]
+
+
 Match = list[tuple[Heard, int]]  # with the bits of each that the step asks about
 
 
 class Listener:
-    """Hands the host's requests to the conditions that wait for them."""
+    """Keeps what the host has sent for as long as a step may count it.
+
+    Only the step under way looks at it, so the work does not grow with the number of steps.
+    """
 
     def __init__(self, circuit: Circuit) -> None:
         self._circuit = circuit
-        self._parsers: dict[str, Parser] = {}  # these two are by chip
-        self._conditions: dict[str, list[Sent]] = {}
+        self._parsers: dict[str, Parser] = {}  # by chip
+        self._recent: deque[Batch] = deque()  # their numbers follow each other
+        self._older: dict[tuple[str, object], Heard] = {}  # the last of each kind, to explain a failure with
         self._transactions = 0
-        self.since, self.first_transaction = circuit.clock.now, 0  # what came before either does not count
+        self.active: Sent | None = None
+        self.keeps_all = False  # whether a later step may count from before this instant
+        self.since = circuit.clock.now  # what came before this time does not count
+        self.first_transaction = 0  # nor does what came before this one
 
     def condition(self, words: Sequence[str]) -> "Sent":
-        """`words` are CHIP COMMAND [FIELD=VALUE...], or the same with a register or a field."""
+        """Read CHIP COMMAND [FIELD=VALUE...], or the same with a register or a field."""
         chip_name, _, name = words[0].partition(".")
         chip, words = self._circuit.chip(chip_name), [name, *words[1:]] if name else words[1:]
         parser = self._parsers.get(chip.name) or parser_for(chip.type, chip.map)
@@ -55,26 +70,41 @@ class Listener:
             raise DlpemuError(f"name the command or register that is sent to {chip.name}")
         if not self._is_reachable(chip):
             raise DlpemuError(f"no host can reach {chip.name} on this board")
-        is_command = not chip.map.registers or fold(words[0]) in chip.map.commands
-        condition = (SentCommand if is_command else SentWrite)(self, chip, words)
         self._parsers[chip.name] = parser
-        self._conditions.setdefault(chip.name, []).append(condition)
-        return condition
+        is_command = not chip.map.registers or fold(words[0]) in chip.map.commands
+        return (SentCommand if is_command else SentWrite)(self, chip, words)
 
     def hear(self, event: Transaction) -> None:
-        matched = False
+        if not self._parsers:
+            return
         for chip, sent in self._frames(event):
-            if sent and (conditions := self._conditions.get(chip)):
+            if sent and chip in self._parsers and (requests := self._parsers[chip].request(sent).requests):
                 self._transactions += 1
-                requests = self._parsers[chip].request(sent).requests
-                heard = [Heard(request, event.time, self._transactions) for request in requests]
-                for condition in conditions:
-                    matched |= condition.offer(heard)
-        if matched and isinstance(bus := self._circuit.buses[event.port], SpiBus) and bus.owner is None:
+                self._recent.append(Batch(chip, [Heard(each, event.time, self._transactions) for each in requests]))
+        is_met = self.active is not None and self.active.holds()
+        self._retire(self.since if self.keeps_all else event.time)
+        if is_met and isinstance(bus := self._circuit.buses[event.port], SpiBus) and bus.owner is None:
             self._circuit.clock.flush()  # a read that took the bus's shortcut wakes no observer
 
-    def drop(self, condition: "Sent") -> None:
-        self._conditions[condition.chip.name].remove(condition)
+    def older(self, source: str) -> list[Heard]:
+        """Return the last of each kind that can no longer count, in their order."""
+        self._retire(self.since)
+        return sorted((heard for key, heard in self._older.items() if key[0] == source), key=lambda h: h.transaction)
+
+    def after(self, transaction: int) -> Iterator[Batch]:
+        first = self._transactions - len(self._recent) + 1
+        return (self._recent[index] for index in range(max(0, transaction + 1 - first), len(self._recent)))
+
+    def _retire(self, before: int) -> None:
+        recent = self._recent
+        while recent:
+            source, heard = recent[0]
+            if heard[0].time >= before and heard[0].transaction >= self.first_transaction and len(recent) < _MOST_KEPT:
+                return
+            recent.popleft()
+            for each in heard:
+                kind = each.request.command.name if isinstance(each.request, Call) else each.request.address
+                self._older[source, kind] = each
 
     def _frames(self, event: Transaction) -> Iterator[tuple[str, bytes]]:
         if isinstance(event, SpiFrame):
@@ -90,28 +120,32 @@ class Listener:
 
 
 class Sent:
+    """A step's condition. It begins to listen when it is first asked."""
+
     def __init__(self, listener: Listener, chip: Chip) -> None:
-        self._listener, self.chip = listener, chip
-        self._matches: deque[Match] = deque(maxlen=_KEPT)
+        self._listener = listener
+        self.chip = chip
         self._last: Heard | None = None  # with any values
+        self._seen_up_to = 0  # a transaction's number
         self._is_met = False
 
-    def offer(self, heard: list[Heard]) -> bool:
-        """Take one transaction's requests. Returns whether they match."""
-        match = self._match(heard)
-        if match:
-            self._matches.append(match)
-        return bool(match)
-
     def holds(self) -> bool:
-        while self._matches and not self._is_met:
-            match = self._matches.popleft()
-            if not any(self._why_not(heard, bits) for heard, bits in match):
+        listener = self._listener
+        if self._is_met:
+            return True
+        if listener.active is not self:
+            listener.active = self
+            for heard in listener.older(self.chip.name):
+                self._match([heard])
+        for batch in listener.after(self._seen_up_to):
+            self._seen_up_to = batch.heard[0].transaction
+            match = self._match(batch.heard) if batch.source == self.chip.name else []
+            if match and not any(self._why_not(heard, bits) for heard, bits in match):
                 for heard, bits in match:
                     heard.used |= bits
-                self._listener.first_transaction = max(heard.transaction for heard, _ in match)
-                self._listener.drop(self)
-                self._is_met = True
+                listener.first_transaction = self._seen_up_to
+                listener.active, self._is_met = None, True
+                break
         return self._is_met
 
     def actual(self) -> str:
