@@ -4,6 +4,7 @@ import codecs
 import json
 import os
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -98,6 +99,18 @@ def write_whole(path: Path, content: str | bytes) -> None:
             scratch.unlink(missing_ok=True)
     except OSError as error:
         raise DlpemuError(f"cannot write {path}: {reason(error)}") from None
+
+
+def remove_stale(path: Path) -> None:
+    """Remove an earlier result, or empty it if its folder is closed to us or it is behind a link."""
+    if not path.is_file() or path.parent in (Path("/dev"), Path("/dev/fd")):  # the latter stand for our own streams
+        return
+    with suppress(OSError):
+        if not path.is_symlink():
+            path.unlink()
+            return
+    with suppress(OSError):
+        os.truncate(path, 0)
 
 
 def check_version(version: object, supported: int, what: str) -> None:

@@ -72,6 +72,7 @@ class Master:
 
     def finish(self) -> None:
         if not self.internal:
+            self.bus.hub.host_uses += 1
             if self.bus.driver:  # the host may have changed a part that the driver polls
                 self.bus.hub.wake_pollers()
             clock = self.clock

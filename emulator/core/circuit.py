@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from dlpemu.common.errors import DlpemuError, choose, quote, unknown
 from dlpemu.common.values import TYPICAL, Value
-from dlpemu.emulator.core import mcu
+from dlpemu.emulator.core import host, mcu
 from dlpemu.emulator.core.bus import Bus
 from dlpemu.emulator.core.chip import Chip
 from dlpemu.emulator.core.events import SetSignal
@@ -150,6 +150,7 @@ class Circuit(Netlist):
         """Set an input, or force a rail or a wired input until it is set to `auto`. `over` makes it a ramp."""
         signal = self.signal(name)
         level = self.check_set(signal, value, over)
+        self.host_uses += by_host
         who = "host" if by_host else ""
         self.emit(SetSignal(self.clock.now, signal.name, RELEASE if level is None else level, who, over))
         ramp = Ramp(self.clock.now, signal.value, self.clock.now + over, level)
@@ -212,7 +213,7 @@ class Circuit(Netlist):
         """Every rule that this board can raise, with its kind. None if a user's own chip does not list its rules."""
         if not all("RULES" in vars(type(chip)) for chip in self.chips.values()):
             return None
-        listed = [chip.RULES for chip in self.chips.values()] + ([mcu.RULES] if self.mcu else [])
+        listed = [host.RULES, *(chip.RULES for chip in self.chips.values())] + ([mcu.RULES] if self.mcu else [])
         listed += [channel.RULES for channel in self.channels.values()]
         kinds = {rule: NOTICE for rules in listed for rule in rules.notices}
         kinds |= {rule: WARNING for rules in listed for rule in rules.warnings}

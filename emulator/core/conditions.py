@@ -33,6 +33,7 @@ class Condition:
         self.text, self._compare = f"{name} {comparison} {value}", COMPARISONS[comparison]
         found = circuit.find(name)
         self._clock, self._signal = circuit.clock, found if isinstance(found, Signal) else None
+        self.subject = found.name if isinstance(found, Signal) else name.lower()
         self._read: Callable[[], Any]
         if isinstance(found, Signal):
             if found.kind == STATE and comparison not in ("==", "!="):

@@ -12,6 +12,7 @@ class Hub:
         self.clock = Clock()
         self.findings = Findings(lambda: self.clock.now, self._announce)
         self.taps: list[Callable[[Event], None]] = []  # with none, nothing is recorded and nothing costs
+        self.host_uses = 0  # counts each time that a host uses a bus, a pin or a channel
         self.sleeping_pollers: list[Callable[[], None]] = []
         self.ramping: set[str] = set()  # the names of the signals that are on a ramp
         self.restore_listeners: list[Callable[[], None]] = []  # a restored snapshot tells no signal's watchers

@@ -12,7 +12,7 @@ from dlpemu.emulator.core.chip import Chip
 from dlpemu.emulator.core.circuit import Circuit
 from dlpemu.emulator.core.findings import NOTICE, VIOLATION, WARNING, Finding
 from dlpemu.emulator.core.nodes import BusNode
-from dlpemu.emulator.core.signals import FAULT
+from dlpemu.emulator.core.signals import FAULT, PIN
 from dlpemu.emulator.core.spi import SpiBus
 from dlpemu.emulator.server.bench_command import send_command
 from dlpemu.protocols.access import RegisterAccess
@@ -108,7 +108,9 @@ def _get(caller: Caller, name: str) -> Report:
 
 @_offer("set")
 def _set(caller: Caller, name: str, value: Value, over: Value = 0) -> Report:
-    return caller.circuit.set(name, value, over=parse_duration(over)).describe()
+    signal = caller.circuit.set(name, value, over=parse_duration(over))
+    caller.circuit.host_uses += signal.kind == PIN  # a script may be the host
+    return signal.describe()
 
 
 @_offer("peek")
@@ -154,6 +156,13 @@ def _findings(caller: Caller, clear: bool = False) -> Report:
     if clear:
         findings.entries.clear()
     return {"findings": report}
+
+
+@_offer("host")
+def _host(caller: Caller) -> Report:
+    """Tell what a run that joins this board needs to judge its host."""
+    circuit = caller.circuit
+    return {"time": circuit.clock.now, "uses": circuit.host_uses, "rules": circuit.rules()}
 
 
 @_offer("end_of_program")

@@ -117,6 +117,7 @@ class Session:
         signal = self.circuit.signal(name.decode())
         if signal.kind != PIN:
             raise DlpemuError(f"{signal.name} is not a pin")
+        self.circuit.host_uses += 1
         return signal
 
     def _spi(self, body: bytes, hold: bool = False) -> bytes | Slow:
@@ -182,6 +183,7 @@ class Session:
         signal = self.circuit.signal(body[1:].decode())
         name = body[1:].decode() if on == link.UNDER_THIS_NAME else signal.name
         told = signal.value
+        self.circuit.host_uses += signal.kind == PIN
 
         def tell() -> None:
             nonlocal told

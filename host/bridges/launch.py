@@ -37,9 +37,10 @@ class Why(Enum):
     FAULT = "fault"  # of firmware: an exception, a lock-up or a hopeless spin
     SCENARIO = "scenario"  # firmware never exits, so it ends with its scenario
     STOPPED = "stopped"  # as a step of the scenario has failed
+    FROZEN = "frozen"  # by a step, at once and with no warning
 
 
-_NOT_ITS_FAULT = (Why.UNTIL, Why.SCENARIO, Why.STOPPED)
+_NOT_ITS_FAULT = (Why.UNTIL, Why.SCENARIO, Why.STOPPED, Why.FROZEN)
 _FAILURES = {
     Why.DEADLINE: "it hangs: it was still running after {} of board time",
     Why.TIMEOUT: "it was still running after {} of wall time",

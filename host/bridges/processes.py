@@ -92,12 +92,13 @@ class SignalRelay:
             signal.pthread_sigmask(signal.SIG_SETMASK, self._mask)
 
     @contextmanager
-    def relaying(self, send: Callable[[int], None]) -> Iterator[Callable[[], None]]:
-        """Pass signals on with `send`. Yields the function to call once the program has started."""
+    def relaying(self, send: Callable[[int], None], note: Callable[[int], None]) -> Iterator[Callable[[], None]]:
+        """Pass signals on with `send`, and tell `note` of each. Yield what to call once the program has started."""
         done = threading.Event()
 
         def relay() -> None:
             while (info := signal.sigwaitinfo(self._passed)) and not done.is_set():
+                note(info.si_signo)
                 # The terminal sends Ctrl-C to the whole group, so the program has that one already.
                 if info.si_code != _FROM_TERMINAL or info.si_signo == signal.SIGHUP:
                     send(info.si_signo)

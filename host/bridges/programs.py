@@ -115,6 +115,9 @@ class Program:
         self._why, self._detail = why, detail
         if self._tracer:
             self._tracer.is_ending = True
+        if why is Why.FROZEN:
+            self._kill()
+            return
         self.send_to_all(signal.SIGTERM)
         if self._launch.program_clock:
             self._after(GRACE * SECOND, self._kill)

@@ -1,22 +1,26 @@
 """Watching one run: playing its scenario, and collecting what the verdict needs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Self
 
 from dlpemu.common.errors import DlpemuError
-from dlpemu.common.values import show_duration
+from dlpemu.common.values import SECOND, show_duration
 from dlpemu.emulator.core.circuit import Circuit
-from dlpemu.emulator.core.findings import VIOLATION, Finding
+from dlpemu.emulator.core.findings import VIOLATION, Finding, Findings
 from dlpemu.host.bridges.launch import Ending, Why
 from dlpemu.host.client.board import connect
+from dlpemu.host.runs.conduct import record_conduct
 from dlpemu.host.runs.rules import as_rule, check_rule
+from dlpemu.host.runs.scenarios.checks import PATIENCE
 from dlpemu.host.runs.scenarios.parser import Scenario
 from dlpemu.host.runs.scenarios.pauses import Advance, AtExit
 from dlpemu.host.runs.scenarios.player import Player
 from dlpemu.host.runs.spec import RunSpec
 from dlpemu.host.runs.traffic import HostTraffic, LeadUps
 from dlpemu.host.runs.verdict import Policy, Verdict, judge
+
+AFTERMATH = 2 * SECOND  # for which firmware runs on if its scenario ends with a fault
 
 
 class Referee:
@@ -27,11 +31,19 @@ class Referee:
         self._spec = spec
         self._scenario = spec.scenario or Scenario(spec.name)
         self._start = circuit.clock.now
+        self._ends_with_scenario = False
         self._warnings = _check_rules(self._scenario, circuit)
-        allowed = frozenset({*self._scenario.allowed, *map(as_rule, spec.allow)})
+        allowed = frozenset(self._scenario.allowed) | _allowed(spec, circuit.rules())
+        if both := sorted(allowed & self._scenario.forbidden):
+            raise DlpemuError(f"--allow names {both[0]}, which {self._scenario.origin} forbids")
+        self._uses_before = circuit.host_uses
         self._player = Player(self._scenario, circuit, allowed, beside_program=bool(spec.command))
         self._traffic = HostTraffic(circuit)
         self._lead_ups = LeadUps(circuit, self._traffic)
+        self._asked_to_end = circuit.clock.scratch_timer(self._note_the_end)
+        self._aftermath = circuit.clock.scratch_timer(lambda: None)
+        if spec.until is not None:
+            self._asked_to_end.start(spec.until)
         self._player.start(self._traffic)
 
     def __enter__(self) -> Self:
@@ -41,6 +53,8 @@ class Referee:
         self.close()
 
     def close(self) -> None:
+        self._asked_to_end.cancel()
+        self._aftermath.cancel()
         self._player.close()
         self._traffic.close()
         self._lead_ups.close()
@@ -51,16 +65,39 @@ class Referee:
         if self._player.stage.has_failed:
             callback()
 
-    def on_end(self, callback: Callable[[], None]) -> None:
-        """Call back when the last step is over. One with no pause that is over at once has only set the board up."""
-        self._player.on_end = callback
-        if self._player.is_over and self._scenario.has(Advance):
+    def on_freeze(self, callback: Callable[[], None]) -> None:
+        self._player.stage.on_freeze = callback
+        if self._player.stage.is_frozen:
             callback()
+
+    def on_end(self, callback: Callable[[], None]) -> None:
+        """Call back when the scenario is over, and the host has had time to meet a fault in its last step.
+
+        A scenario with no pause that is over at once has only set the board up.
+        """
+        stage = self._player.stage
+        self._aftermath.callback = callback
+        self._ends_with_scenario = True
+
+        def after_the_last_step() -> None:
+            if stage.injected_at == stage.last_step_ended and not stage.has_failed:
+                self._aftermath.start(AFTERMATH)
+            else:
+                callback()
+
+        self._player.on_end = after_the_last_step
+        if self._player.is_over and self._scenario.has(Advance):
+            after_the_last_step()
 
     def finish(self, ending: Ending | None = None) -> Verdict:
         """Play what is left, and give the verdict. The program has ended, and nothing else drives the board."""
         scenario, stage = self._scenario, self._player.stage
+        if ending and ending.why is Why.FROZEN:
+            ending = self._outlast(ending)
         lasted = self._circuit.clock.now - self._start
+        if ending:
+            ending = _by_the_spec(ending, self._spec)
+            record_conduct(self._circuit.findings, ending, self._circuit.host_uses > self._uses_before)
         has_an_exit = ending or stage.beside_program or scenario.forbidden or scenario.has(AtExit)
         was_cut_short = stage.beside_program and stage.has_failed
 
@@ -74,15 +111,29 @@ class Referee:
         policy = Policy(
             strict=self._spec.strict, allowed=frozenset(stage.allowed), forbidden=frozenset(scenario.forbidden)
         )
-        ending = ending and _by_the_spec(ending, self._spec)
         return replace(
-            judge(self._spec.name, policy, stage.checks, findings, ending, was_cut_short),
+            judge(self._spec.name, policy, self._player.checks, findings, ending, was_cut_short),
             lead_ups={each.key: self._lead_ups.lines(each) for each in findings if each.kind == VIOLATION},
             warnings=(*self._warnings, *stage.warnings),
             steps=tuple(self._player.timings),
             start=self._start,
             lasted=lasted,
         )
+
+    def _note_the_end(self) -> None:
+        self._player.stage.is_ending = True
+
+    def _outlast(self, frozen: Ending) -> Ending:
+        """Play on for as long as a frozen host would have been left to run."""
+        spec = self._spec
+        limit = spec.deadline if spec.until is None else spec.until
+        if limit is None:
+            longest = sum(step.longest for step in self._scenario.steps)
+            limit = self._circuit.clock.now - self._start + longest + PATIENCE
+        self._player.play_on(self._start + limit)
+        if spec.until is None and spec.deadline is not None and not self._ends_with_scenario:
+            frozen = replace(frozen, why=Why.UNTIL)  # it would never have exited
+        return replace(frozen, was_cut_off=True)
 
 
 class RemoteReferee:
@@ -95,13 +146,30 @@ class RemoteReferee:
         self._address = tcp_address(spec.connect or "")
         with connect(self._address) as board:
             self._earlier = board.findings()
+            try:
+                self._before = board.call("host")
+            except DlpemuError:
+                raise DlpemuError(f"the server at {self._address} is an older dlpemu, so upgrade it") from None
+        self._policy = Policy(strict=spec.strict, allowed=_allowed(spec, self._before["rules"]))
 
     def finish(self, ending: Ending) -> Verdict:
         with connect(self._address) as board:
             board.call("end_of_program", was_cut_off=ending.was_cut_off)
             findings = [Finding.from_json(entry) for entry in board.findings() if entry not in self._earlier]
-        policy = Policy(strict=self._spec.strict, allowed=frozenset(map(as_rule, self._spec.allow)))
-        return judge(self._spec.name, policy, [], findings + ending.findings, _by_the_spec(ending, self._spec))
+            after = board.call("host")
+        ending, conduct = _by_the_spec(ending, self._spec), Findings(lambda: after["time"], lambda _: None)
+        record_conduct(conduct, ending, after["uses"] > self._before["uses"])
+        return judge(self._spec.name, self._policy, [], [*findings, *ending.findings, *conduct.ever()], ending)
+
+
+def _allowed(spec: RunSpec, known: Mapping[str, str] | None) -> frozenset[str]:
+    rules = frozenset(as_rule(word) for words in spec.allow for word in words.replace(",", " ").split())
+    for rule in sorted(rules):
+        try:
+            check_rule(known, rule)
+        except DlpemuError as error:
+            raise DlpemuError(f"--allow: {error}") from None
+    return rules
 
 
 def _by_the_spec(ending: Ending, spec: RunSpec) -> Ending:
@@ -118,7 +186,7 @@ def _check_rules(scenario: Scenario, circuit: Circuit) -> list[str]:
     refusals = {as_rule(name) for chip in circuit.chips.values() for name in chip.map.errors}
     for rule in sorted((scenario.allowed - refusals) | scenario.forbidden):
         try:
-            check_rule(circuit, rule)
+            check_rule(circuit.rules(), rule)
         except DlpemuError as error:
             line = scenario.rule_lines.get(rule, 1)
             if scenario.version > 1 or rule in scenario.forbidden:

@@ -1,7 +1,8 @@
 """The names of rules, as scenarios and pytest markers give them."""
 
+from collections.abc import Mapping
+
 from dlpemu.common.errors import DlpemuError, unknown
-from dlpemu.emulator.core.circuit import Circuit
 from dlpemu.emulator.core.findings import NOTICE, VIOLATION, WARNING
 
 
@@ -9,9 +10,8 @@ def as_rule(word: str) -> str:
     return word.lower().strip(",").replace("_", "-")
 
 
-def check_rule(circuit: Circuit, rule: str, kinds: tuple[str, ...] = (VIOLATION, WARNING)) -> None:
-    """On a board with a chip that does not list its rules, any name passes."""
-    known = circuit.rules()
+def check_rule(known: Mapping[str, str] | None, rule: str, kinds: tuple[str, ...] = (VIOLATION, WARNING)) -> None:
+    """Refuse a name that is not among a board's rules. If one of its chips does not list its own, any name passes."""
     if known is None or known.get(rule) in kinds:
         return
     if known.get(rule, NOTICE) != NOTICE:

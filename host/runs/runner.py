@@ -1,5 +1,6 @@
 """The one way from a run's spec to its verdict."""
 
+import subprocess
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
@@ -103,6 +104,7 @@ def _referee_host(spec: RunSpec, hooks: Hooks, server: "Server", referee: Refere
     host = _prepare_host(spec, server, hooks)
     with server.loop:
         referee.on_failure(host.end)
+        referee.on_freeze(lambda: host.end(Why.FROZEN))
         if not host.EXITS_BY_ITSELF and spec.until is None:
             referee.on_end(lambda: host.end(Why.SCENARIO))
     return _run_host(host, server.addresses["control"], hooks)
@@ -123,8 +125,12 @@ def _prepare_host(spec: RunSpec, board: "Server | str", hooks: Hooks) -> Host:
         gdb=spec.gdb,
         is_paced=spec.clock == "real" or (spec.clock is None and spec.panel),
     )
-    folder = {"cwd": spec.folder} if spec.folder else {}
-    return prepare(spec.command, board, launch, **folder | hooks.process_options)
+    options = dict(hooks.process_options)
+    if spec.folder:
+        options["cwd"] = spec.folder
+    if spec.no_stdin:
+        options["stdin"] = subprocess.DEVNULL
+    return prepare(spec.command, board, launch, **options)
 
 
 def _run_host(host: Host, address: str, hooks: Hooks) -> Ending:

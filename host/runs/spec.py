@@ -40,6 +40,7 @@ class RunSpec:
 
     # The host
     no_nodes: bool = False
+    no_stdin: bool = False
     supervise: bool = False
     ftdi: str | None = None
     sysroot: Path | None = None

@@ -9,6 +9,7 @@ from dlpemu.host.bridges.launch import Ending, Why
 
 PASSED, FAILED, SKIPPED = "passed", "failed", "skipped"
 THE_PROGRAM = "the program"  # the name of the check of how it ended
+THE_RUN = "the run"
 _TITLES = {VIOLATION: "Violations", WARNING: "Warnings", NOTICE: "Assumed facts that were relied on"}
 
 
@@ -31,6 +32,7 @@ class Timing:
     text: str
     began: int
     ended: int
+    held_at: int | None = None  # when a check came true, and stayed so
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -116,6 +118,8 @@ def judge(
     checks += [_require(rule, faults) for rule in sorted(policy.required)]
     if ending:
         checks.append(_check_ending(ending))
+    if ending and ending.cancelled_by:
+        checks.append(Check(THE_RUN, FAILED, f"it was cancelled by {ending.cancelled_by}, and did not finish"))
     if policy.strict:
         checks.append(_none_of(VIOLATION, faults, policy))
     if policy.no_warnings:
@@ -128,6 +132,10 @@ def _check_ending(ending: Ending) -> Check:
         return Check(THE_PROGRAM, FAILED, ending.failure)
     if ending.why is Why.STOPPED:
         return Check(THE_PROGRAM, SKIPPED, "it was ended when the scenario failed")
+    if ending.why is Why.FROZEN:
+        return Check(THE_PROGRAM, SKIPPED, "the scenario froze it")
+    if ending.cancelled_by:
+        return Check(THE_PROGRAM, SKIPPED, "it was not left to finish")
     return Check(THE_PROGRAM, PASSED)
 
 

@@ -7,9 +7,11 @@ import click
 from click.core import ParameterSource
 
 from dlpemu.common.errors import DlpemuError
+from dlpemu.common.files import remove_stale
 from dlpemu.common.values import parse_duration
 from dlpemu.host.shell import show
 from dlpemu.host.shell.options import PATH, server_address, together
+from dlpemu.host.shell.results import WritesResults
 from dlpemu.host.shell.scenarios import junit_option, strict_option
 from dlpemu.host.shell.serving import board_options, pty_option
 
@@ -20,7 +22,7 @@ _IN_BOARD_TIME = ("until", "deadline")  # which firmware keeps on any board
 _PRIVATE_ONLY = ("board", "clock", "cold", "state", "overlay", "corner", "trace", "scenario", "ptys", *_IN_BOARD_TIME)
 
 
-class TakesProgram(click.Command):
+class TakesProgram(WritesResults):
     """Click drops the `--`, which here tells BOARD from PROGRAM."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
@@ -57,6 +59,7 @@ program_options = together(
 @pty_option
 @program_options
 @click.option("--deadline", callback=_duration, metavar="TIME", help="Fail after this much board time.")
+@click.option("--no-stdin", is_flag=True, help="Give the program no standard input, as a campaign does.")
 @click.option("--supervise", is_flag=True, help="Give the nodes by ptrace, which also sees static and Go children.")
 @click.option("--gdb", type=click.IntRange(0, 0xFFFF), metavar="PORT", help="Have firmware wait for gdb; 0 takes any.")
 @click.option("--scenario", metavar="FILE", help="Play this scenario beside the program.")
@@ -90,6 +93,8 @@ def run(
     from dlpemu.host.testing.junit import begin_junit, write_junit
 
     begin_junit(junit)
+    if options["trace"]:
+        remove_stale(options["trace"])
     if address := server_address(address):
         _refuse_private_options(program[0])
     spec = RunSpec(
@@ -106,6 +111,8 @@ def run(
     if _is_worth_showing(verdict, quiet):
         show.verdict(verdict, "dlpemu: ", err=True)
     write_junit(junit, [verdict])
+    if verdict.ending.cancelled_by and not (spec.strict or spec.scenario):
+        return verdict.ending.exit_code  # nobody asked for a verdict
     return verdict.ending.exit_code or int(not verdict.passed)
 
 
@@ -115,7 +122,8 @@ def _is_worth_showing(verdict: "Verdict", quiet: bool) -> bool:
     has_checks = len(verdict.checks) > 1
     if not verdict.passed and (has_checks or verdict.steps or verdict.ending.code < 0 or verdict.ending.detail):
         return True
-    return not quiet and bool(has_checks or verdict.findings or verdict.warnings)
+    findings = [finding for finding in verdict.findings if finding.rule != "untouched" or verdict.steps]
+    return not quiet and bool(has_checks or findings or verdict.warnings)
 
 
 def _was_given(name: str) -> bool:

@@ -6,14 +6,19 @@ from typing import Any
 
 import click
 
+from dlpemu.common.files import remove_stale
 from dlpemu.host.shell import show
-from dlpemu.host.shell.options import PATH, corner_option, json_option, overlay_option
+from dlpemu.host.shell.options import PATH, corner_option, json_option, overlay_option, together
+from dlpemu.host.shell.results import WritesResults
 
-strict_option = click.option("--strict", is_flag=True, help="Fail on any violation that a scenario does not allow.")
+strict_option = together(
+    click.option("--strict", is_flag=True, help="Fail on any violation that is not allowed."),
+    click.option("--allow", multiple=True, metavar="RULE", help="Let this rule be broken. Repeat it for several."),
+)
 junit_option = click.option("--junit", type=PATH, metavar="FILE", help="Write the result as JUnit XML.")
 
 
-@click.command()
+@click.command(cls=WritesResults)
 @click.argument("files", metavar="FILE...", nargs=-1)
 @click.option("--board", help="Use this board, whichever the scenarios name.")
 @overlay_option
@@ -33,9 +38,11 @@ def test(files: tuple[str, ...], junit: Path | None, listing: bool, as_json: boo
     if listing:
         click.echo(json.dumps({"shipped": shipped()}) if as_json else "\n".join(shipped()))
         return 0
+    begin_junit(junit)
     if not files or (options["trace"] and len(files) > 1):
         raise click.UsageError("--trace records one scenario." if files else "Missing argument 'FILE...'.")
-    begin_junit(junit)
+    if options["trace"]:
+        remove_stale(options["trace"])
     specs = [RunSpec(scenario=read_scenario(name), **options) for name in files]
     verdicts = [run(spec) for spec in specs]
     write_junit(junit, verdicts)

@@ -1,5 +1,6 @@
 """A run as a shell would make it: with the terminal's streams and signals, and perhaps the panel."""
 
+import signal
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -27,5 +28,9 @@ class AtTheTerminal(Hooks):
             if self._panel:
                 self._panel.open(address)
             adopt_orphans()
-            with self._relay.relaying(host.send_signal) as on_start:
+            with self._relay.relaying(host.send_signal, self._note) as on_start:
                 yield on_start
+
+    def _note(self, number: int) -> None:
+        if (name := signal.Signals(number).name) in ("SIGHUP", "SIGINT", "SIGQUIT", "SIGTERM"):
+            self.cancelled_by = self.cancelled_by or name

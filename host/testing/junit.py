@@ -5,9 +5,9 @@ from contextlib import suppress
 from pathlib import Path
 from xml.etree import ElementTree
 
-from dlpemu.common.files import write_whole
+from dlpemu.common.files import remove_stale, write_whole
 from dlpemu.common.values import printable
-from dlpemu.host.runs.verdict import FAILED, SKIPPED, Check, Verdict
+from dlpemu.host.runs.verdict import FAILED, SKIPPED, THE_RUN, Check, Verdict
 
 _LINES_IF_NOT_FAILED = 50  # of the findings, for a scenario may have thousands of checks
 
@@ -38,7 +38,9 @@ def write_junit(path: Path | None, verdicts: Iterable[Verdict]) -> None:
 
 def begin_junit(path: Path | None) -> None:
     """Write a failure, so that a run that ends in an error, or is killed, leaves no earlier success behind."""
-    write_junit(path, [Verdict(name="dlpemu", checks=(Check("the run", FAILED, "it did not come to an end"),))])
+    if path:
+        remove_stale(path)  # first, as a full disk refuses the new file
+    write_junit(path, [Verdict(name="dlpemu", checks=(Check(THE_RUN, FAILED, "it did not come to an end"),))])
 
 
 def _fill(case: ElementTree.Element, check: Check, findings: list[str]) -> None:

@@ -41,7 +41,7 @@ def _check_names(item: pytest.Item) -> None:
         kinds = ("violation",) if marker_name == "dlpemu_violations" else ("violation", "warning")
         for rule in sorted(_named(item, marker_name)):
             try:
-                check_rule(item.stash[RIG].circuit, rule, kinds)
+                check_rule(item.stash[RIG].circuit.rules(), rule, kinds)
             except DlpemuError as error:
                 if marker_name != "dlpemu_allow":
                     raise pytest.fail.Exception(f"{marker_name}: {error}", pytrace=False) from None

@@ -68,7 +68,9 @@ class Line:
         if self.consumer:
             raise Failure(Errno.EBUSY)
         self.consumer, self._on_edge = consumer or "?", on_edge
-        if not self._pin:  # often a wrong offset in the board file
+        if self._pin:
+            self._circuit.host_uses += 1
+        else:  # often a wrong offset in the board file
             message = f"Line {self.offset} is wired to nothing, so it only reads back what it was set to."
             self._circuit.findings.record(NOTICE, self._chip, "unwired", message, "assumed")
 

@@ -1,6 +1,6 @@
 """The statements that act on the board: as the bench does, or in the host's place."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -31,9 +31,13 @@ class Set(Step):
         circuit = stage.circuit
         signal, value = circuit.signal(self.words[0]), " ".join(self.words[1:])
         circuit.check_set(signal, value, self.over)
+        before_acting = stage.disturbs()
+        if self.lasting is None:  # a lasting change is no fault to recover from
+            stage.disturbance = None
 
         def play() -> None:
             stage.require_program()
+            before_acting()
             if signal.role == INPUT or signal.forced is not None:
                 before = signal.ramp.end if signal.ramp else signal.value
                 undo = partial(circuit.set, signal.name, before, over=self.over)
@@ -55,9 +59,12 @@ class Inject(Step):
     def prepare(self, stage: Stage) -> Play:
         faults, options = stage.circuit.faults, _fault_options(self.words[1:])
         fault = faults.check(self.words[0], options)[0]
+        before_acting = stage.disturbs()
 
         def play() -> None:
             stage.require_program()
+            before_acting()
+            stage.injected_at = stage.clock.now
             faults.inject(fault, options)
             port, _, kind = fault.rpartition(".")
             if (bus := stage.circuit.buses.get(port)) and kind in bus.faults:
@@ -68,7 +75,7 @@ class Inject(Step):
 
     def _check_that_it_struck(self, stage: Stage, fault: str, armed: dict[str, Any]) -> None:
         """Report a bus fault that struck no transaction, as it has tested nothing."""
-        if armed["seen"] >= max(1, armed["nth"]):
+        if armed["seen"] >= max(1, armed["nth"]) or stage.is_frozen:
             return
         fails = stage.version > 1 and not stage.has_failed
         if fails or armed["nth"]:
@@ -96,6 +103,23 @@ class Clear(Step):
         def play() -> None:
             stage.require_program()
             faults.clear(fault)
+
+        return play
+
+
+@statement("freeze")
+class Freeze(Step):
+    """`freeze`: the host does nothing more, and its pins stay as they are. It shows whether later checks can fail."""
+
+    def check_form(self, earlier: Sequence[Step]) -> None:
+        if self.words:
+            raise DlpemuError("freeze stands alone")
+
+    def prepare(self, stage: Stage) -> Play:
+        def play() -> None:
+            stage.require_program()
+            stage.is_frozen = True
+            stage.on_freeze()
 
         return play
 

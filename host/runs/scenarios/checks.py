@@ -10,8 +10,9 @@ from dlpemu.emulator.core.circuit import Circuit
 from dlpemu.emulator.core.conditions import COMPARISONS, Condition
 from dlpemu.emulator.core.findings import VIOLATION, WARNING
 from dlpemu.host.runs.rules import as_rule, check_rule
+from dlpemu.host.runs.scenarios import recovery
 from dlpemu.host.runs.scenarios.sent import Sent
-from dlpemu.host.runs.scenarios.stage import Progress, Resume, Stage
+from dlpemu.host.runs.scenarios.stage import Disturbance, Progress, Resume, Stage
 from dlpemu.host.runs.scenarios.step import Play, Step, statement
 
 PATIENCE = 10 * SECOND  # for a wait that names no time, once no program is running
@@ -24,7 +25,7 @@ class Found:
 
     def __init__(self, circuit: Circuit, kind: str, rule: str) -> None:
         self._findings, self._kind, self.rule = circuit.findings, kind, as_rule(rule)
-        check_rule(circuit, self.rule, (kind,))
+        check_rule(circuit.rules(), self.rule, (kind,))
 
     def holds(self) -> bool:
         return self.rule in self._rules()
@@ -67,16 +68,20 @@ class ConditionStep(Step):
             rest = rest[1:]
         else:
             comparison = "=="
-        return partial(self._judge_signal, stage, Condition(stage.circuit, name, comparison, " ".join(rest)))
+        condition, disturbance = Condition(stage.circuit, name, comparison, " ".join(rest)), stage.disturbance
+        if disturbance and self.within:
+            disturbance.conditions.append(condition)
+        return partial(self._judge_signal, stage, condition, disturbance)
 
-    def judge(self, stage: Stage, condition: Condition | Found) -> Progress:
+    def judge(self, stage: Stage, condition: Condition | Found, was_true_before_fault: bool = False) -> Progress:
         raise NotImplementedError
 
-    def _judge_signal(self, stage: Stage, condition: Condition) -> Progress:
+    def _judge_signal(self, stage: Stage, condition: Condition, disturbance: Disturbance | None) -> Progress:
         """Nothing on the board need happen as a ramp passes the value, so a timer brings the step back then."""
         crossing = stage.clock.scratch_timer(lambda: None)
+        stage.turn_to(condition.subject)
         try:
-            for resume in self.judge(stage, condition):
+            for resume in self.judge(stage, condition, bool(disturbance and condition in disturbance.true_before)):
                 condition.wake_at_crossing(crossing)
                 yield resume
         finally:
@@ -93,6 +98,7 @@ class ConditionStep(Step):
                 raise DlpemuError(f"after {show_duration(self.within)} it was {sent.actual()}")
             yield Resume.AFTER_ANY_CHANGE
         stage.deadline.cancel()
+        stage.held_at = stage.clock.now
 
 
 @statement("wait", "when", "once")
@@ -101,7 +107,7 @@ class Wait(ConditionStep):
 
     CLAUSES = ("within",)
 
-    def judge(self, stage: Stage, condition: Condition | Found) -> Progress:
+    def judge(self, stage: Stage, condition: Condition | Found, was_true_before_fault: bool = False) -> Progress:
         deadline = stage.deadline
         if self.within is None:
             yield from stage.wait_beside_program(condition.holds, condition.actual)
@@ -122,9 +128,18 @@ class Expect(ConditionStep):
     CLAUSES = ("within", "for")
     IS_CHECK = True
 
-    def judge(self, stage: Stage, condition: Condition | Found) -> Progress:
-        stage.deadline.start(self.within or 0)
-        yield from _by_the_deadline(stage, condition, self.within or 0)
+    def judge(self, stage: Stage, condition: Condition | Found, was_true_before_fault: bool = False) -> Progress:
+        within = self.within or 0
+        until = stage.clock.now + within
+        stage.deadline.start(within)
+        is_recovery = was_true_before_fault and stage.program_runs and not stage.is_ending
+        if is_recovery and isinstance(condition, Condition):
+            yield from recovery.while_unbroken(stage, condition)
+        yield from _by_the_deadline(stage, condition, within)
+        if stage.held_at is None:
+            stage.held_at = stage.clock.now
+            if is_recovery and isinstance(condition, Condition):
+                stage.watch = recovery.stays_true(stage, condition, until, within)
         if not self.lasting:
             return
 

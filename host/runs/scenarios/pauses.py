@@ -61,6 +61,7 @@ class AtExit(Step):
 
     def prepare(self, stage: Stage) -> Play:
         later = stage.sent_after_exit = []
+        stage.disturbance = None
 
         def play() -> Progress:
             for sent in later:  # met in their order meanwhile, so that nothing has to be stored for them

@@ -4,12 +4,14 @@ A step before `at exit` is unmet if the program ends before the step does. That 
 Version 1 plays it on the board alone, and warns.
 """
 
+from collections import Counter
 from collections.abc import Callable, Generator
 from enum import Enum
 
 from dlpemu.common.errors import DlpemuError
 from dlpemu.emulator.core.circuit import Circuit
 from dlpemu.emulator.core.clock import Timer
+from dlpemu.emulator.core.conditions import Condition
 from dlpemu.host.runs.scenarios.sent import Listener, Sent
 from dlpemu.host.runs.verdict import Check
 
@@ -19,10 +21,20 @@ class Resume(Enum):
 
     AFTER_ANY_CHANGE = "as soon as anything has happened on the board"
     OUTSIDE_TIMERS = "from outside any timer, as a host's bytes move the clock"
+    NEVER = "it is over"
 
 
 Progress = Generator[Resume, None, None]
+Watch = Generator[Resume, None, int | None]  # goes on after its step, and returns when its check came true
 Undo = Callable[[], object]
+
+
+class Disturbance:
+    """A step that brings a fault, and the conditions of the later checks that are about surviving it."""
+
+    def __init__(self) -> None:
+        self.conditions: list[Condition] = []
+        self.true_before: set[Condition] = set()
 
 
 class Stage:
@@ -30,21 +42,76 @@ class Stage:
         self.circuit = circuit
         self.clock = circuit.clock
         self.version = version
+        self.start = self.clock.now
+        self.listener = Listener(circuit)
+
+        # What steps tell each other as they are prepared
         self.allowed = set(allowed)  # and each rule that a step expects
+        self.sent_after_exit: list[Sent] | None = None  # the conditions of the steps after `at exit`
+        self.disturbance: Disturbance | None = None  # the last, unless a later step has changed the subject
+
+        # The host
         self.beside_program = beside_program
         self.program_runs = beside_program
+        self.is_ending = False  # it has been asked to end, so it may be switching the board off
+        self.is_frozen = False
+        self.on_freeze: Callable[[], None] = lambda: None
+        self.on_end_of_program: Callable[[], None] = lambda: None
+
+        # The step under way
+        self.step_name = ""
+        self.deadline = self.clock.scratch_timer(lambda: None)
+        self.held_at: int | None = None  # when its condition came true
+        self.watch: Watch | None = None  # what it leaves behind
+
+        # The scenario
         self.is_past_exit = False  # whether `at exit` has been played
+        self.is_over = False  # the last step and the program both
         self.has_failed = False
-        self.start = self.clock.now
-        self.deadline = self.clock.scratch_timer(lambda: None)  # of the step under way
-        self.listener = Listener(circuit)
-        self.sent_after_exit: list[Sent] | None = None  # the conditions of the steps after `at exit`
-        self.step_name = ""  # of the step under way
-        self.checks: list[Check] = []
+        self.injected_at: int | None = None  # the last fault
+        self.last_step_ended: int | None = None
+        self.checks: list[Check] = []  # that belong to no step
         self.warnings: list[str] = []
         self.last_checks: list[Callable[[], None]] = []  # made when all is over
-        self.on_end_of_program: Callable[[], None] = lambda: None
         self._undoing: dict[str, Timer] = {}  # by the signal or fault
+        self._watch_ends: list[Timer] = []
+        self._turns: Counter[str] = Counter()
+
+    def begin_step(self, name: str, keeps_what_was_sent: bool) -> None:
+        self.step_name = name
+        self.held_at = None
+        self.listener.keeps_all = keeps_what_was_sent
+
+    def end_step(self) -> Watch | None:
+        """Have later steps count what is sent from now on, and return the watch that this one leaves."""
+        if not self.listener.keeps_all and not self.is_past_exit:
+            self.listener.since = self.clock.now
+        watch, self.watch = self.watch, None
+        return watch
+
+    def disturbs(self) -> Callable[[], None]:
+        """Declare the step that is being prepared a fault. Return what it must call just before it acts."""
+        disturbance = self.disturbance = Disturbance()
+
+        def note_what_is_true() -> None:
+            self.turn_to()
+            disturbance.true_before = {condition for condition in disturbance.conditions if condition.holds()}
+
+        return note_what_is_true
+
+    def turn_to(self, subject: str = "") -> None:
+        """End the watches on recovery: those of one signal, or all."""
+        self._turns[subject] += 1
+
+    def turn_of(self, subject: str) -> int:
+        return self._turns[subject] + self._turns[""]
+
+    def keep_going_until(self, time: int) -> Timer:
+        """Keep the scenario from ending before this time, for a watch."""
+        timer = self.clock.scratch_timer(lambda: None)
+        timer.start(time - self.clock.now)
+        self._watch_ends = [each for each in self._watch_ends if each.running] + [timer]
+        return timer
 
     @property
     def is_late(self) -> bool:
@@ -54,6 +121,12 @@ class Stage:
     @property
     def has_more_to_undo(self) -> bool:
         return any(timer.running for timer in self._undoing.values())
+
+    @property
+    def has_more_to_do(self) -> bool:
+        """Whether the scenario goes on after its last step."""
+        watches = any(timer.running for timer in self._watch_ends)
+        return (self.program_runs and self.has_more_to_undo) or watches
 
     def end_program(self) -> None:
         """Tell the board that the host has ended. Only the first call does anything."""

@@ -1,0 +1,35 @@
+"""Commands that write results. No earlier result outlives one, even if its arguments are wrong."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import pairwise, takewhile
+from pathlib import Path
+
+import click
+
+from dlpemu.common.errors import DlpemuError
+
+
+class WritesResults(click.Command):
+    def make_context(self, info_name: str | None, args: list[str], *more: object, **options: object) -> click.Context:
+        given = list(takewhile(lambda word: word != "--", args))
+        try:
+            return super().make_context(info_name, args, *more, **options)  # type: ignore[arg-type]
+        except click.UsageError:
+            self._void_results(given)
+            raise
+
+    def _void_results(self, words: list[str]) -> None:
+        from dlpemu.host.testing.junit import begin_junit
+
+        known = {name for parameter in self.params for name in parameter.opts}
+        for option, value in _options(words):
+            path = Path(value, "junit.xml") if option == "--out" else Path(value)
+            if option in known & {"--junit", "--out"} and path.is_file():
+                with suppress(DlpemuError):
+                    begin_junit(path)
+
+
+def _options(words: list[str]) -> Iterator[tuple[str, str]]:
+    yield from pairwise(words)
+    yield from (word.partition("=")[::2] for word in words if "=" in word)
