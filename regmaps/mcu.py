@@ -17,12 +17,19 @@ PARTS = ("stm32f405",)
 SPI, I2C, UART = "spi", "i2c", "uart"  # the kinds of unit that a board file wires
 
 
-class Block(NamedTuple):
-    """A kind of peripheral: the registers that are modelled, and by offset the names of the others."""
+class Other(NamedTuple):
+    """A register that is not modelled."""
 
-    kind: str
+    name: str
+    reset: int
+
+
+class Block(NamedTuple):
+    """A kind of peripheral: the registers that are modelled, and by offset the others."""
+
+    kind: str  # empty if it is not modelled at all
     registers: RegisterMap
-    others: Mapping[int, str]
+    others: Mapping[int, Other]
     size: int
 
     def mask(self, *fields: str) -> int:
@@ -57,6 +64,7 @@ class Part:
     rams: tuple[range, ...]  # the machine has the first, and may lack the others
     windows: tuple[range, ...]  # the addresses that we answer, in place of QEMU's peripherals
     units: Mapping[str, Unit]
+    other_interrupts: Mapping[int, str]  # by number: those that no unit has
     pins: tuple[str, ...]
     crystals: range  # Hz
 
@@ -89,7 +97,8 @@ def register(
 def block(kind: str, *registers: Register, names: str = "", size: int = 0x400) -> Block:
     """Declare a kind of peripheral.
 
-    `names` lists its words from offset 0: `-` skips one, and `@40` goes on at that offset in hex.
+    `names` lists its words from offset 0: `-` skips one, `@40` goes on at that offset, and `CR=7F` gives a reset value
+    other than 0. Numbers are in hex.
     """
     modelled = RegisterMap(registers, width=32, size=max((each.address for each in registers), default=0) + 1)
     others, offset = {}, 0
@@ -98,6 +107,7 @@ def block(kind: str, *registers: Register, names: str = "", size: int = 0x400) -
             offset = int(name[1:], 16)
             continue
         if name != "-" and offset not in modelled.by_address:
-            others[offset] = name
+            name, _, reset = name.partition("=")
+            others[offset] = Other(name, int(reset or "0", 16))
         offset += 4
     return Block(kind, modelled, others, size)

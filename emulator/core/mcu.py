@@ -6,9 +6,27 @@ from dlpemu.emulator.core.findings import Rules
 
 NAME = "mcu"  # in place of a chip's, in its findings
 RULES = Rules(
-    violations=("chip-select-early", "clock-off", "clock-range", "dma-address", "flash-latency", "pin-conflict"),
-    warnings=("console-overrun", "dma-flags", "mode-fault", "pin-function", "watchdog-reset"),
-    notices=("crystal", "unmodelled"),
+    violations=(
+        "chip-select-early",
+        "clock-off",
+        "clock-range",
+        "dma-address",
+        "flash-latency",
+        "interrupts-off",
+        "pin-conflict",
+    ),
+    warnings=(
+        "clock-off-harmless",
+        "clock-range-brief",
+        "console-overrun",
+        "dma-flags",
+        "mode-fault",
+        "pin-function",
+        "self-reset",
+        "unmodelled",
+        "watchdog-reset",
+    ),
+    notices=("crystal", "reset-loop"),
 )
 
 

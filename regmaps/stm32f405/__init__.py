@@ -3,12 +3,14 @@
 Addresses are from the manual's 2.3, clock enables from 7.3 and interrupts from 12.1.3. ST's CMSIS header agrees.
 """
 
+from dlpemu.common.values import US
 from dlpemu.regmaps.mcu import Part, Unit, block
 from dlpemu.regmaps.stm32f405 import registers as r
+from dlpemu.regmaps.stm32f405 import unmodelled
 from dlpemu.regmaps.stm32f405.timers import TIM
 
 MHZ = 1_000_000
-HSI_HZ, LSI_HZ = 16 * MHZ, 32_000
+HSI_HZ, LSI_HZ, LSE_HZ = 16 * MHZ, 32_000, 32_768
 # The limits at 2.7 to 3.6 V: RM0090 3.5.1, 7.2 and 7.3.2. The PLL's input is the data sheet's, from 6.3.10, which is a
 # little wider than the manual's 1 to 2 MHz.
 HIGHEST_HZ = {"SYSCLK": 168 * MHZ, "APB1": 42 * MHZ, "APB2": 84 * MHZ}
@@ -16,12 +18,17 @@ PLL_INPUT_HZ, VCO_HZ = (0.95 * MHZ, 2.1 * MHZ), (100 * MHZ, 432 * MHZ)
 PLL_FACTORS = {"PLLM": (2, 63), "PLLN": (50, 432)}
 HZ_A_WAIT_STATE, HIGHEST_HZ_AT_SCALE_2 = 30 * MHZ, 144 * MHZ
 
+# From a wake-up to the first instruction. Stop's are by LPDS and FPDS. Assumed, as the data sheet's table was not read.
+STOP_WAKE_UP_TIMES = {(0, 0): 13 * US, (1, 0): 17 * US, (0, 1): 105 * US, (1, 1): 110 * US}
+STANDBY_WAKE_UP_TIME = 375 * US
+WAKE_UP_PIN, RTC_LINES = "PA0", (17, 21, 22)  # those of EXTI
+
 FLASH = range(0x0800_0000, 0x0810_0000)
 SRAM = range(0x2000_0000, 0x2002_0000)
 CCM = range(0x1000_0000, 0x1001_0000)  # which only the CPU can reach
 APB1, APB2 = range(0x4000_0000, 0x4000_8000), range(0x4001_0000, 0x4001_8000)
 PORTS = "ABCDEFGHI"
-_EXTI_INTERRUPTS = (6, 7, 8, 9, 10, *[23] * 5, *[40] * 6)  # by line
+_EXTI_INTERRUPTS = (6, 7, 8, 9, 10, *[23] * 5, *[40] * 6, 1, 41, 42, 62, 76, 2, 3)  # by line
 _STREAM_INTERRUPTS = {1: (11, 12, 13, 14, 15, 16, 17, 47), 2: (56, 57, 58, 59, 60, 68, 69, 70)}
 _DMA_BASES = {1: 0x4002_6000, 2: 0x4002_6400}
 
@@ -76,10 +83,7 @@ _ADC = block(
     size=0x100,
 )
 _CAN = block("", names="MCR MSR TSR RF0R RF1R IER ESR BTR @200 FMR FM1R - FS1R - FFA1R - FA1R")
-_DAC = block("", names="CR SWTRIGR DHR12R1 DHR12L1 DHR8R1 DHR12R2 DHR12L2 DHR8R2 DHR12RD DHR12LD DHR8RD DOR1 DOR2 SR")
 _RTC = block("", names="TR DR CR ISR PRER WUTR CALIBR ALRMAR ALRMBR WPR SSR SHIFTR TSTR TSDR TSSSR CALR TAFCR")
-_SDIO = block("", names="POWER CLKCR ARG CMD RESPCMD RESP1 RESP2 RESP3 RESP4 DTIMER DLEN DCTRL DCOUNT STA ICR MASK")
-_USB = block("", names="GOTGCTL GOTGINT GAHBCFG GUSBCFG GRSTCTL GINTSTS GINTMSK", size=0x40000)
 
 _UNITS = (
     Unit("TIM2", 0x4000_0000, TIM, ("APB1", 0), (28,)),
@@ -94,8 +98,10 @@ _UNITS = (
     Unit("RTC", 0x4000_2800, _RTC),
     Unit("WWDG", 0x4000_2C00, block("", names="CR CFR SR"), ("APB1", 11)),
     Unit("IWDG", 0x4000_3000, r.IWDG),
+    Unit("I2S2ext", 0x4000_3400, unmodelled.I2S_EXTENSION),
     Unit("SPI2", 0x4000_3800, r.SPI_BLOCK, ("APB1", 14), (36,)),
     Unit("SPI3", 0x4000_3C00, r.SPI_BLOCK, ("APB1", 15), (51,)),
+    Unit("I2S3ext", 0x4000_4000, unmodelled.I2S_EXTENSION),
     Unit("USART2", 0x4000_4400, r.USART, ("APB1", 17), (38,)),
     Unit("USART3", 0x4000_4800, r.USART, ("APB1", 18), (39,)),
     Unit("UART4", 0x4000_4C00, r.USART, ("APB1", 19), (52,)),
@@ -106,7 +112,7 @@ _UNITS = (
     Unit("CAN1", 0x4000_6400, _CAN, ("APB1", 25)),
     Unit("CAN2", 0x4000_6800, _CAN, ("APB1", 26)),
     Unit("PWR", 0x4000_7000, r.PWR, ("APB1", 28)),
-    Unit("DAC", 0x4000_7400, _DAC, ("APB1", 29)),
+    Unit("DAC", 0x4000_7400, unmodelled.DAC, ("APB1", 29)),
     Unit("TIM1", 0x4001_0000, TIM, ("APB2", 0), (25, 27)),
     Unit("TIM8", 0x4001_0400, TIM, ("APB2", 1), (44, 46)),
     Unit("USART1", 0x4001_1000, r.USART, ("APB2", 4), (37,)),
@@ -115,7 +121,7 @@ _UNITS = (
     Unit("ADC2", 0x4001_2100, _ADC, ("APB2", 9)),
     Unit("ADC3", 0x4001_2200, _ADC, ("APB2", 10)),
     Unit("ADC", 0x4001_2300, block("", names="CSR CCR CDR", size=0x100)),
-    Unit("SDIO", 0x4001_2C00, _SDIO, ("APB2", 11)),
+    Unit("SDIO", 0x4001_2C00, unmodelled.SDIO, ("APB2", 11), (49,)),
     Unit("SPI1", 0x4001_3000, r.SPI_BLOCK, ("APB2", 12), (35,)),
     Unit("SYSCFG", 0x4001_3800, r.SYSCFG, ("APB2", 14)),
     Unit("EXTI", 0x4001_3C00, r.EXTI, None, _EXTI_INTERRUPTS),
@@ -127,20 +133,23 @@ _UNITS = (
         for n, port in enumerate(PORTS)
     ),
     Unit("CRC", 0x4002_3000, block("", names="DR IDR CR"), ("AHB1", 12)),
-    Unit("RCC", 0x4002_3800, r.RCC),
+    Unit("RCC", 0x4002_3800, r.RCC, None, (5,)),
     Unit("FLASH", 0x4002_3C00, r.FLASH),
-    Unit("BKPSRAM", 0x4002_4000, block("", size=0x1000), ("AHB1", 18)),
+    Unit("BKPSRAM", 0x4002_4000, block("backup SRAM", size=0x1000), ("AHB1", 18)),
     *(Unit(f"DMA{n}", base, r.DMA, ("AHB1", 20 + n)) for n, base in _DMA_BASES.items()),
     *(
         Unit(f"DMA{n}_Stream{stream}", base + 0x10 + 0x18 * stream, r.DMA_STREAM, ("AHB1", 20 + n), (interrupt,))
         for n, base in _DMA_BASES.items()
         for stream, interrupt in enumerate(_STREAM_INTERRUPTS[n])
     ),
-    Unit("OTG_HS", 0x4004_0000, _USB, ("AHB1", 29)),
-    Unit("OTG_FS", 0x5000_0000, _USB, ("AHB2", 7)),
-    Unit("RNG", 0x5006_0800, block("", names="CR SR DR"), ("AHB2", 6)),
+    Unit("OTG_HS", 0x4004_0000, unmodelled.OTG_HS, ("AHB1", 29), (74, 75, 77)),
+    Unit("OTG_FS", 0x5000_0000, unmodelled.OTG_FS, ("AHB2", 7), (67,)),
+    Unit("RNG", 0x5006_0800, unmodelled.RNG, ("AHB2", 6), (80,)),
+    Unit("FSMC", 0xA000_0000, unmodelled.FSMC, ("AHB3", 0), (48,)),
     Unit("SIGNATURE", 0x1FFF_7A10, r.SIGNATURE),
     Unit("DWT", 0xE000_1000, r.DWT),
+    Unit("DBGMCU", 0xE004_2000, r.DBGMCU),
+    Unit("OPTION_BYTES", 0x1FFF_C000, unmodelled.OPTION_BYTES),
 )
 
 PART = Part(
@@ -154,9 +163,13 @@ PART = Part(
         range(0x4000_0000, 0x4008_0000),
         range(0x5000_0000, 0x5006_1000),
         range(0x1FFF_7000, 0x1FFF_8000),
+        range(0x1FFF_C000, 0x1FFF_C400),
+        range(0xA000_0000, 0xA000_1000),
         range(0xE000_1000, 0xE000_2000),
+        range(0xE004_2000, 0xE004_2400),
     ),
     units={unit.name: unit for unit in _UNITS},
+    other_interrupts={81: "FPU"},
     pins=tuple(f"P{port}{n}" for port in PORTS for n in range(12 if port == "I" else 16)),
     crystals=range(1 * MHZ, 50 * MHZ + 1),  # the data sheet's 6.3.8, for an external clock
 )

@@ -5,7 +5,7 @@ TIMx_ARR, USART_SR, PWR_CR and GPIOA_OSPEEDR; ours are the manual's. Assumed: wh
 """
 
 from dlpemu.regmaps.mcu import I2C, SPI, UART, block, register
-from dlpemu.regmaps.provenance import documented, observed
+from dlpemu.regmaps.provenance import ASSUMED, documented, observed
 from dlpemu.regmaps.registers import READ_ONLY, WRITE_CLEARS, WRITE_ONLY
 
 DATA_SHEET = "DS8626 Rev 12"
@@ -20,6 +20,7 @@ _FLASH, _PWR, _RCC, _GPIO, _SYSCFG, _DMA, _EXTI, _IWDG, _I2C, _SPI, _USART, _SIG
     documented(cite(section))
     for section in ("3.9", "5.4", "7.3", "8.4", "9.2", "10.5", "12.3", "21.4", "27.6", "28.5", "30.6", "39.2")
 )
+_DEBUG = documented(cite("38.6.1 and 38.16"))
 _HEADER = observed("ST's CMSIS header, stm32f405xx.h")
 _DWT = observed("Arm's CMSIS header, core_cm4.h; the reset values are assumed")
 _WORD, _HALF, _LINES = (31, 0), (15, 0), (22, 0)
@@ -35,16 +36,24 @@ RCC = block(
     register(0x0C, "CIR", _RCC, INTERRUPT_ENABLES=(13, 8)),
     register(0x10, "AHB1RSTR", _RCC, AHB1RSTR=_WORD),
     register(0x14, "AHB2RSTR", _RCC, AHB2RSTR=_WORD),
+    register(0x18, "AHB3RSTR", _RCC, AHB3RSTR=_WORD),
     register(0x20, "APB1RSTR", _RCC, APB1RSTR=_WORD),
     register(0x24, "APB2RSTR", _RCC, APB2RSTR=_WORD),
     register(0x30, "AHB1ENR", _RCC, 0x00100000, AHB1ENR=_WORD),
     register(0x34, "AHB2ENR", _RCC, AHB2ENR=_WORD),
+    register(0x38, "AHB3ENR", _RCC, AHB3ENR=_WORD),
     register(0x40, "APB1ENR", _RCC, APB1ENR=_WORD),
     register(0x44, "APB2ENR", _RCC, APB2ENR=_WORD),
+    register(0x50, "AHB1LPENR", _RCC, 0x7E6791FF, AHB1LPENR=_WORD),
+    register(0x54, "AHB2LPENR", _RCC, 0x000000F1, AHB2LPENR=_WORD),
+    register(0x58, "AHB3LPENR", _RCC, 0x00000001, AHB3LPENR=_WORD),
+    register(0x60, "APB1LPENR", _RCC, 0x36FEC9FF, APB1LPENR=_WORD),
+    register(0x64, "APB2LPENR", _RCC, 0x00075F33, APB2LPENR=_WORD),
     register(0x70, "BDCR", _RCC, BDRST=16, RTCEN=15, RTCSEL=(9, 8), LSEBYP=2, LSERDY=1, LSEON=0),
     register(0x74, "CSR", _RCC, 0x0E000000, LPWRRSTF=31, WWDGRSTF=30, IWDGRSTF=29, SFTRSTF=28, PORRSTF=27, PINRSTF=26,
              BORRSTF=25, RMVF=24, LSIRDY=1, LSION=0),
-    names="@18 AHB3RSTR @38 AHB3ENR @50 AHB1LPENR AHB2LPENR AHB3LPENR - APB1LPENR APB2LPENR @80 SSCGR PLLI2SCFGR",
+    register(0x84, "PLLI2SCFGR", _RCC, 0x20003000, PLLI2SR=(30, 28), PLLI2SN=(14, 6)),
+    names="@80 SSCGR",
 )
 
 FLASH = block(
@@ -55,8 +64,8 @@ FLASH = block(
 
 PWR = block(
     "pwr",
-    register(0x00, "CR", _PWR, 0x4000, VOS=14, FPDS=9, DBP=8, PLS=(7, 5), PVDE=4, PDDS=1, LPDS=0),
-    register(0x04, "CSR", _PWR, VOSRDY=14, BRE=9, EWUP=8, BRR=3),
+    register(0x00, "CR", _PWR, 0x4000, VOS=14, FPDS=9, DBP=8, PLS=(7, 5), PVDE=4, CSBF=3, CWUF=2, PDDS=1, LPDS=0),
+    register(0x04, "CSR", _PWR, VOSRDY=14, BRE=9, EWUP=8, BRR=3, SBF=1, WUF=0),
 )
 
 GPIO = block(
@@ -80,11 +89,13 @@ GPIO_RESETS = {
 
 SYSCFG = block(
     "syscfg",
+    register(0x00, "MEMRMP", _SYSCFG, MEM_MODE=(1, 0)),
     register(0x08, "EXTICR1", _SYSCFG, EXTICR1=_HALF),  # four bits a line: its port
     register(0x0C, "EXTICR2", _SYSCFG, EXTICR2=_HALF),
     register(0x10, "EXTICR3", _SYSCFG, EXTICR3=_HALF),
     register(0x14, "EXTICR4", _SYSCFG, EXTICR4=_HALF),
-    names="MEMRMP PMC @20 CMPCR",
+    register(0x20, "CMPCR", _SYSCFG, READY=8, CMP_PD=0),
+    names="@04 PMC",
 )
 
 EXTI = block(
@@ -104,9 +115,10 @@ SPI_BLOCK = block(
     register(0x04, "CR2", _SPI, TXEIE=7, RXNEIE=6, ERRIE=5, FRF=4, SSOE=2, TXDMAEN=1, RXDMAEN=0),
     register(0x08, "SR", _SPI, 0x02, READ_ONLY, BSY=7, OVR=6, MODF=5, TXE=1, RXNE=0),
     register(0x0C, "DR", _SPI, DR=_HALF),
+    register(0x10, "CRCPR", _SPI, 0x07, CRCPOLY=_HALF),
     register(0x1C, "I2SCFGR", _SPI, I2SMOD=11, I2SE=10, I2SCFG=(9, 8), PCMSYNC=7, I2SSTD=(5, 4), CKPOL=3, DATLEN=(2, 1),
              CHLEN=0),
-    names="@10 CRCPR RXCRCR TXCRCR - I2SPR",
+    names="@14 RXCRCR TXCRCR - I2SPR=2",
 )
 
 I2C_BLOCK = block(
@@ -158,8 +170,8 @@ DMA = block(
     "dma",
     register(0x00, "LISR", _DMA, 0, READ_ONLY, **_flags_of(0, 1, 2, 3)),
     register(0x04, "HISR", _DMA, 0, READ_ONLY, **_flags_of(4, 5, 6, 7)),
-    register(0x08, "LIFCR", _DMA, 0, WRITE_ONLY, **_flags_of(0, 1, 2, 3, prefix="C")),
-    register(0x0C, "HIFCR", _DMA, 0, WRITE_ONLY, **_flags_of(4, 5, 6, 7, prefix="C")),
+    register(0x08, "LIFCR", _DMA, 0, WRITE_CLEARS, **_flags_of(0, 1, 2, 3, prefix="C")),
+    register(0x0C, "HIFCR", _DMA, 0, WRITE_CLEARS, **_flags_of(4, 5, 6, 7, prefix="C")),
     size=0x10,
 )
 
@@ -182,10 +194,24 @@ DWT = block(
     register(0x04, "CYCCNT", _DWT, CYCCNT=_WORD),
 )
 
+DBGMCU = block(
+    "debug",
+    register(0x00, "IDCODE", _DEBUG, 0x10076413, READ_ONLY, REV_ID=(31, 16), DEV_ID=(11, 0)),
+    register(0x04, "CR", _DEBUG, TRACE_MODE=(7, 6), TRACE_IOEN=5, DBG_STANDBY=2, DBG_STOP=1, DBG_SLEEP=0),
+    register(0x08, "APB1_FZ", _DEBUG, APB1_FZ=_WORD),  # board time stands still at a breakpoint anyway
+    register(0x0C, "APB2_FZ", _DEBUG, APB2_FZ=_WORD),
+    size=0x10,
+)
+
+# Each part has its own ID. The calibration values are what a typical part reads at 3.3 V.
 SIGNATURE = block(
     "signature",
+    register(0x00, "UID0", ASSUMED, 0, READ_ONLY, UID0=_WORD),
+    register(0x04, "UID1", ASSUMED, 0, READ_ONLY, UID1=_WORD),
+    register(0x08, "UID2", ASSUMED, 0, READ_ONLY, UID2=_WORD),
     register(0x10, "FLASH_SIZE", _SIGNATURE, 1024 << 16, READ_ONLY, F_SIZE=(31, 16)),
-    names="UID0 UID1 UID2",
-    size=0x14,
+    register(0x18, "VREFIN_CAL", ASSUMED, 1502 << 16, READ_ONLY, VREFIN_CAL=(31, 16)),
+    register(0x1C, "TS_CAL", ASSUMED, 1207 << 16 | 959, READ_ONLY, TS_CAL2=(31, 16), TS_CAL1=_HALF),
+    size=0x20,
 )
 # fmt: on

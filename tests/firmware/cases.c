@@ -380,8 +380,8 @@ CASE(i2c_interrupt)
 /* Endings */
 
 CASE(exit_3) { finish(3); }
-CASE(read_back) { WORD(0x40002850) = 0x1234, WORD(0x40002850) += 1, say(WORD(0x40002850)); }
-CASE(wait_for_adc) { RCC->APB2ENR |= 1 << 8; UNTIL(WORD(0x40012000) & 2); }
+CASE(read_back) { RCC->APB1ENR |= 1 << 29, WORD(0x40007408) = 0x1234, WORD(0x40007408) += 1, say(WORD(0x40007408)); }
+CASE(wait_for_sdio) { RCC->APB2ENR |= 1 << 11; UNTIL(WORD(0x40012C34) & 2); }
 CASE(wait_without_clock) { RCC->APB2ENR = 0; UNTIL(SPI1->SR & TXE); }
 CASE(bad_store) { WORD(0x70000000) = 1; }
 CASE(null_call) { handler(), count++; }

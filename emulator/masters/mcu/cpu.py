@@ -23,6 +23,9 @@ class Cpu(Protocol):
     def store(self, address: int, value: int, size: int = 4) -> None:
         """Write RAM or a register of the core."""
 
+    def fill(self, address: int, data: bytes) -> None:
+        """Replace a stretch of RAM or of the flash."""
+
     def register(self, number: int) -> int:
         """Read one of R0 to R15."""
 
@@ -30,7 +33,19 @@ class Cpu(Protocol):
         """Write to the firmware's standard output."""
 
     def set_clock(self, hz: float) -> None:
-        """Set the clock that SysTick counts."""
+        """Set the clock that SysTick counts. 0 stops it."""
 
     def reset(self) -> None:
         """Reset the core after the instruction under way. The peripherals are reset with it."""
+
+    def halt(self, reason: Hashable, is_halted: bool) -> None:
+        """Run no instruction, and take no interrupt, while there is any reason."""
+
+    def wake(self) -> None:
+        """End WFI or WFE."""
+
+    def send_event(self) -> None:
+        """Set the event register, which ends WFE."""
+
+    def report_sleep(self, is_wanted: bool) -> None:
+        """Have Family.sleep() called for every sleep, and not only for a deep one."""

@@ -42,6 +42,12 @@ class Family(Protocol):
     def settle(self) -> None:
         """Finish what an access or a timer has set off, such as DMA."""
 
+    def sleep(self, is_deep: bool) -> None:
+        """Enter the low-power mode that goes with the core's sleep."""
+
+    def wake(self) -> None:
+        """Leave that mode, as an interrupt or an event has come."""
+
     def finish(self) -> None:
         """Send what is still on its way out, as the firmware is exiting."""
 
@@ -53,11 +59,20 @@ class Soc:
         self.part, self.wiring, self.wires, self.cpu, self._place = part, wiring, wires, cpu, place
         self.clock = Clock()  # of the firmware's time
         self.reset_cause = ""
+        self.flash = bytearray()  # what the flash holds; change it through program()
+        self.on_flash_write: Callable[[int, int, int], None] = self._refuse_flash_write  # address, value and size
+        self._warned_of: set[str] = set()
         self.forecast: Forecast | None = None  # whoever sets it takes it back when it no longer holds
 
     def here(self) -> str:
         """Name the instruction that is being carried out."""
         return self._place(self.cpu.register(PC))
+
+    def program(self, address: int, data: bytes) -> None:
+        """Replace bytes of the flash."""
+        offset = address - self.part.flash.start
+        self.flash[offset : offset + len(data)] = data
+        self.cpu.fill(address, data)
 
     def request_reset(self, cause: str) -> None:
         if not self.reset_cause:
@@ -72,6 +87,15 @@ class Soc:
 
     def notice(self, topic: str, message: str) -> None:
         self.wires.findings.record(NOTICE, mcu.NAME, topic, message, "assumed")
+
+    def unmodelled(self, what: str) -> None:
+        """Warn, once in a run, that the firmware has enabled or used something that is left out."""
+        if what not in self._warned_of:
+            self._warned_of.add(what)
+            self.warning("unmodelled", f"{what} is not modelled; first used at {self.here()}", "assumed")
+
+    def _refuse_flash_write(self, address: int, value: int, size: int) -> None:
+        self.unmodelled("writing to the flash")
 
 
 class Word:
@@ -112,6 +136,10 @@ class Peripheral:
         self.regs = RegisterFile(unit.block.registers)
         self.hz = 0.0  # its bus's clock
         self.is_clocked = True
+        self.lack = ""  # a mode that it has been put in, and that is not modelled
+        self.on_use: Callable[[], None] | None = None  # before each access
+        self._timers: list[Timer] = []
+        self._paused: dict[Timer, int] = {}  # the time that each had left when the clock stopped
         self.words: dict[str, Word] = {}
         for register in unit.block.registers:
             word = self.words[register.name] = Word(self, register.address, f"{unit.name}_{register.name}")
@@ -133,6 +161,15 @@ class Peripheral:
         """Make a register's value follow from the time."""
         self.words[register].count = count
 
+    def add_word(self, offset: int) -> Word | None:
+        """Make the word at an offset that has no register, if this is a memory."""
+        return None
+
+    def timer(self, callback: Callable[[], None]) -> Timer:
+        """Make a timer that stands still while this peripheral's clock is off, and that a reset cancels."""
+        self._timers.append(self.clock.timer(f"{self.name} {len(self._timers)}", callback))
+        return self._timers[-1]
+
     def whole(self, register: str) -> int:
         return self.regs.values[self.words[register].offset]
 
@@ -144,12 +181,40 @@ class Peripheral:
         self.soc.cpu.interrupt(self.unit.interrupts[which], self, bool(level))
 
     def unmodelled(self, what: str) -> None:
-        self.soc.notice("unmodelled", f"{self.name}: {what} is not modelled")
+        self.lack = what.rstrip(",")
+        self.soc.unmodelled(f"{self.name}: {what}")
+
+    def is_untouched(self) -> bool:
+        resets = self.unit.resets
+        return all(self.whole(each.name) == resets.get(each.name, each.reset) for each in self.regs.map)
+
+    # What may yet happen with no help from the firmware. These tell a hopeless wait from a long one.
+
+    def may_interrupt(self) -> bool:
+        return any(timer.running for timer in self._timers)
+
+    def will_reset(self) -> bool:
+        return False
+
+    def writes_memory(self) -> bool:
+        return False
 
     def set_clock(self, hz: float, is_clocked: bool) -> None:
         self.hz, self.is_clocked = hz, is_clocked
+        if is_clocked:
+            for timer, left in self._paused.items():
+                timer.start(left)
+            self._paused.clear()
+        else:
+            self._paused |= {timer: timer.due - self.clock.now for timer in self._timers if timer.running}
+            for timer in self._paused:
+                timer.cancel()
 
     def reset(self) -> None:
+        self.lack = ""
+        self._paused.clear()
+        for timer in self._timers:
+            timer.cancel()
         self.regs.reset()
         for register, value in self.unit.resets.items():
             self.store(register, value)

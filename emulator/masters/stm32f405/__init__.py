@@ -14,24 +14,28 @@ from dlpemu.emulator.masters.stm32f405.flash import Flash
 from dlpemu.emulator.masters.stm32f405.gpio import Port
 from dlpemu.emulator.masters.stm32f405.i2c import I2c
 from dlpemu.emulator.masters.stm32f405.iwdg import Watchdog
-from dlpemu.emulator.masters.stm32f405.pwr import Power
+from dlpemu.emulator.masters.stm32f405.low_power import LowPower
+from dlpemu.emulator.masters.stm32f405.pwr import BackupSram, Power
 from dlpemu.emulator.masters.stm32f405.rcc import Rcc
 from dlpemu.emulator.masters.stm32f405.spi import Spi
+from dlpemu.emulator.masters.stm32f405.syscfg import Syscfg
 from dlpemu.emulator.masters.stm32f405.timers import Timer
 from dlpemu.emulator.masters.stm32f405.usart import Usart
 from dlpemu.regmaps.mcu import I2C, SPI, UART, Unit
 from dlpemu.regmaps.stm32f405 import APB1, APB2
+
+_OUTLIVE_A_RESET = ("RTC", "BKPSRAM", "DBGMCU")
 
 
 class Stm32f405:
     def __init__(self, soc: Soc, addresses: AddressMap) -> None:
         self._addresses, self._requests = addresses, Requests()
         units, requests = soc.part.units, self._requests
-        flash, syscfg = Flash(soc, units["FLASH"]), Peripheral(soc, units["SYSCFG"])
+        flash, syscfg = Flash(soc, units["FLASH"]), Syscfg(soc, units["SYSCFG"])
         exti = Exti(soc, units["EXTI"], syscfg)
         ports = {name: Port(soc, units[name], exti) for name in soc.part.units_of("gpio")}
         dmas = {name: Controller(soc, units[name]) for name in soc.part.units_of("dma")}
-        power = Power(soc, units["PWR"])
+        power = self._power = Power(soc, units["PWR"])
         self._rcc = Rcc(soc, units["RCC"], flash, power, self._reset_one)
         built = {each.name: each for each in (self._rcc, flash, power, syscfg, exti, *ports.values(), *dmas.values())}
         models: dict[str, Callable[[Unit], Peripheral]] = {
@@ -41,6 +45,7 @@ class Stm32f405:
             "dma stream": lambda unit: Stream(soc, unit, dmas[unit.name[:4]], requests, addresses),
             "timer": lambda unit: Timer(soc, unit, ports),
             "watchdog": lambda unit: Watchdog(soc, unit),
+            "backup SRAM": lambda unit: BackupSram(soc, unit, power),
             "cycle counter": lambda unit: CycleCounter(soc, unit),
         }
         for unit in units.values():
@@ -50,22 +55,40 @@ class Stm32f405:
             for word in built[unit.name].words.values():
                 word.takes_copies = unit.base in APB1 or unit.base in APB2
         self._peripherals = self._rcc.peripherals = [each for each in built.values() if each is not self._rcc]
+        self._low_power = LowPower(soc, self._rcc, power, exti, built["DBGMCU"], self._cut_power)
         addresses.add(built.values())
 
     def reset(self, cause: str) -> None:
         for peripheral in self._peripherals:
-            if cause == "power" or peripheral.name not in ("RTC", "BKPSRAM"):  # the backup domain
+            if cause == "power" or peripheral.name not in _OUTLIVE_A_RESET:
                 self._reset_one(peripheral)
+        self._power.regs["WUF"] = cause == "standby"
+        self._power.regs["SBF"] &= cause != "power"
+        self._low_power.reset()
         self._rcc.reset_by(cause)
 
     def settle(self) -> None:
         if self._requests.raised:
             self._requests.serve()
 
+    def sleep(self, is_deep: bool) -> None:
+        self._low_power.sleep(is_deep)
+
+    def wake(self) -> None:
+        self._low_power.wake()
+
     def finish(self) -> None:
+        self._rcc.report_fast_buses()
         for peripheral in self._peripherals:
             if isinstance(peripheral, Usart):
                 peripheral.drain()
+
+    def _cut_power(self) -> None:
+        """Lose what Standby loses."""
+        kept = {"RTC", "DBGMCU", "PWR", "IWDG", *(["BKPSRAM"] if self._power.regs["BRE"] else [])}
+        for peripheral in self._peripherals:
+            if peripheral.name not in kept:
+                self._reset_one(peripheral)
 
     def _reset_one(self, peripheral: Peripheral) -> None:
         peripheral.reset()

@@ -1,4 +1,4 @@
-"""The cycle counter, DWT_CYCCNT, which QEMU lacks. Assumed: it goes on counting in WFI."""
+"""The cycle counter, DWT_CYCCNT, which QEMU lacks. Assumed: it goes on counting in Sleep."""
 
 from dlpemu.emulator.masters.mcu.cpu import period_of
 from dlpemu.emulator.masters.mcu.peripheral import Count, Peripheral, Soc
@@ -24,4 +24,6 @@ class CycleCounter(Peripheral):
         self._restart(0)
 
     def _restart(self, value: int) -> None:
-        self._count = Count(value, self.clock.now, period_of(self.hz) if self.regs["CYCCNTENA"] else 0)
+        self._count = Count(
+            value, self.clock.now, period_of(self.hz) if self.regs["CYCCNTENA"] and self.is_clocked else 0
+        )

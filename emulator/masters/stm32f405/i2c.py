@@ -32,7 +32,7 @@ class I2c(Peripheral):
         port = soc.wiring.i2c.get(self.name)
         self._line, self._requests = soc.wires.i2c(port) if port else None, requests
         self._ports = ports
-        self._timer = self.clock.timer(self.name, self._end_step)
+        self._timer = self.timer(self._end_step)
         self._step: Callable[[], None] = self._end_stop
         self._seen = 0  # SB and ADDR, as the last read of SR1 showed them; each is cleared only after that
         self._to_send: int | None = None  # in DR

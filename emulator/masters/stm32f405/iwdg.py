@@ -20,7 +20,7 @@ class Watchdog(Peripheral):
 
     def __init__(self, soc: Soc, unit: Unit) -> None:
         super().__init__(soc, unit)
-        self._timer = self.clock.timer(self.name, self._expire)
+        self._timer = self.timer(self._expire)
         self._is_unlocked = False
         self._first_ticks = self._loaded_at = 0
         self.on_write("KR", self._write_kr)
@@ -29,9 +29,11 @@ class Watchdog(Peripheral):
 
     def reset(self) -> None:
         super().reset()
-        self._timer.cancel()
         self._is_unlocked = False
         self._first_ticks = self.regs["RL"] + 1
+
+    def will_reset(self) -> bool:
+        return self._timer.running
 
     def _write_kr(self, value: int) -> None:
         key = IWDG.field("KEY", value)

@@ -44,7 +44,7 @@ class Spi(Peripheral):
         ]
         for port in {select.port.name: select.port for select in self._selects}.values():
             port.listeners.append(self._follow_selects)
-        self._timer = self.clock.timer(self.name, self._end_frame)
+        self._timer = self.timer(self._end_frame)
         self._buffered = self._shifting = 0
         self._was_read = False  # DR, since an overrun
         self._fault_was_seen = False  # SR has been accessed since MODF was set
@@ -65,7 +65,6 @@ class Spi(Peripheral):
 
     def reset(self) -> None:
         super().reset()
-        self._timer.cancel()
         self._status, self._has_checked_pins = _TXE, False
         self._configure()
 

@@ -11,25 +11,28 @@ from time import monotonic, sleep
 from dlpemu.common.values import SECOND, US
 from dlpemu.emulator.masters.mcu.addresses import AddressMap
 from dlpemu.emulator.masters.mcu.peripheral import Family, Soc, Word
+from dlpemu.host.bridges.launch import Launch
 from dlpemu.host.bridges.mcu import cpu as events
 from dlpemu.host.bridges.mcu.exceptions import Exceptions
 from dlpemu.host.bridges.mcu.image import Image
+from dlpemu.host.bridges.mcu.resets import Resets
+from dlpemu.host.bridges.mcu.stalls import Stalls
 
-SPIN_LIMIT = 2_000_000  # reads of registers that can never change, with no other work between them
 _LATEST = 50 * US  # by when the board hears of a polled frame, if the firmware does not come for it
 _MOST_LAG = 0.05  # seconds by which a paced run may fall behind, and then catch up
 
 
 class Bridge:
-    def __init__(self, soc: Soc, cpu: events.Cpu, image: Image, is_paced: bool) -> None:
-        self._soc, self._image, self._is_paced = soc, image, is_paced
+    def __init__(self, soc: Soc, cpu: events.Cpu, image: Image, launch: Launch) -> None:
+        self._soc, self._image, self._is_paced = soc, image, launch.is_paced
         self._cpu, self._wires, self._clock = cpu, soc.wires, soc.clock
-        self._addresses = AddressMap(soc)
+        self._addresses, self._flash = AddressMap(soc), soc.part.flash
         self._exceptions = Exceptions(cpu, image, soc.part)
+        self._stalls = Stalls(soc, cpu, self._addresses, allows_stuck=False)
+        self._resets = Resets(soc)
         self._family: Family
         self._due = self._still_until = 0
         self._polled: Word | None = None
-        self._futile_reads = 0
         self._wall_origin = 0.0
         self.failure = ""
         self.has_run = False
@@ -64,13 +67,18 @@ class Bridge:
             self._family.settle()
         self._wires.run_to(time)
         clock.now = time
+        if event == events.TIMER and self.has_run:
+            self.failure = self._stalls.on_timer(address, events.Activity(value), has_pending=bool(size))
         if self.is_stopped:
+            self.failure = self.failure or (self._stalls.at_the_end() if self.has_run else "")
             return 0
-        if event == events.WRITE:
+        if event == events.WRITE and address in self._flash:
+            self._soc.on_flash_write(address, value, size)
+        elif event == events.WRITE:
             word = addresses.word_at(address)
             addresses.write(word, address, value, size)
             if not word.owner.IS_BACKGROUND:
-                self._futile_reads = 0
+                self._stalls.futile_reads = 0
         elif event == events.READ:
             word = addresses.word_at(address)
             changes_nothing = _is_steady(word)
@@ -81,9 +89,11 @@ class Bridge:
                     self._cpu.hold(word.address, addresses.value(word), time, self._still_until)
                     return answer
         elif event == events.SPIN:
-            answer = self._on_spin(address, value) & ((1 << 8 * size) - 1)
+            word = addresses.word_at(address)
+            self.failure = self._stalls.on_spin(word, reads=value)
+            answer = (addresses.value(word) >> 8 * (address & 3)) & ((1 << 8 * size) - 1)
         else:
-            self._on_other(event, address)
+            self._on_other(event, address, value)
         self._family.settle()
         self._plan(time)
         return answer
@@ -106,15 +116,7 @@ class Bridge:
         if not time < self._due <= due:  # to come back early costs less than to move QEMU's timer each time
             self._due = due
 
-    def _on_spin(self, address: int, reads: int) -> int:
-        word = self._addresses.word_at(address)
-        if why := self._addresses.why_it_never_changes(word):
-            self._futile_reads += reads
-            if self._futile_reads > SPIN_LIMIT:
-                self.failure = f"it spins at {self._soc.here()} on {word.name}, {why}"
-        return self._addresses.value(word) >> 8 * (address & 3)
-
-    def _on_other(self, event: int, address: int) -> None:
+    def _on_other(self, event: int, address: int, value: int) -> None:
         soc = self._soc
         if event == events.TIMER and not self.has_run:
             self.has_run = True
@@ -122,23 +124,44 @@ class Bridge:
         elif event == events.REACHED:
             self.failure = self._exceptions.on_reached(address)
         elif event == events.RESET_ASKED:
-            soc.request_reset("software")
+            self._resets.on_request()
         elif event == events.WAS_RESET:
             cause, soc.reset_cause = soc.reset_cause, ""
+            self._cpu.on_reset()
             self._family.reset(cause)
+            self._resets.on_reset()
+        elif event == events.CORE_WRITE:
+            self._cpu.on_core_write(address, value)
+            if address in events.ENABLES_INTERRUPTS:
+                self._warn_of_interrupts()
+        elif event == events.SLEEP:
+            self._family.sleep(self._cpu.sleeps_deeply)
+        elif event == events.WOKEN:
+            self._family.wake()
         elif event == events.EXITING:
             self._family.finish()
+
+    def _warn_of_interrupts(self) -> None:
+        part = self._soc.part
+        lacking = {
+            number: unit.name for unit in part.units.values() if not unit.block.kind for number in unit.interrupts
+        }
+        for number in sorted(self._cpu.enabled_interrupts()):
+            if name := lacking.get(number) or part.other_interrupts.get(number):
+                self._soc.unmodelled(f"interrupt {number} ({name})")
 
     def _build(self) -> None:
         cpu, part = self._cpu, self._soc.part
         for window in part.windows:
             cpu.add_window(window)
-        for ram in part.rams[1:]:
+        for ram in part.rams:
             cpu.add_ram(ram)
+        cpu.add_flash(part.flash)
+        self._soc.flash = bytearray(self._image.flash)
+        cpu.fill(part.flash.start, bytes(self._image.flash.rstrip(b"\xff")))
         self._exceptions.watch_handlers()
         for address, data in self._image.ram:
-            for at in range(0, len(data), 8):
-                cpu.store(address + at, int.from_bytes(data[at : at + 8], "little"), len(data[at : at + 8]))
+            cpu.fill(address, data)
         self._wires.begin()
         family = import_module(f"dlpemu.emulator.masters.{self._soc.wiring.part}").FAMILY
         self._family = family(self._soc, self._addresses)

@@ -2,19 +2,33 @@
 
 import os
 import struct
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
+from enum import Enum
 from io import FileIO
 
 from dlpemu.emulator.masters.mcu.cpu import period_of
 
-BUILT, READ, WRITE, TIMER, SPIN, REACHED, RESET_ASKED, WAS_RESET, ABORTED, EXITING = range(10)
-_RESUME, _FORGET, _HOLD, _IRQ, _LOAD, _STORE, _REGISTER, _PRINT, _CLOCK, _WINDOW, _RAM, _WATCH, _RESET, _QUIT = range(
-    14
-)
+BUILT, READ, WRITE, TIMER, SPIN, REACHED, RESET_ASKED, WAS_RESET, CORE_WRITE, SLEEP, WOKEN = range(11)
+ABORTED, EXITING, RAN = range(11, 14)
+_RESUME, _FORGET, _HOLD, _IRQ, _LOAD, _STORE, _REGISTER, _PRINT, _CLOCK, _WINDOW, _RAM, _WATCH = range(12)
+_RESET, _QUIT, _FLASH, _FILL, _HALT, _WAKE, _SEND_EVENT, _REPORT_SLEEP, _REPORT_CODE, _CAN_INTERRUPT = range(12, 22)
+_THREAD_STACK, _BREAK = range(22, 24)
 _EVENT = struct.Struct("=qIIII")  # time, event, address, value, size
 _command = struct.Struct("=IIQqqQ").pack  # command, address, value, time, until, period
 _FORGET_ALL = _command(_FORGET, 0, 0, 0, 0, 0)
-_SYST_CSR, _CLKSOURCE = 0xE000_E010, 0x4
+
+# The core's own registers: the Armv7-M Architecture Reference Manual, B3.2 to B3.4.
+_SYST_CSR, _ENABLE, _TICKINT, _CLKSOURCE = 0xE000_E010, 0x1, 0x2, 0x4
+_ISER, _ISPR, _ICPR, _NVIC_WORDS = 0xE000_E100, 0xE000_E200, 0xE000_E280, 3
+_ICSR, _PENDSTSET, _PENDSTCLR, _PENDSVSET, _PENDSVCLR = 0xE000_ED04, 1 << 26, 1 << 25, 1 << 28, 1 << 27
+ENABLES_INTERRUPTS = range(_ISER, _ISER + 4 * _NVIC_WORDS)
+_SCR, _SLEEPDEEP = 0xE000_ED10, 0x4
+
+
+class Activity(Enum):
+    RUNNING = 0
+    LOOPING = 1  # in a loop that repeats exactly, and reads only memory
+    ASLEEP = 2
 
 
 class Cpu:
@@ -25,6 +39,10 @@ class Cpu:
         self.qemus_ends = FileIO(its_input), FileIO(its_output, "w")
         self._commands = bytearray()
         self._requests: dict[int, set[Hashable]] = {}  # by interrupt: who holds it high
+        self._halts: set[Hashable] = set()
+        self._systick_control = 0
+        self._wants_every_sleep = self._reports_sleep = False
+        self.sleeps_deeply = False
 
     def close(self) -> None:
         """Close the pipes, which ends QEMU at its next event."""
@@ -72,6 +90,10 @@ class Cpu:
     def store(self, address: int, value: int, size: int = 4) -> None:
         self._queue(_STORE, address, value, size)
 
+    def fill(self, address: int, data: bytes) -> None:
+        self._queue(_FILL, address, len(data))
+        self._commands += data
+
     def register(self, number: int) -> int:
         self._queue(_REGISTER, number)
         return self._answer()
@@ -81,13 +103,93 @@ class Cpu:
         self._queue(_PRINT, 0, byte)
 
     def set_clock(self, hz: float) -> None:
-        """Set SysTick's clock. QEMU 7.2 then counts at an eighth of it, until CLKSOURCE changes."""
-        self._queue(_CLOCK, 0, period_of(hz))
-        control = self.load(_SYST_CSR)
-        self.store(_SYST_CSR, control ^ _CLKSOURCE)
-        self.store(_SYST_CSR, control)
+        control = self._systick_control
+        if hz:
+            self._queue(_CLOCK, 0, period_of(hz))
+            self.store(_SYST_CSR, control ^ _CLKSOURCE)  # until which QEMU 7.2 counts at an eighth of the new rate
+        self.store(_SYST_CSR, control if hz else control & ~_ENABLE)
+
+    def halt(self, reason: Hashable, is_halted: bool) -> None:
+        if is_halted != (reason in self._halts):
+            self._halts ^= {reason}
+            self._queue(_HALT, 0, bool(self._halts))
+
+    def wake(self) -> None:
+        self._queue(_WAKE)
+
+    def send_event(self) -> None:
+        self._queue(_SEND_EVENT)
+
+    def report_sleep(self, is_wanted: bool) -> None:
+        self._wants_every_sleep = is_wanted
+        if self._reports_sleep != (is_wanted or self.sleeps_deeply):
+            self._reports_sleep = not self._reports_sleep
+            self._queue(_REPORT_SLEEP, 0, self._reports_sleep)
+
+    # The core's state
+
+    def on_core_write(self, address: int, value: int) -> None:
+        if address == _SYST_CSR:
+            self._systick_control = value
+        elif address == _SCR:
+            self.sleeps_deeply = bool(value & _SLEEPDEEP)
+            self.report_sleep(self._wants_every_sleep)
+
+    def on_reset(self) -> None:
+        self.on_core_write(_SYST_CSR, 0)
+        self.on_core_write(_SCR, 0)
+
+    @property
+    def is_halted(self) -> bool:
+        return bool(self._halts)
+
+    @property
+    def systick_interrupts(self) -> bool:
+        return bool(self._systick_control & _ENABLE and self._systick_control & _TICKINT)
+
+    def enabled_interrupts(self) -> set[int]:
+        words = [self.load(_ISER + 4 * index) for index in range(_NVIC_WORDS)]
+        return {32 * index + bit for index, word in enumerate(words) for bit in range(32) if word >> bit & 1}
+
+    def try_interrupts(self) -> Iterator[bool]:
+        """Tell for each enabled interrupt whether it would be taken now. With none enabled, tell it for PendSV.
+
+        QEMU 7.2 shows neither PRIMASK nor BASEPRI, so each is made pending for an instant.
+        """
+        for number in (enabled := self.enabled_interrupts()):
+            offset, bit = 4 * (number // 32), 1 << number % 32
+            yield self._try_pending(_ISPR + offset, bit, _ICPR + offset, bit)
+        if self.systick_interrupts:
+            yield self._try_pending(_ICSR, _PENDSTSET, _ICSR, _PENDSTCLR)
+        elif not enabled:
+            yield self._try_pending(_ICSR, _PENDSVSET, _ICSR, _PENDSVCLR)
+
+    def _try_pending(self, set_register: int, set_bit: int, clear_register: int, clear_bit: int) -> bool:
+        was_pending = self.load(set_register) & set_bit
+        self.store(set_register, set_bit)
+        self._queue(_CAN_INTERRUPT)
+        is_taken = bool(self._answer())
+        if not was_pending:
+            self.store(clear_register, clear_bit)
+        return is_taken
+
+    def thread_stack(self) -> int:
+        """Give SP as it was when an exception last became pending in thread mode. QEMU 7.2 does not show PSP."""
+        self._queue(_THREAD_STACK)
+        return self._answer()
+
+    def stop_in_debugger(self) -> None:
+        self._queue(_BREAK)
 
     # The machine
+
+    def add_flash(self, addresses: range) -> None:
+        """Add it erased. Each write to it is a WRITE event."""
+        self._queue(_FLASH, addresses.start, len(addresses))
+
+    def report_code(self) -> None:
+        """Ask for a RAN event, which takes no answer, for each stretch of instructions when it first runs."""
+        self._queue(_REPORT_CODE)
 
     def add_window(self, addresses: range) -> None:
         self._queue(_WINDOW, addresses.start, len(addresses))

@@ -30,7 +30,10 @@ class Firmware:
     EXITS_BY_ITSELF: ClassVar[bool] = False
 
     def __init__(self, command: Sequence[str], board: Server | str, launch: Launch, **options: Any) -> None:
-        """`board` is this process's server, or an address. `options` are Popen's. All is checked before it starts."""
+        """Check all that can be checked before it starts.
+
+        `board` is this process's server, or an address. `options` are Popen's.
+        """
         self._name, self._launch, self._options = command[0], launch, options
         self._server = board if isinstance(board, Server) else None
         if command[1:] or launch.ftdi is not None or launch.supervise or launch.sysroot:
@@ -52,10 +55,10 @@ class Firmware:
         self._process: subprocess.Popen[Any] | None = None
 
     def run(self, input: Any = None, on_start: Callable[[], None] = lambda: None) -> Ending:
-        """Returns once it has ended."""
+        """Run it to its end."""
         cpu = Cpu()
         soc = Soc(self._part, self._wiring, self._wires, cpu, self._image.place)
-        bridge = self._bridge = Bridge(soc, cpu, self._image, self._launch.is_paced)
+        bridge = self._bridge = Bridge(soc, cpu, self._image, self._launch)
         bridge.is_stopped = self._why is not Why.EXITED
         if self._launch.until is not None:
             soc.clock.scratch_timer(lambda: self.end(Why.UNTIL)).start(self._launch.until)
@@ -76,7 +79,7 @@ class Firmware:
         return Ending(self._why, process.returncode, self._detail, stdout, stderr, was_cut_off, unheard)
 
     def end(self, why: Why = Why.STOPPED, detail: str = "") -> None:
-        """It stops where it is, with no warning."""
+        """Stop it where it is, with no warning."""
         if self._why is Why.EXITED:
             self._why, self._detail = why, detail
         if self._bridge:
@@ -107,11 +110,10 @@ class Firmware:
 
     def _start(self, cpu: Cpu) -> "subprocess.Popen[Any]":
         its_input, its_output = cpu.qemus_ends
-        with its_input, its_output, open(os.memfd_create("flash"), "wb", buffering=0) as flash:
-            flash.write(self._image.flash)
+        with its_input, its_output:
             pipes = its_input.fileno(), its_output.fileno()
-            words = qemu.arguments(self._part, self._plugin, pipes, flash.fileno(), self._image.vector_table, self._gdb)
-            options: dict[str, Any] = self._options | {"close_fds": True, "pass_fds": (*pipes, flash.fileno())}
+            words = qemu.arguments(self._part, self._plugin, pipes, self._image.vector_table, self._gdb)
+            options: dict[str, Any] = self._options | {"close_fds": True, "pass_fds": pipes}
             try:
                 return subprocess.Popen([self._qemu, *words], **options)
             except OSError as error:
@@ -131,7 +133,7 @@ class Firmware:
 
 
 def _answer(bridge: Bridge, cpu: Cpu) -> None:
-    """Until QEMU has gone."""
+    """Answer the CPU until QEMU has gone."""
     with closing(cpu), suppress(EOFError, BrokenPipeError):
         bridge.serve()
 

@@ -15,10 +15,11 @@ from dlpemu.host.bridges.shared_library import COMPILERS, IS_64_BIT_LINUX, Share
 from dlpemu.regmaps.mcu import Part
 
 PROGRAM = "qemu-system-arm"
-OLDEST, NEWEST = (7, 2), (10, 2)
-_PLUGIN_VERSIONS = {7: 1, 8: 1, 9: 2, 10: 4}  # by QEMU's major version: one that it accepts
+SKIPS_LOOPS = True  # a test clears it, to compare with the long way
+# For each range of QEMU's versions, a version of the plugin API that it accepts.
+_PLUGIN_VERSIONS = {((7, 2), (8, 2)): 1, ((9, 0), (9, 2)): 2, ((10, 0), (10, 2)): 4, ((11, 1), (11, 1)): 7}
 _HERE = Path(__file__).parent
-_ADVICE = f"install Debian's {PROGRAM}, or set DLPEMU_QEMU to a build of 7.2 to 10.2"
+_ADVICE = f"install Debian's {PROGRAM}, or set DLPEMU_QEMU to a build of 7.2 to 10.2, or of 11.1"
 _ICOUNT_SHIFT = 3  # each instruction takes 2³ ns
 
 
@@ -29,24 +30,17 @@ def find_qemu() -> tuple[str, Path]:
     name = os.environ.get("DLPEMU_QEMU") or PROGRAM
     if not (path := shutil.which(name)):
         raise DlpemuError(f"firmware needs QEMU, and there is no {quote(name, 200)}; {_ADVICE}")
-    flags = f"-Wno-unused-parameter -DPLUGIN_VERSION={_PLUGIN_VERSIONS[_checked_version(path)[0]]}"
+    flags = f"-Wno-unused-parameter -DPLUGIN_VERSION={_plugin_version(path)}"
     plugin = SharedLibrary("dlpemu-qemu.so", _HERE, "firmware runs", flags)
     return os.path.abspath(path), plugin.built_for(platform.machine(), COMPILERS, "install gcc", _can_be_loaded)
 
 
-def arguments(
-    part: Part, plugin: Path, pipes: tuple[int, int], flash: int, vector_table: int, gdb: int | None
-) -> list[str]:
-    """Give QEMU's arguments. `pipes` and `flash` are descriptors that QEMU inherits."""
+def arguments(part: Part, plugin: Path, pipes: tuple[int, int], vector_table: int, gdb: int | None) -> list[str]:
+    """Give QEMU's arguments. `pipes` are descriptors that QEMU inherits."""
     words = ["-machine", part.machine, "-nodefaults", "-no-user-config", "-display", "none"]
     words += ["-icount", f"shift={_ICOUNT_SHIFT},sleep=off"]
     words += ["-semihosting-config", "enable=on,target=native,userspace=on"]
-    words += [
-        "-plugin",
-        f"{plugin},pipes={pipes[0]}:{pipes[1]},clock={part.machine_clock}",
-        "-kernel",
-        f"/proc/self/fd/{flash}",
-    ]
+    words += ["-plugin", f"{plugin},pipes={pipes[0]}:{pipes[1]},clock={part.machine_clock},skip={SKIPS_LOOPS:d}"]
     if vector_table != part.flash.start:
         words += ["-global", f"armv7m.init-nsvtor={vector_table}"]
     if gdb is not None:
@@ -55,18 +49,20 @@ def arguments(
 
 
 def needed_symbols() -> list[str]:
-    return re.findall(r"(?m)^QEMU [\w *]*?(\w+)\(", (_HERE / "plugin.c").read_text())
+    return re.findall(r"(?m)^QEMU [\w *]*?(\w+)\(", (_HERE / "qemu.h").read_text())
 
 
 @cache
-def _checked_version(path: str) -> tuple[int, int]:
+def _plugin_version(path: str) -> int:
+    """Check a QEMU, and give the version of the plugin API to build for."""
     said = b""
     with suppress(OSError, subprocess.TimeoutExpired):
         said = subprocess.run([path, "--version"], stdin=subprocess.DEVNULL, capture_output=True, timeout=30).stdout
     if not (found := re.match(rb"QEMU emulator version (\d{1,3})\.(\d{1,3})", said)):
         raise DlpemuError(f"{path} does not answer --version as QEMU does; {_ADVICE}")
     version = int(found[1]), int(found[2])
-    if not OLDEST <= version <= NEWEST:
+    accepted = [plugin for (oldest, newest), plugin in _PLUGIN_VERSIONS.items() if oldest <= version <= newest]
+    if not accepted:
         raise DlpemuError(f"{path} is QEMU {version[0]}.{version[1]}, which the plugin does not know; {_ADVICE}")
     try:
         with elf.open_elf(path) as file:
@@ -75,8 +71,9 @@ def _checked_version(path: str) -> tuple[int, int]:
         raise DlpemuError(f"{error}, so its symbols cannot be checked; set DLPEMU_QEMU to QEMU itself") from None
     if missing:
         others = f" and {len(missing) - 1} more" if missing[1:] else ""
-        raise DlpemuError(f"{path} does not export {missing[0]}{others}, which the plugin needs; {_ADVICE}")
-    return version
+        advice = f"install Debian's {PROGRAM}, or configure QEMU with --enable-modules and --enable-plugins"
+        raise DlpemuError(f"{path} does not export {missing[0]}{others}, which the plugin needs; {advice}")
+    return accepted[0]
 
 
 def _can_be_loaded(plugin: Path) -> bool:

@@ -75,6 +75,7 @@ def test_a_frame_takes_its_time_and_is_one_event():
         ("spi_one_line", "2 2"),  # 28.3.5: no RXNE or OVR from sending; 28.3.7: no BSY while receiving
         ("i2c_byte_left_unread", "40 2"),  # 27.6.6: writing the address to DR clears RXNE
         ("console_complete", "abcd0 40"),  # 30.6.1: a write to DR clears TC only after a read of SR
+        ("backup_ram", "1234"),  # 7.1.3
         ("one_pulse", "8 1"),  # 17.4.1: with OPM, an update event clears CEN
         ("pll_in_use", "24003010"),  # 7.3.2
         ("backup_domain", "0 103 10000"),  # 7.3.20: DBP unlocks it, RTCSEL is set once, and BDRST clears it
@@ -123,10 +124,9 @@ def test_raising_chip_select_while_busy_cuts_the_frame():
         ("conflict", "pin-conflict", "PB1 is an output, and dlpa3000.RESET_Z drives it too", ""),
         ("dma_into_ccm", "dma-address", "DMA2_Stream0 cannot reach 0x10000000", "8 2"),
         ("careless_console", "console-overrun", "before TXE", "ac"),
-        ("read_back", "unmodelled", r"RTC\+0x50 is not modelled.*\(read_back\+", "1235"),
+        ("read_back", "unmodelled", r"DAC is not modelled; first used at .*\(read_back\+", "1235"),
         ("spi_fault_stays", "mode-fault", "SSI clear", "300 22 2"),  # 28.3.10: until SR and then CR1 are accessed
         ("low_voltage", "clock-range", "168 MHz with VOS clear in PWR_CR; that allows 144 MHz", ""),  # 3.5.1
-        ("backup_ram", "unmodelled", "BKPSRAM", "1234"),  # 7.1.3
         ("dma1_copy", "dma-address", "DMA1_Stream1 cannot reach 0x080.*only to APB1", "0"),  # 10.3.1
         ("dma_copy_twice", "dma-flags", "DMA2_Stream1 was enabled before", "12345678 12345678"),  # 10.5.5
     ],
@@ -153,8 +153,9 @@ def test_a_wrong_pll_factor_is_named():
 
 
 def test_every_rule_is_listed_and_in_the_manual():
-    source = "".join(path.read_text() for path in (ROOT / "emulator/masters").rglob("*.py"))
+    sources = [*(ROOT / "emulator/masters").rglob("*.py"), *(ROOT / "host/bridges/mcu").glob("*.py")]
+    source = "".join(path.read_text() for path in sources)
     page = (ROOT / "docs/firmware.md").read_text()
     for kind, rules in zip(("violation", "warning", "notice"), RULES, strict=True):
-        assert set(re.findall(rf'soc\.{kind}\(\s*"([\w-]+)"', source)) == set(rules)
+        assert set(re.findall(rf'(?:soc|self)\.{kind}\(\s*"([\w-]+)"', source)) == set(rules)
         assert [rule for rule in rules if f"`{rule}`" not in page] == []

@@ -72,12 +72,11 @@ def test_a_campaign_finds_the_planted_mistake_and_no_other(hud, tmp_path):
         ("no_vector", r"the CPU locked up, having no sound vector for a HardFault at 0x080\w+ \(bad_store.*"),
         ("no_handler", r"interrupt 35 \(SPI1\) has no handler.*"),
         ("lock_up", r"the CPU locked up at 0x080\w+ \(lock_up\+0x2\)"),
-        ("wait_for_adc", r"it spins at 0x080\w+ \(wait_for_adc\+0x\w+\) on ADC1_SR, which dlpemu does not model"),
+        ("wait_for_sdio", r"it spins at 0x080\w+ \(wait_for_sdio\+0x\w+\) on SDIO_STA, which dlpemu does not model"),
         ("wait_without_clock", r"it spins at 0x080\w+ \(wait_without_clock\+0x\w+\) on SPI1_SR, whose clock is off"),
     ],
 )
-def test_failures_are_named(monkeypatch, name, failure):
-    monkeypatch.setattr("dlpemu.host.bridges.mcu.bridge.SPIN_LIMIT", 30_000)
+def test_failures_are_named(name, failure):
     ending = run_firmware(case(name)).ending
     assert re.fullmatch(failure, ending.failure)
     assert ending.exit_code == (3 if name == "exit_3" else 1)
