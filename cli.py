@@ -10,6 +10,7 @@ from dlpemu.common.values import printable
 from dlpemu.host.shell import (
     bench,
     campaigns,
+    channels,
     completion,
     controller,
     faults,
@@ -43,6 +44,8 @@ COMMANDS = [
     # Be the bench
     bench.get,
     bench.set_,
+    channels.send,
+    channels.stop,
     bench.advance,
     bench.wait,
     bench.status,

@@ -2,9 +2,11 @@
 
 import struct
 from collections.abc import Iterable, Mapping
+from functools import cached_property
 from math import isfinite
+from typing import Any, Self
 
-from msgspec import Struct
+from msgspec import Struct, ValidationError, convert, to_builtins
 
 from dlpemu.common.errors import DlpemuError, choose, fold, quote, unknown
 from dlpemu.common.values import Value, to_integer, to_quantity
@@ -29,6 +31,10 @@ class CanSignal(Struct, frozen=True, omit_defaults=True):
     initial: Raw = 0
     multiplexer: str = ""  # the signal that says whether this one is in the frame
     pages: tuple[int, ...] = ()  # the values with which it says so
+
+    def __post_init__(self) -> None:
+        if not (0 < self.bits <= 512 and 0 <= self.shift < 512):
+            raise ValueError(f"{self.name} lies outside any frame")
 
     def read(self, data: bytes) -> Raw:
         code = (int.from_bytes(data, "big" if self.big_endian else "little") >> self.shift) & ((1 << self.bits) - 1)
@@ -155,6 +161,17 @@ class Database:
     def __init__(self, messages: Iterable[CanMessage] = ()) -> None:
         self.by_name = {message.name: message for message in messages}
         self.by_key = {message.key: message for message in self.by_name.values()}
+
+    @classmethod
+    def from_json(cls, messages: Any) -> Self:
+        try:
+            return cls(convert(messages, list[CanMessage]))
+        except ValidationError as error:
+            raise ValueError(error) from None
+
+    @cached_property
+    def as_json(self) -> Any:
+        return to_builtins(list(self.by_name.values()))
 
     def message(self, name: str) -> CanMessage:
         return self.by_name.get(name) or self.by_name[choose("message", name, self.by_name)]

@@ -4,7 +4,7 @@ request: kind(1) length(2) body        reply: status(1) length(2) body
 """
 
 from collections.abc import Iterable
-from enum import IntEnum
+from enum import IntEnum, IntFlag
 from struct import Struct
 from typing import NamedTuple
 
@@ -22,6 +22,10 @@ I2C_MESSAGE = Struct(">BH")
 TIME = Struct(">Q")
 WAIT = Struct(">BQ")
 PROGRESS = Struct(">QQ")  # the time reached, and when the board next has something to do
+RATE = Struct(">I")
+SERIAL_READ = Struct(">QH")  # a timeout, and the most bytes wanted
+CAN_HEADER = Struct(">IBB")  # ID, flags and length
+RECEIVE_PIN = "RX"  # CHANNEL.RX is high while input waits for the client
 UNDER_THIS_NAME = 2  # for SUBSCRIBE: changes carry the name as the client spelt it, not the signal's own
 NOTHING_DUE = (1 << 64) - 1
 UNKNOWN_KIND = "unknown request kind"  # how every release starts its refusal of a later release's request
@@ -51,6 +55,18 @@ class Kind(IntEnum):
     I2C_READ = 0x1A
     I2C_STOP = 0x1B
     USB = 0x20
+    CHANNEL_OPEN = 0x28
+    SERIAL_WRITE = 0x29
+    SERIAL_READ = 0x2A
+    CAN_SEND = 0x2B
+    CAN_RECEIVE = 0x2C
+
+
+class CanFlag(IntFlag):
+    EXTENDED = 1
+    FD = 2
+    BRS = 4
+    REMOTE = 8
 
 
 class Status(IntEnum):

@@ -42,9 +42,7 @@ def _parse(text: str, origin: str) -> Database:
 
 def _message(message: Any) -> CanMessage:
     length = next(size for size in LENGTHS if size >= message.length)
-    signals = [_signal(signal, length) for signal in message.signals]
-    # Real files have signals that lie outside their message, and no frame can carry those.
-    left = [signal for signal in signals if signal.scale and 0 <= signal.shift <= 8 * length - signal.bits]
+    left = [_signal(signal, length) for signal in message.signals if _is_usable(signal, length)]
     ordered: list[CanSignal] = []
     while ready := [each for each in left if each.multiplexer in ("", *(known.name for known in ordered))]:
         ordered += ready
@@ -53,16 +51,26 @@ def _message(message: Any) -> CanMessage:
     return CanMessage(message.name, message.frame_id, length, tuple(ordered), message.is_extended_frame, fd)
 
 
+def _shift(signal: Any, length: int) -> int:
+    if signal.byte_order != "big_endian":
+        return int(signal.start)
+    byte, top_bit = divmod(signal.start, 8)
+    return int(8 * (length - 1 - byte) + top_bit - (signal.length - 1))
+
+
+def _is_usable(signal: Any, length: int) -> bool:
+    """Real files have signals that lie outside their message, or have a scale of 0. No frame can carry those."""
+    return bool(signal.scale and signal.length and 0 <= _shift(signal, length) <= 8 * length - signal.length)
+
+
 def _signal(signal: Any, length: int) -> CanSignal:
-    big_endian = signal.byte_order == "big_endian"
-    byte, bit = divmod(signal.start, 8)  # a big-endian signal starts at its top bit
     has_limits = None not in (signal.minimum, signal.maximum) and signal.minimum < signal.maximum
     labels = {re.sub(r"\s+", "_", str(label).strip()): code for code, label in reversed((signal.choices or {}).items())}
     return CanSignal(
         name=signal.name,
-        shift=8 * (length - 1 - byte) + bit - (signal.length - 1) if big_endian else signal.start,
+        shift=_shift(signal, length),
         bits=signal.length,
-        big_endian=big_endian,
+        big_endian=signal.byte_order == "big_endian",
         signed=signal.is_signed,
         is_float=signal.is_float and signal.length in (32, 64),
         scale=signal.scale,

@@ -211,6 +211,29 @@ def _wait(caller: Caller, name: str, value: Value, timeout: Value, comparison: s
     return {"time": (yield from conditions.wait(caller.circuit.clock, condition, parse_duration(timeout)))}
 
 
+@_offer("send")
+def _send(caller: Caller, channel: str, words: list) -> Report:  # type: ignore[type-arg]
+    from dlpemu.emulator.core.channels.words import parse_send
+
+    parse_send(caller.circuit.channel(channel), list(map(str, words)))()
+    return {"time": caller.circuit.clock.now}
+
+
+@_offer("stop")
+def _stop(caller: Caller, channel: str, words: list) -> Report:  # type: ignore[type-arg]
+    from dlpemu.emulator.core.channels.words import parse_stop
+
+    parse_stop(caller.circuit.channel(channel), list(map(str, words)))()
+    return {"time": caller.circuit.clock.now}
+
+
+@_offer("hear")
+def _hear(caller: Caller, channel: str, words: list, timeout: Value, new: bool = False) -> conditions.Slow:  # type: ignore[type-arg]
+    from dlpemu.emulator.core.channels.hearing import hear
+
+    return hear(caller.circuit.channel(channel), list(map(str, words)), parse_duration(timeout), new)
+
+
 @_offer("watch")
 def _watch(caller: Caller, on: bool = True) -> Report:
     caller.watch(on)

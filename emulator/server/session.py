@@ -22,6 +22,7 @@ from dlpemu.protocols import link
 from dlpemu.protocols.link import Kind, Status
 
 if TYPE_CHECKING:
+    from dlpemu.emulator.server.channel_requests import ChannelRequests
     from dlpemu.emulator.server.usb_client import UsbClient
 
 MAX_HELD = 128 << 20
@@ -42,6 +43,7 @@ class Session:
         self._subscriptions: dict[tuple[Signal[Any], str], Callable[[], None]] = {}  # with the name that is told
         self._call, self._answer = bytearray(), bytearray()
         self._usb_client: UsbClient | None = None
+        self._channel_requests: ChannelRequests | None = None
         self.has_news = False  # whether a change has been sent since the last reply, so that the client may not know
         if port:
             self._select(port.encode())
@@ -79,6 +81,8 @@ class Session:
             signal.watchers.remove(watcher)
         for master in self._masters.values():
             master.release()
+        if self._channel_requests:
+            self._channel_requests.close()
         if self._usb_client:
             self._usb_client.close()
 
@@ -113,8 +117,19 @@ class Session:
             raise DlpemuError(f"{self._selected.bus.name} is not an {kind.upper()} port")
         return self._selected
 
+    def _channels(self) -> "ChannelRequests":
+        if not self._channel_requests:
+            from dlpemu.emulator.server.channel_requests import ChannelRequests
+
+            self._channel_requests = ChannelRequests(self.circuit)
+        return self._channel_requests
+
+    def _signal(self, name: bytes) -> Signal[Any]:
+        own = self._channels().pin(name.decode()) if self.circuit.channels else None
+        return own or self.circuit.signal(name.decode())
+
     def _pin(self, name: bytes) -> Signal[int]:
-        signal = self.circuit.signal(name.decode())
+        signal = self._signal(name)
         if signal.kind != PIN:
             raise DlpemuError(f"{signal.name} is not a pin")
         self.circuit.host_uses += 1
@@ -180,7 +195,7 @@ class Session:
 
     def _subscribe(self, body: bytes) -> bytes:
         (on,) = struct.unpack_from("B", body)
-        signal = self.circuit.signal(body[1:].decode())
+        signal = self._signal(body[1:])
         name = body[1:].decode() if on == link.UNDER_THIS_NAME else signal.name
         told = signal.value
         self.circuit.host_uses += signal.kind == PIN
@@ -268,6 +283,11 @@ class Session:
         Kind.I2C_WRITE: _i2c_write,
         Kind.I2C_READ: _i2c_read,
         Kind.I2C_STOP: _i2c_stop,
+        Kind.CHANNEL_OPEN: lambda self, body: self._channels().channel_open(body),
+        Kind.SERIAL_WRITE: lambda self, body: self._channels().serial_write(body),
+        Kind.SERIAL_READ: lambda self, body: self._channels().serial_read(body),
+        Kind.CAN_SEND: lambda self, body: self._channels().can_send(body),
+        Kind.CAN_RECEIVE: lambda self, body: self._channels().can_receive(body),
     }
 
 

@@ -1,4 +1,4 @@
-/* A pico projector's supervisor, written against the HAL alone: start the PMIC, wait for its interrupt, log why. */
+/* A pico projector's supervisor, written against the HAL alone: start the PMIC, wait for its interrupt, report why. */
 #include <stdio.h>
 #include <stdlib.h>
 
@@ -12,10 +12,13 @@
 enum { CHIP_ID = 0x00, MAIN_STATUS = 0x0C };           /* DLPA3000 registers */
 enum { SENSOR = 0x4C << 1, LOCAL_TEMPERATURE = 0x00 }; /* TMP411 */
 enum { EEPROM = 0x50 << 1, LAST_FAULT = 0x0100 };      /* M24C64 */
+enum { STATUS_REQUEST = 0x100, STATUS = 0x200 };       /* CAN IDs */
 enum { TIMEOUT = 20 };                                 /* ticks */
 
 static SPI_HandleTypeDef spi = {.Init = {.CLKPolarity = 0, .CLKPhase = 0, .BaudRatePrescaler = 16}};
 static I2C_HandleTypeDef i2c = {.Init = {.ClockSpeed = 400000}};
+static UART_HandleTypeDef uart = {.Init = {.BaudRate = 115200}};
+static CAN_HandleTypeDef can = {.Init = {.BitRate = 500000}};
 static volatile int pmic_interrupted;
 
 void HAL_GPIO_EXTI_Callback(uint16_t pin)
@@ -56,12 +59,33 @@ static uint8_t log_fault(uint8_t status)
     return stored;
 }
 
+static void report_status(void)
+{
+    const CAN_HeaderTypeDef header = {.StdId = STATUS, .DLC = 1};
+    uint8_t status = read_pmic(MAIN_STATUS);
+    char line[16];
+    HAL_CAN_AddTxMessage(&can, &header, &status);
+    HAL_UART_Transmit(&uart, (const uint8_t *)line, (uint16_t)sprintf(line, "status %02X\n", status), TIMEOUT);
+}
+
+/* A question mark on the UART asks for the status, and so does a frame on CAN. */
+static int is_asked(void)
+{
+    CAN_HeaderTypeDef header;
+    uint8_t data[8];
+    if (HAL_UART_Receive(&uart, data, 1, 0) == HAL_OK && data[0] == '?')
+        return 1;
+    return HAL_CAN_GetRxMessage(&can, &header, data) == HAL_OK && header.StdId == STATUS_REQUEST;
+}
+
 int main(void)
 {
     uint32_t start;
     uint8_t celsius = 0;
 
     HAL_Init();
+    HAL_UART_Init(&uart);
+    HAL_CAN_Start(&can);
     HAL_GPIO_WritePin(PROJ_ON, GPIO_PIN_SET);
     start = HAL_GetTick();
     while (HAL_GPIO_ReadPin(RESET_Z) == GPIO_PIN_RESET)
@@ -75,10 +99,14 @@ int main(void)
             "the sensor does not answer");
     printf("%d C after %lu ms\n", celsius, (unsigned long)(HAL_GetTick() - start));
 
-    while (!pmic_interrupted)
+    while (!pmic_interrupted) {
+        if (is_asked())
+            report_status();
         __WFI();
+    }
     printf("INT_Z at %lu ms\n", (unsigned long)HAL_GetTick());
     printf("logged status %02X\n", log_fault(read_pmic(MAIN_STATUS)));
+    report_status();
 
     HAL_GPIO_WritePin(PROJ_ON, GPIO_PIN_RESET);
     HAL_Delay(50);

@@ -6,6 +6,8 @@
 #define TICK_NS 1000000u
 #define BUS_HZ 64000000u
 #define I2C_PORT "tmp411.i2c"
+#define UART_CHANNEL "service"
+#define CAN_CHANNEL "body"
 
 static const struct wire {
     GPIO_TypeDef *port;
@@ -31,12 +33,12 @@ static void fail(const char *why)
     exit(1);
 }
 
-/* A NAK is the firmware's to handle. Anything else is a fault of the set-up, which it must not mistake for a chip's. */
+/* A NAK or a timeout is the firmware's to handle. Anything else is a fault of the set-up, and not of a chip. */
 static HAL_StatusTypeDef check(enum dlpemu_status status)
 {
-    if (status != DLPEMU_OK && status != DLPEMU_NAK)
+    if (status != DLPEMU_OK && status != DLPEMU_NAK && status != DLPEMU_TIMEOUT)
         fail(board.reason);
-    return status == DLPEMU_OK ? HAL_OK : HAL_ERROR;
+    return status == DLPEMU_OK ? HAL_OK : status == DLPEMU_NAK ? HAL_ERROR : HAL_TIMEOUT;
 }
 
 static void interrupt(struct dlpemu *from, struct dlpemu_edge *edge)
@@ -208,4 +210,61 @@ HAL_StatusTypeDef HAL_I2C_Mem_Read(I2C_HandleTypeDef *i2c, uint16_t device, uint
     while (status == HAL_OK && size--)
         status = check(dlpemu_i2c_read(&board, data++));
     return end(status);
+}
+
+/* UART. The board holds the baud rate against that of its line. */
+
+HAL_StatusTypeDef HAL_UART_Init(UART_HandleTypeDef *uart)
+{
+    return check(dlpemu_open_channel(&board, UART_CHANNEL, uart->Init.BaudRate));
+}
+
+HAL_StatusTypeDef HAL_UART_Transmit(UART_HandleTypeDef *uart, const uint8_t *data, uint16_t size, uint32_t timeout)
+{
+    uint64_t now = 0, done = 0;
+    (void)uart, (void)timeout;
+    check(dlpemu_serial_write(&board, UART_CHANNEL, data, size, &done));
+    while (now < done)
+        check(dlpemu_advance_to(&board, done, &now, NULL));
+    return HAL_OK;
+}
+
+/* The timeout starts again with each byte. */
+HAL_StatusTypeDef HAL_UART_Receive(UART_HandleTypeDef *uart, uint8_t *data, uint16_t size, uint32_t timeout)
+{
+    HAL_StatusTypeDef status = HAL_OK;
+    uint32_t timeout_us = timeout < UINT32_MAX / 1000 ? timeout * 1000 : UINT32_MAX;
+    (void)uart;
+    for (size_t at = 0, got = 0; at < size && status == HAL_OK; at += got)
+        status = check(dlpemu_serial_read(&board, UART_CHANNEL, data + at, size - at, &got, timeout_us));
+    return status;
+}
+
+/* CAN */
+
+HAL_StatusTypeDef HAL_CAN_Start(CAN_HandleTypeDef *can)
+{
+    return check(dlpemu_open_channel(&board, CAN_CHANNEL, can->Init.BitRate));
+}
+
+HAL_StatusTypeDef HAL_CAN_AddTxMessage(CAN_HandleTypeDef *can, const CAN_HeaderTypeDef *header, const uint8_t *data)
+{
+    struct dlpemu_can_frame frame = {.id = header->StdId, .size = (uint8_t)(header->DLC < 8 ? header->DLC : 8)};
+    (void)can;
+    memcpy(frame.data, data, frame.size);
+    return check(dlpemu_can_send(&board, CAN_CHANNEL, &frame));
+}
+
+/* Only data frames with standard IDs pass, as if a filter were set. */
+HAL_StatusTypeDef HAL_CAN_GetRxMessage(CAN_HandleTypeDef *can, CAN_HeaderTypeDef *header, uint8_t data[8])
+{
+    struct dlpemu_can_frame frame = {0};
+    (void)can;
+    do {
+        if (check(dlpemu_can_receive(&board, CAN_CHANNEL, &frame, 0)) != HAL_OK)
+            return HAL_ERROR;
+    } while (frame.flags);
+    *header = (CAN_HeaderTypeDef){frame.id, frame.size};
+    memcpy(data, frame.data, frame.size);
+    return HAL_OK;
 }

@@ -60,4 +60,29 @@ HAL_StatusTypeDef HAL_I2C_Mem_Write(I2C_HandleTypeDef *i2c, uint16_t device, uin
 HAL_StatusTypeDef HAL_I2C_Mem_Read(I2C_HandleTypeDef *i2c, uint16_t device, uint16_t address, uint16_t address_size,
                                    uint8_t *data, uint16_t size, uint32_t timeout);
 
+/* UART */
+typedef struct {
+    struct {
+        uint32_t BaudRate;
+    } Init;
+} UART_HandleTypeDef;
+
+HAL_StatusTypeDef HAL_UART_Init(UART_HandleTypeDef *uart);
+HAL_StatusTypeDef HAL_UART_Transmit(UART_HandleTypeDef *uart, const uint8_t *data, uint16_t size, uint32_t timeout);
+HAL_StatusTypeDef HAL_UART_Receive(UART_HandleTypeDef *uart, uint8_t *data, uint16_t size, uint32_t timeout);
+
+/* CAN, with standard IDs */
+typedef struct {
+    struct {
+        uint32_t BitRate;
+    } Init;
+} CAN_HandleTypeDef;
+typedef struct {
+    uint32_t StdId, DLC;
+} CAN_HeaderTypeDef;
+
+HAL_StatusTypeDef HAL_CAN_Start(CAN_HandleTypeDef *can);
+HAL_StatusTypeDef HAL_CAN_AddTxMessage(CAN_HandleTypeDef *can, const CAN_HeaderTypeDef *header, const uint8_t *data);
+HAL_StatusTypeDef HAL_CAN_GetRxMessage(CAN_HandleTypeDef *can, CAN_HeaderTypeDef *header, uint8_t data[8]);
+
 #endif

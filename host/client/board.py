@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Self
 from dlpemu.common.errors import DlpemuError, choose, quote
 from dlpemu.common.files import Overlays, PathName
 from dlpemu.common.values import SECOND, TYPICAL, Report, Value, parse_duration, to_integer, to_quantity
+from dlpemu.host.client.channels import Content, Received, spell
 from dlpemu.host.client.link import Link, RemoteLink
 from dlpemu.host.client.ports import Ad3Port, I2cPort, SpiPort
 from dlpemu.protocols import link
@@ -103,6 +104,44 @@ class Board:
     def wait(self, name: str, value: Value, timeout: Value = "1s", *, comparison: str = "==") -> float:
         """Let board time run until a signal or register has `value`. Returns when, or raises WaitTimeout."""
         return int(self.call("wait", name=name, value=value, timeout=timeout, comparison=comparison)["time"]) / SECOND
+
+    # Channels: the bench's end of the host's serial lines and CAN buses
+
+    def send(
+        self, channel: str, message: Content, data: bytes = b"", /, every: Value | None = None, **signals: Value
+    ) -> None:
+        """Send text or bytes; or on CAN a message with its signals, or an ID with its data. No board time passes."""
+        words = spell(self._is_serial(channel), message, data, signals)
+        repeat = [] if every is None else ["every", f"{parse_duration(every)}ns"]
+        self.call("send", channel=channel, words=words + repeat)
+
+    def stop(self, channel: str, message: str | int, /) -> None:
+        """Stop repeating a CAN message."""
+        self.call("stop", channel=channel, words=spell(False, message, b"", {}))
+
+    def hear(
+        self,
+        channel: str,
+        message: Content,
+        data: bytes = b"",
+        /,
+        timeout: Value = "1s",
+        new: bool = False,
+        **signals: Value,
+    ) -> Received:
+        """Let board time run until the host has sent this, or raise WaitTimeout. A value may be "<30" or "29..31".
+
+        What the host has sent since the last match counts too, unless `new` is set.
+        """
+        words = spell(self._is_serial(channel), message, data, signals)
+        answer = self.call("hear", channel=channel, words=words, timeout=timeout, new=new)
+        return Received(answer["time"] / SECOND, bytes.fromhex(answer["data"]), answer["signals"])
+
+    def _is_serial(self, channel: str) -> bool:
+        channels = self.description.get("channels")
+        if not channels:
+            raise DlpemuError("this board has no channel; a board file adds one with [serial.NAME] or [can.NAME]")
+        return bool(channels[choose("channel", channel, channels)]["kind"] == "serial")
 
     # Findings
 

@@ -45,7 +45,7 @@ class Link(ABC):
         *parts, last = (text[at : at + link.MAX_BODY] for at in range(0, len(text), link.MAX_BODY))
         for part in parts:
             self.request(Kind.CALL_PART, part)
-        answer = [self.request(Kind.CALL, last, patient=name in ("wait", "advance"))]
+        answer = [self.request(Kind.CALL, last, patient=name in ("wait", "advance", "hear"))]
         while len(answer[-1]) == link.MAX_BODY:
             answer.append(self.request(Kind.CALL_MORE))
         result: dict[str, Any] = json.loads(b"".join(answer))

@@ -13,14 +13,18 @@ from typing import Any
 
 from dlpemu.common.values import Report, show_time
 from dlpemu.emulator.core.event_json import to_json
-from dlpemu.emulator.core.events import Event, Found, Restore, SignalChange, Slope, Transaction
+from dlpemu.emulator.core.events import ChannelTraffic, Event, Found, Restore, SignalChange, Slope, Transaction
 from dlpemu.emulator.core.findings import MAX_FINDINGS, Finding
 from dlpemu.host.traces.folding import Folder, Line
 from dlpemu.host.traces.narrator import is_notable
 from dlpemu.host.traces.reader import levels_in, ramps_in
 
 LIMITS = {"log": 2_000_000, "signals": 5_000_000, "traffic": 1_000_000}  # rows
-_WHAT = {"log": "lines of the log", "signals": "changes of signals", "traffic": "transactions between chips"}
+_WHAT = {
+    "log": "lines of the log",
+    "signals": "changes of signals",
+    "traffic": "transactions between chips and repeated frames",
+}
 _ROLLING = 100_000  # events that a recording with no end keeps
 _BATCH = 5000
 _SCHEMA = """
@@ -83,7 +87,8 @@ class Recording:
                     self._change(time, event.name, event.value, event.ramp)
                 case Found():
                     self._count(event)
-                case Transaction() if event.by and "traffic" not in self.cut:  # decoded only if it is looked at
+                case Transaction() | ChannelTraffic() if not is_notable(event) and "traffic" not in self.cut:
+                    # It is decoded only if it is looked at.
                     self._keep("traffic", (self.last, time, None, json.dumps(to_json(event))))
                 case Restore() if event.snapshot:
                     known = levels_in(event.snapshot)

@@ -4,10 +4,11 @@ from collections import deque
 from collections.abc import Callable
 
 from dlpemu.emulator.core.circuit import Circuit
-from dlpemu.emulator.core.events import Event, Transaction
+from dlpemu.emulator.core.events import ChannelTraffic, Event, Transaction
 from dlpemu.emulator.core.findings import VIOLATION, Finding
 from dlpemu.emulator.core.frames import FrameJoiner
 from dlpemu.host.traces.folding import fold
+from dlpemu.host.traces.narrator import is_notable
 
 SHOWN = 8  # lines before a violation
 MAX_EXPLAINED = 100  # violations that get them
@@ -33,7 +34,7 @@ class HostTraffic:
 
 
 class LeadUps:
-    """What the host did before each violation first came. Nothing is decoded until it is asked for."""
+    """The host's traffic on buses and channels before each violation first came. It is decoded only on demand."""
 
     def __init__(self, circuit: Circuit, traffic: HostTraffic) -> None:
         self._circuit = circuit
@@ -43,9 +44,13 @@ class LeadUps:
         self._bus_rules = {rule for bus in circuit.buses.values() for rule in bus.RULES}
         traffic.listeners.append(self._on_transaction)
         circuit.findings.listeners.append(self._on_finding)
+        if circuit.channels:
+            circuit.taps.append(self._on_event)
 
     def close(self) -> None:
         self._circuit.findings.listeners.remove(self._on_finding)
+        if self._circuit.channels:
+            self._circuit.taps.remove(self._on_event)
 
     def lines(self, violation: Finding) -> list[str]:
         """A run of like transactions is one line."""
@@ -56,6 +61,10 @@ class LeadUps:
         if entry.kind == VIOLATION and entry.key not in self._before and len(self._before) < MAX_EXPLAINED:
             self._before[entry.key] = list(self._recent)
             self._fresh.append(entry)
+
+    def _on_event(self, event: Event) -> None:
+        if isinstance(event, ChannelTraffic) and is_notable(event):
+            self._recent.append(event)
 
     def _on_transaction(self, event: Transaction) -> None:
         self._recent.append(event)

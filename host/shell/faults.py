@@ -48,6 +48,7 @@ def list_(board: Board, part: str, active: bool) -> Report:
 @click.option("--byte", metavar="N", help="Bus: the byte to flip or cut at, from 0. [default: 1]")
 @click.option("--bit", metavar="N", help="Bus: the bit to flip. [default: by the seed]")
 @click.option("--level", metavar="LEVEL", help="Bus: the level that the line sticks at. [default: high]")
+@click.option("--delay", metavar="TIME", help="Channel: how late a message is. [default: 100ms]")
 @reports(None)
 @with_board
 def inject(board: Board, name: str, **options: str) -> Report:

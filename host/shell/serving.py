@@ -26,7 +26,12 @@ panel_port_option = click.option(
     "--panel-port", type=click.IntRange(0, 0xFFFF), default=0, metavar="N", help="The panel's port."
 )
 pty_option = click.option(
-    "--pty", "ptys", multiple=True, metavar="PORT=PATH", callback=_split_ptys, help="Offer a port on a pty."
+    "--pty",
+    "ptys",
+    multiple=True,
+    metavar="PORT=PATH",
+    callback=_split_ptys,
+    help="Offer a port or a channel on a pty.",
 )
 
 
@@ -92,7 +97,7 @@ def serve(
         if not server.is_local:
             show.line(f"dlpemu: warning: the ports have no authentication, and {bind} is not loopback", err=True)
         if panel or panel_port:
-            next_port = port + len(circuit.ports) + 1 if port else 0
+            next_port = port + len(circuit.ports) + len(circuit.channels) + 1 if port else 0
             server.addresses["panel"] = start_panel(stack, server.addresses["control"], panel_port or next_port)
         show.addresses(circuit.name, options["clock"], server.addresses)
         if ready_file:

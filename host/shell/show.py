@@ -166,7 +166,8 @@ def verdict(result: "Verdict", prefix: str = "", err: bool = False) -> None:
 
 def addresses(board: str, clock: str, served: Report) -> None:
     rows = [(name, address) for name, address in served.items() if isinstance(address, str)]
-    rows[1:1] = [*served["ports"].items(), *((port, path) for path, port in served.get("ptys", {}).items())]
+    ptys = [(port, path) for path, port in served.get("ptys", {}).items()]
+    rows[1:1] = [*served["ports"].items(), *served.get("channels", {}).items(), *ptys]
     line(f"Serving {board} on the {clock} clock. Ctrl-C stops it.")
     for name, address in rows:
         line(f"  {name:18} {address}")

@@ -158,8 +158,12 @@ def _show_replay(report: Report) -> None:
         show.line(f"line {difference['line']}, transaction {report['transactions']}: {difference['text']}")
         show.line(f"  {difference['transaction']}")
         captures.show_answers(difference)
+        if "last_on_channels" in difference:
+            show.line(f"  the last message before it: {difference['last_on_channels']}")
     else:
         show.line(f"all {report['transactions']} transactions are identical")
+        if "on_channels" in report:
+            show.line(f"not compared: {report['on_channels']} messages on channels, which no chip answers")
 
 
 @trace.command()

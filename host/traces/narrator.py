@@ -4,21 +4,27 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from dlpemu.common.text import show_text
 from dlpemu.common.values import printable, show_bytes, show_duration, show_quantity, show_time
 from dlpemu.emulator.core.events import (
     Action,
     BenchCommand,
+    CanTraffic,
+    ChannelTraffic,
     ClearFault,
     Event,
     Found,
     I2cTransfer,
     InjectFault,
     Refusal,
+    Repeat,
     SetSignal,
     SignalChange,
     Transaction,
 )
 from dlpemu.emulator.core.frames import LONGEST, FrameJoiner
+from dlpemu.protocols.can import show_id
+from dlpemu.protocols.dbc import Database
 from dlpemu.protocols.decoding import Decoded, Parser, parser_for
 from dlpemu.regmaps import catalog
 
@@ -43,6 +49,7 @@ class Narrator:
     def __init__(self, description: Mapping[str, Any]) -> None:
         self._description = description
         self._parsers: dict[str, Parser] = {}
+        self._databases: dict[str, Database] = {}
         self._joiner = FrameJoiner()
 
     def tell(self, event: Event) -> tuple[str, str] | None:
@@ -52,6 +59,18 @@ class Narrator:
                 whole = self._joiner.join(event)
                 decoded = self.decode(whole) if whole else None
                 return (whole.port, self.in_context(whole, decoded.words())) if whole and decoded else None
+            case ChannelTraffic():
+                fault = f" (fault: {', '.join(event.fault)})" if event.fault else ""
+                return event.channel, f"{event.who} sends {self._content(event)}{fault}"
+            case Repeat():
+                message = self._database(event.channel).by_key.get((event.id, event.extended))
+                name = message.name if message else show_id(event.id, event.extended)
+                return (
+                    event.channel,
+                    f"bench repeats {name} every {show_duration(event.every)}"
+                    if event.every
+                    else f"bench stops {name}",
+                )
             case SignalChange():
                 return event.name, self._change(event)
             case Found():
@@ -60,6 +79,17 @@ class Narrator:
                 who = event.who if isinstance(event, SetSignal) else ""
                 return who or "bench", f"{event.CALL} {_arguments(event)}".strip()
         return None
+
+    def _content(self, event: ChannelTraffic) -> str:
+        return (
+            self._database(event.channel).show(event.frame) if isinstance(event, CanTraffic) else show_text(event.data)
+        )
+
+    def _database(self, channel: str) -> Database:
+        if channel not in self._databases:
+            described = self._description.get("channels", {}).get(channel, {})
+            self._databases[channel] = Database.from_json(described.get("messages", []))
+        return self._databases[channel]
 
     def _change(self, change: SignalChange) -> str:
         unit = self._description["units"].get(change.name)
@@ -124,7 +154,9 @@ def as_line(event: Event, told: tuple[str, str]) -> str:
 
 
 def is_notable(event: Event) -> bool:
-    """Tell whether a host's author looks at it first: the host's transactions, states, findings and actions."""
+    """Tell whether a host's author looks at it first: the host's traffic, states, findings and actions."""
     if isinstance(event, SignalChange):
-        return event.name.endswith((".state", ".HOST_IRQ", ".last_error"))
+        return event.name.endswith((".state", ".HOST_IRQ", ".last_error")) or event.name.startswith("bench.")
+    if isinstance(event, CanTraffic):
+        return not event.repeat
     return not (isinstance(event, Transaction) and event.by)

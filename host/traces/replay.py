@@ -1,7 +1,7 @@
 """Playing a host's side again on a fresh board, up to the first byte that the board answers differently."""
 
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -13,6 +13,7 @@ from dlpemu.emulator.core.circuit import Circuit
 from dlpemu.emulator.core.events import (
     Action,
     BenchCommand,
+    ChannelTraffic,
     ClearFault,
     Event,
     I2cTransfer,
@@ -23,7 +24,7 @@ from dlpemu.emulator.core.events import (
     Transaction,
 )
 from dlpemu.emulator.server.bench_command import send_command
-from dlpemu.host.traces.narrator import Narrator
+from dlpemu.host.traces.narrator import Narrator, as_line, is_notable
 from dlpemu.host.traces.reader import Trace
 from dlpemu.protocols.link import MAX_BODY
 
@@ -32,31 +33,41 @@ _MOST_HELD_BACK = 1000
 
 def replay_trace(trace: Trace, circuit: Circuit) -> Report:
     """`circuit` is in the state that the trace starts from."""
-    player = _Player(circuit, instant=trace.description.get("clock") == "real")
+    player = _Player(circuit, trace.description)
     with trace.blaming():
         return player.play((trace.line, event) for event in trace)
 
 
 class _Player:
-    def __init__(self, circuit: Circuit, instant: bool) -> None:
-        self._circuit, self._clock, self._instant = circuit, circuit.clock, instant
+    def __init__(self, circuit: Circuit, description: Mapping[str, Any]) -> None:
+        self._circuit, self._clock = circuit, circuit.clock
+        self._instant = description.get("clock") == "real"
         self._masters: dict[str, Any] = {}
-        self._narrator = Narrator(circuit.describe())
+        self._narrator = Narrator(circuit.describe() | {"channels": description.get("channels", {})})
+        self._last_on_channels: ChannelTraffic | None = None
         # A transaction is logged as it ends, so an action logged before it may belong in its middle.
         self._actions: deque[Action] = deque()
 
     def play(self, events: Iterable[tuple[int, Event]]) -> Report:
         count = 0
+        unplayed: Report = {}  # no chip is on a channel, so there is no answer to compare
         for line, event in events:
             if isinstance(event, Action):
                 self._actions.append(event)
                 if isinstance(event, Restore) or len(self._actions) > _MOST_HELD_BACK:
                     self._act_until(MAX_DURATION << 8)
+            elif isinstance(event, ChannelTraffic):
+                unplayed["on_channels"] = unplayed.get("on_channels", 0) + 1
+                self._last_on_channels = event if is_notable(event) else self._last_on_channels
             elif isinstance(event, Transaction) and not event.by:
                 count += 1
                 if difference := self._compare(event, *self._transact(event)):
-                    return {"transactions": count, "identical": False, "difference": {"line": line, **difference}}
-        return {"transactions": count, "identical": True, "difference": None}
+                    return {
+                        "transactions": count,
+                        "identical": False,
+                        "difference": {"line": line, **difference},
+                    } | unplayed
+        return {"transactions": count, "identical": True, "difference": None} | unplayed
 
     def _run_to(self, time: int) -> None:
         if time - self._clock.now > MAX_DURATION:
@@ -128,6 +139,8 @@ class _Player:
         now = show_byte(actual, at, nak)
         text = f"{event.port} at {show_time(event.start)}: byte {at} was {was}, and the board gives {now}"
         report = {"port": event.port, "time": event.start, "byte": at, "text": text}
+        if self._last_on_channels and (last := self._narrator.tell(self._last_on_channels)):
+            report["last_on_channels"] = as_line(self._last_on_channels, last).strip()
         return report | {"recorded": expected, "actual": actual, "transaction": told[1] if told else ""}
 
 

@@ -3,24 +3,27 @@
 sigrok makes a sample of every tick of a VCD's time scale, so a long trace gets a coarse one.
 """
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import closing
 from typing import Any, TextIO
 
 from vcd import VCDWriter
 
-from dlpemu.common.values import MS, show_duration
-from dlpemu.emulator.core.events import I2cTransfer, Restore, SignalChange, Slope, SpiFrame
+from dlpemu.common.values import MS, SECOND, show_duration
+from dlpemu.emulator.core.events import ChannelTraffic, I2cTransfer, Restore, SignalChange, Slope, SpiFrame
 from dlpemu.emulator.core.ramps import Ramp
 from dlpemu.host.traces.reader import Trace, levels_in, ramps_in
 from dlpemu.host.traces.spool import Spool
-from dlpemu.host.traces.waves import LINES, STAMP, Pen, Wave, drawing_of, step_time, write_in_order
+from dlpemu.host.traces.waves import LINES, STAMP, Pen, Wave, bits_of, drawing_of, step_time, write_in_order
 
 Change = tuple[int, str, Any]
 # When it starts, the signal or port, and its value or drawing; for a drawing also its steps, and the ns in each.
 Entry = tuple[int, str, Any, int, int]
 
 TIMESCALES = {1: "1 ns", 10: "10 ns", 100: "100 ns", 1000: "1 us"}
+_CHANNEL = "channel"  # the kind of a serial line's or a CAN bus's wire
+_TICKS_IN_A_BIT = 5  # at least, on such a wire
 _RAMP_STEPS = 100  # the format has no slopes
 _QUICK, _SLOW = 50_000_000, 1_000_000_000  # samples that sigrok decodes in about a second, and opens in several
 _MOST_DELAY = MS  # by which a coarse scale may hold up a transaction, as it draws those before it too slowly
@@ -57,6 +60,7 @@ class _Survey:
         self.used: dict[str, str] = {}  # the kind of each signal and port that is drawn
         self.steps: set[int] = set()
         self.stated_steps: set[int] = set()  # those of a rate that the host set
+        self.shortest_bit = SECOND  # on a channel
         self._unwanted: set[str] = set()
 
     def entries(self) -> Iterator[Entry]:
@@ -91,6 +95,8 @@ class _Survey:
                 step = step_time(event.TYPE, event.hz)
                 (self.stated_steps if event.hz else self.steps).add(step)
                 yield event.start + shift, event.port, *drawing_of(event), step
+            elif isinstance(event, ChannelTraffic):
+                yield from self._on_channel(event, shift)
             elif isinstance(event, SignalChange) and self._is_drawn(event.name, "signal"):
                 stairs.pop(event.name, None)
                 if event.ramp:
@@ -99,6 +105,15 @@ class _Survey:
             elif isinstance(event, Restore):
                 shift += event.since - event.time
                 stairs = _stairs_in(event.snapshot)
+
+    def _on_channel(self, event: ChannelTraffic, shift: int) -> Iterator[Entry]:
+        """Draw each edge at its own time. With no clock line, a decoder needs the true rate."""
+        line, bits, rate = bits_of(event, self._trace.description["channels"][event.channel])
+        if bits and self._is_drawn(name := f"{event.channel}.{line}", _CHANNEL):
+            self.shortest_bit = min(self.shortest_bit, SECOND // rate)
+            for run in re.finditer("0+|1+", bits):
+                yield event.start + shift + run.start() * SECOND // rate, name, int(run[0][0]), 0, 0
+            yield event.start + shift + len(bits) * SECOND // rate, name, 1, 0, 0
 
 
 def _stairs(name: str, time: int, value: float, slope: Slope) -> list[Change]:
@@ -134,7 +149,7 @@ def _choose_tick(survey: _Survey, entries: Iterable[Entry]) -> int:
     quick = next((tick for tick in TIMESCALES if (survey.end - survey.start) // tick <= _QUICK), max(TIMESCALES))
     for tick in sorted(TIMESCALES, reverse=True):
         is_true = all(_is_true_to(step, tick) for step in survey.steps | survey.stated_steps)
-        if tick <= quick and (is_true or _has_room(entries, tick)):
+        if tick <= min(quick, survey.shortest_bit // _TICKS_IN_A_BIT) and (is_true or _has_room(entries, tick)):
             return tick
     return 1
 
@@ -162,6 +177,8 @@ def _declare(writer: VCDWriter, trace: Trace, used: Mapping[str, str]) -> tuple[
                 for line, level in LINES[kind].items()
             }
             pens[name] = Pen({line: wire.ident for line, wire in wires.items()})
+        elif kind == _CHANNEL:
+            signals[name] = writer.register_var(chip, f"{chip}_{own}", "wire", 1, 1)
         elif name not in units:
             signals[name] = writer.register_var(chip, f"{chip}_{own}", "wire", 1, levels[name])
         elif isinstance(levels[name], str):

@@ -12,7 +12,9 @@ from itertools import chain, islice
 from typing import Any, TextIO
 
 from dlpemu.common.values import SECOND
-from dlpemu.emulator.core.events import I2cTransfer, SpiFrame
+from dlpemu.emulator.core.channels.channel import HOST
+from dlpemu.emulator.core.events import CanTraffic, ChannelTraffic, I2cTransfer, SpiFrame
+from dlpemu.protocols.can import classic_bits
 
 Steps = tuple[str, ...]
 Wave = tuple[int, int, Iterator[Steps]]  # its first tick, the ticks in a step, and its steps in pieces
@@ -48,6 +50,18 @@ def drawing_of(event: SpiFrame | I2cTransfer) -> tuple[Drawing, int]:
         if failing:
             break
     return ("i2c", tuple(messages)), sum(4 + 27 * len(data) for data, _ in messages) + 3
+
+
+def bits_of(event: ChannelTraffic, channel: Mapping[str, Any]) -> tuple[str, str, int]:
+    """Return the name of a message's wire, its bits, and their rate. An FD frame and a lost message have no bits."""
+    if isinstance(event, CanTraffic):
+        return "can", "" if event.fd or event.is_lost else classic_bits(event.frame), channel["bitrate"]
+    characters = []
+    for byte in b"" if event.is_lost else event.data:
+        data = f"{byte:08b}"[::-1][: channel["data_bits"]]
+        parity = {"N": "", "E": str(data.count("1") % 2), "O": str(1 - data.count("1") % 2)}[channel["parity"]]
+        characters.append(f"0{data}{parity}{'11'[: channel['stop_bits']]}")
+    return "tx" if event.who == HOST else "rx", "".join(characters), channel["baud"]
 
 
 class Pen:

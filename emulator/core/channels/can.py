@@ -4,10 +4,7 @@ Every frame is acknowledged, and there are no error frames.
 """
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any, NamedTuple
-
-from msgspec import to_builtins
 
 from dlpemu.common.errors import DlpemuError
 from dlpemu.common.values import SECOND, US, Report, show_duration, show_quantity
@@ -162,7 +159,7 @@ class CanChannel(Channel[CanFrame]):
 
     def describe(self) -> Report:
         rates = {"bitrate": self.bitrate, "data_bitrate": self.data_bitrate}
-        return super().describe() | rates | {"messages": self._messages_as_json}
+        return super().describe() | rates | {"messages": self.database.as_json}
 
     def save(self) -> Report:
         sending = next((at for at, waiting in enumerate(self.waiting) if waiting is self._sending), None)
@@ -187,10 +184,6 @@ class CanChannel(Channel[CanFrame]):
         self._cycles = {cycle.frame.key: cycle for cycle in cycles}
         self.last_sent = {(number, extended): bytes.fromhex(data) for number, extended, data in state["last_sent"]}
         self._seen.clear()
-
-    @cached_property
-    def _messages_as_json(self) -> Any:
-        return to_builtins(list(self.database.by_name.values()))
 
     def _queue(self, message: CanFrame, faults: tuple[str, ...]) -> None:
         self._enter(_Waiting(priority(message), message, BENCH, faults))

@@ -42,6 +42,7 @@ class Channel(Saved, Generic[M]):
         self.node = ""  # where a Linux program finds it
         self.mcu = ""  # the peripheral through which firmware has it
         self.listeners: list[Callable[[Heard], None]] = []  # the bench's
+        self.send_listeners: list[Callable[[M], None]] = []  # told of each message of the bench's, before any fault
         self.heard: deque[Heard] = deque(maxlen=MOST_HEARD)  # what no `hear` has used up
         self.count = 0  # of the host's frames or bytes so far
         self.faults: dict[str, dict[str, Any]] = {}  # those that are armed, by kind
@@ -54,6 +55,8 @@ class Channel(Saved, Generic[M]):
         self.check(message)
         if not self.has_room_for(message):
             raise DlpemuError(f"the bench has sent more on {self.name} than it has carried yet; let board time pass")
+        for listener in self.send_listeners:
+            listener(message)
         disturbance = next_disturbance(self.faults) if self.faults else None
         if not disturbance:
             self._queue(message, ())

@@ -164,6 +164,11 @@ class _Wire:
         self._unlogged, self._began, self._faults = b"", 0, tuple[str, ...]()
         self._timer = self._clock.timer(f"{channel.name} from {who}", self._arrive)
 
+    @property
+    def idle_at(self) -> int:
+        """When the last byte that is waiting will have arrived."""
+        return self._timer.due + self._format.duration(self.size - self._flying) if self._flying else self._clock.now
+
     def add(self, data: bytes, faults: tuple[str, ...], line_format: LineFormat) -> None:
         self._messages.append((data, faults))
         self.size += len(data)

@@ -29,7 +29,7 @@ enum dlpemu_status {
     DLPEMU_REFUSED = 1, /* malformed, unknown or impossible; nothing changed */
     DLPEMU_NAK = 2,     /* an I2C address or data byte was not acknowledged */
     DLPEMU_BUSY = 3,    /* another client holds the chip select or the I2C bus */
-    DLPEMU_TIMEOUT = 4, /* the pin did not reach its level in time */
+    DLPEMU_TIMEOUT = 4, /* the pin did not reach its level in time, or nothing came on the channel */
     DLPEMU_LOST = 5     /* send or receive failed, or the reply made no sense; the link is out of step */
 };
 
@@ -52,6 +52,16 @@ struct dlpemu_edge {
 
 #define DLPEMU_EDGE(pin, trigger, handler, context) {pin, trigger, handler, context, 0, 0, 0, 0, NULL}
 #define DLPEMU_NEVER (~(uint64_t)0)
+
+enum dlpemu_can_flag { DLPEMU_CAN_EXTENDED = 1, DLPEMU_CAN_FD = 2, DLPEMU_CAN_BRS = 4, DLPEMU_CAN_REMOTE = 8 };
+
+struct dlpemu_can_frame {
+    uint32_t id;
+    uint8_t flags; /* any of dlpemu_can_flag */
+    uint8_t size;  /* in bytes, also with FD */
+    uint8_t data[64];
+    uint64_t time; /* of a received frame: the board time at which it ended, in ns */
+};
 
 /* Make one with DLPEMU_LINK. */
 struct dlpemu {
@@ -87,7 +97,12 @@ enum dlpemu_kind_ {
     DLPEMU_I2C_START_ = 0x18,
     DLPEMU_I2C_WRITE_ = 0x19,
     DLPEMU_I2C_READ_ = 0x1A,
-    DLPEMU_I2C_STOP_ = 0x1B
+    DLPEMU_I2C_STOP_ = 0x1B,
+    DLPEMU_CHANNEL_OPEN_ = 0x28,
+    DLPEMU_SERIAL_WRITE_ = 0x29,
+    DLPEMU_SERIAL_READ_ = 0x2A,
+    DLPEMU_CAN_SEND_ = 0x2B,
+    DLPEMU_CAN_RECEIVE_ = 0x2C
 };
 
 /* Some of a body. With no data it is that many zeros. */
@@ -208,7 +223,8 @@ static inline int dlpemu_change_(struct dlpemu *link, size_t size)
     return 0;
 }
 
-static inline enum dlpemu_status dlpemu_reply_(struct dlpemu *link, uint8_t *reply, size_t expected)
+/* With `got`, the reply may be shorter than expected. */
+static inline enum dlpemu_status dlpemu_reply_(struct dlpemu *link, uint8_t *reply, size_t expected, size_t *got)
 {
     uint8_t header[3];
     size_t size, kept;
@@ -217,19 +233,21 @@ static inline enum dlpemu_status dlpemu_reply_(struct dlpemu *link, uint8_t *rep
             return dlpemu_fail_(link, DLPEMU_LOST, "no reply came");
         size = (size_t)header[1] << 8 | header[2];
     } while (header[0] == DLPEMU_CHANGE_ && dlpemu_change_(link, size) == 0);
-    if (header[0] > DLPEMU_TIMEOUT || (header[0] == DLPEMU_OK && size != expected))
+    if (header[0] > DLPEMU_TIMEOUT || (header[0] == DLPEMU_OK && (got ? size > expected : size != expected)))
         return dlpemu_fail_(link, DLPEMU_LOST, "the reply does not fit the request");
     kept = header[0] == DLPEMU_OK ? 0 : size < sizeof link->reason ? size : sizeof link->reason - 1;
     link->reason[kept] = '\0';
     if (dlpemu_receive_(link, (uint8_t *)link->reason, kept) ||
         dlpemu_receive_(link, header[0] == DLPEMU_OK ? reply : NULL, size - kept))
         return dlpemu_fail_(link, DLPEMU_LOST, "the reply was cut short");
+    if (got && header[0] == DLPEMU_OK)
+        *got = size;
     return (enum dlpemu_status)header[0];
 }
 
-static inline enum dlpemu_status dlpemu_request_(struct dlpemu *link, enum dlpemu_kind_ kind,
-                                                 const struct dlpemu_part_ *parts, size_t count, uint8_t *reply,
-                                                 size_t expected)
+static inline enum dlpemu_status dlpemu_exchange_(struct dlpemu *link, enum dlpemu_kind_ kind,
+                                                  const struct dlpemu_part_ *parts, size_t count, uint8_t *reply,
+                                                  size_t expected, size_t *got)
 {
     size_t size = 0, i;
     for (i = 0; i < count && parts[i].size <= DLPEMU_MAX_BODY_ - size; i++)
@@ -238,7 +256,14 @@ static inline enum dlpemu_status dlpemu_request_(struct dlpemu *link, enum dlpem
         return dlpemu_fail_(link, DLPEMU_REFUSED, "a request carries at most 65535 bytes");
     if (dlpemu_send_(link, kind, size, parts, count))
         return dlpemu_fail_(link, DLPEMU_LOST, "the request could not be sent");
-    return dlpemu_reply_(link, reply, expected);
+    return dlpemu_reply_(link, reply, expected, got);
+}
+
+static inline enum dlpemu_status dlpemu_request_(struct dlpemu *link, enum dlpemu_kind_ kind,
+                                                 const struct dlpemu_part_ *parts, size_t count, uint8_t *reply,
+                                                 size_t expected)
+{
+    return dlpemu_exchange_(link, kind, parts, count, reply, expected, NULL);
 }
 
 /* Ports */
@@ -355,6 +380,102 @@ static inline enum dlpemu_status dlpemu_wait_pin(struct dlpemu *link, const char
     parts[0] = dlpemu_bytes_(fields, sizeof fields);
     parts[1] = dlpemu_text_(pin);
     return dlpemu_request_(link, DLPEMU_WAIT_PIN_, parts, 2, NULL, 8);
+}
+
+/* Channels: the host's end of a board's serial lines and CAN buses. For a receive interrupt, watch the rising edge of
+ * the pin CHANNEL.RX, such as "body.RX", which is high while input waits. */
+
+static inline struct dlpemu_part_ dlpemu_channel_(const char *channel)
+{
+    struct dlpemu_part_ part = dlpemu_text_(channel);
+    part.size++; /* the zero that ends it */
+    return part;
+}
+
+/* Start to receive, at this baud or bit rate, which the board holds against its own. 0 is the board's. */
+static inline enum dlpemu_status dlpemu_open_channel(struct dlpemu *link, const char *channel, uint32_t rate)
+{
+    uint8_t fields[4];
+    struct dlpemu_part_ parts[2];
+    dlpemu_put_(fields, sizeof fields, rate);
+    parts[0] = dlpemu_channel_(channel);
+    parts[1] = dlpemu_bytes_(fields, sizeof fields);
+    return dlpemu_request_(link, DLPEMU_CHANNEL_OPEN_, parts, 2, NULL, 0);
+}
+
+/* Queue bytes. They leave as board time passes, and `done`, unless NULL, gets the time in ns when the last has. */
+static inline enum dlpemu_status dlpemu_serial_write(struct dlpemu *link, const char *channel, const void *data,
+                                                     size_t size, uint64_t *done)
+{
+    uint8_t reply[8];
+    struct dlpemu_part_ parts[2];
+    enum dlpemu_status status;
+    parts[0] = dlpemu_channel_(channel);
+    parts[1] = dlpemu_bytes_(data, size);
+    status = dlpemu_request_(link, DLPEMU_SERIAL_WRITE_, parts, 2, reply, sizeof reply);
+    if (done && status == DLPEMU_OK)
+        *done = dlpemu_get_time_(reply);
+    return status;
+}
+
+/* Take up to `size` bytes, and put their number in `got`. With none there, wait for one, or give DLPEMU_TIMEOUT. */
+static inline enum dlpemu_status dlpemu_serial_read(struct dlpemu *link, const char *channel, void *data, size_t size,
+                                                    size_t *got, uint32_t timeout_us)
+{
+    uint8_t fields[10];
+    struct dlpemu_part_ parts[2];
+    size_t most = size < DLPEMU_MAX_BODY_ ? size : DLPEMU_MAX_BODY_;
+    dlpemu_put_(fields, 8, (uint64_t)timeout_us * 1000u);
+    dlpemu_put_(fields + 8, 2, most);
+    parts[0] = dlpemu_channel_(channel);
+    parts[1] = dlpemu_bytes_(fields, sizeof fields);
+    *got = 0;
+    return dlpemu_exchange_(link, DLPEMU_SERIAL_READ_, parts, 2, (uint8_t *)data, most, got);
+}
+
+/* Queue a frame. DLPEMU_BUSY, with a finding, means that the queue is full or the bit rate is wrong. */
+static inline enum dlpemu_status dlpemu_can_send(struct dlpemu *link, const char *channel,
+                                                 const struct dlpemu_can_frame *frame)
+{
+    uint8_t header[6], queued = 0;
+    struct dlpemu_part_ parts[3];
+    enum dlpemu_status status;
+    if (frame->size > sizeof frame->data)
+        return dlpemu_fail_(link, DLPEMU_REFUSED, "a CAN frame has at most 64 bytes");
+    dlpemu_put_(header, 4, frame->id);
+    header[4] = frame->flags;
+    header[5] = frame->size;
+    parts[0] = dlpemu_channel_(channel);
+    parts[1] = dlpemu_bytes_(header, sizeof header);
+    parts[2] = dlpemu_bytes_(frame->data, frame->flags & DLPEMU_CAN_REMOTE ? 0u : frame->size);
+    status = dlpemu_request_(link, DLPEMU_CAN_SEND_, parts, 3, &queued, 1);
+    return status == DLPEMU_OK && !queued ? dlpemu_fail_(link, DLPEMU_BUSY, "the frame could not be queued") : status;
+}
+
+/* Take the oldest frame. With none there, wait for one, or give DLPEMU_TIMEOUT. */
+static inline enum dlpemu_status dlpemu_can_receive(struct dlpemu *link, const char *channel,
+                                                    struct dlpemu_can_frame *frame, uint32_t timeout_us)
+{
+    uint8_t timeout[8], reply[14 + sizeof frame->data];
+    volatile uint8_t *data = frame->data; /* volatile, or the compiler would call memcpy */
+    struct dlpemu_part_ parts[2];
+    size_t got = 0, i;
+    enum dlpemu_status status;
+    dlpemu_put_(timeout, sizeof timeout, (uint64_t)timeout_us * 1000u);
+    parts[0] = dlpemu_channel_(channel);
+    parts[1] = dlpemu_bytes_(timeout, sizeof timeout);
+    status = dlpemu_exchange_(link, DLPEMU_CAN_RECEIVE_, parts, 2, reply, sizeof reply, &got);
+    if (status != DLPEMU_OK)
+        return status;
+    if (got < 14 || reply[13] > sizeof frame->data)
+        return dlpemu_fail_(link, DLPEMU_LOST, "the reply does not fit the request");
+    frame->time = dlpemu_get_time_(reply);
+    frame->id = (uint32_t)dlpemu_get_time_(reply + 4); /* the low half of those eight bytes */
+    frame->flags = reply[12];
+    frame->size = reply[13];
+    for (i = 14; i < got; i++)
+        data[i - 14] = reply[i];
+    return DLPEMU_OK;
 }
 
 /* Time */

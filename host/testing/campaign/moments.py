@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple, TypeVar
 
@@ -12,6 +13,7 @@ from dlpemu.emulator.core.circuit import Circuit
 from dlpemu.emulator.core.events import Event, SignalChange
 from dlpemu.emulator.core.frames import FrameJoiner
 from dlpemu.host.traces.narrator import Narrator
+from dlpemu.protocols.can import CanFrame
 from dlpemu.protocols.decoding import Decoded
 
 T = TypeVar("T")
@@ -45,6 +47,11 @@ class MomentFinder:
         self._commands: list[tuple[int, int, str]] = []  # when it was sent, and last seen to be under way
         self._on_buses: dict[str, list[tuple[int, bool, int, int]]] = defaultdict(list)
         self._joiner = FrameJoiner(longest=1 << 24)  # a fault may strike any byte of a frame
+        self._clock = circuit.clock
+        # By channel, the bench's messages: when, whether a cycle sent it, and the message.
+        self._on_channels: dict[str, list[tuple[int, bool, bytes | CanFrame]]] = {name: [] for name in circuit.channels}
+        for name, channel in circuit.channels.items():
+            channel.send_listeners.append(partial(self._note_message, name))
 
     def observe(self, event: Event) -> None:
         if isinstance(event, SignalChange) and event.name.endswith(".state") and len(self._states) < MOST_REMEMBERED:
@@ -68,7 +75,30 @@ class MomentFinder:
         labels = {start: "the start"} | marked
         in_time = [Moment(time - start, labels.get(time, "in between")) for time in times]
         on_buses = {port: self._transactions(port, start, end, most) for port in self._on_buses}
+        on_buses |= {name: self._messages(name, start, end, most) for name in self._on_channels}
         return Moments(start, in_time, on_buses)
+
+    def _note_message(self, channel: str, message: bytes | CanFrame) -> None:
+        if len(seen := self._on_channels[channel]) < MOST_REMEMBERED:
+            seen.append((self._clock.now, self._clock.firing < len(self._clock.named), message))
+
+    def _messages(self, channel: str, start: int, end: int, most: int) -> list[Transaction]:
+        """Pick some of the messages in the sweep's time, and each new one that the later steps send."""
+        found: list[Transaction] = []
+        news, repeated = [], set()
+        for time, is_cyclic, message in self._on_channels[channel]:
+            # A cycle's frame comes before a step of the same instant. At the start, a step's came before the sweep.
+            if time > start:
+                delay = min(time - is_cyclic, end) - start
+                nth = found[-1].nth + 1 if found and found[-1].delay == delay else 1
+                size = len(message if isinstance(message, bytes) else message.data)
+                found.append(Transaction(delay, nth, len(found) + 1, size, 0))
+                if delay == end - start and not (is_cyclic and message in repeated):
+                    news.append(found[-1])
+            repeated.add(message)
+        within = [each for each in found if each.delay < end - start]
+        news = _thin(news, most // 2 if within else most)
+        return _thin(within, most - len(news)) + news
 
     def _note_command(self, time: int, port: str, decoded: Decoded) -> None:
         if decoded.shows_work_under_way and self._commands:

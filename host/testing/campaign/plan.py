@@ -84,6 +84,8 @@ def make_plan(scenario: Scenario, spec: RunSpec, most: int, executor: Executor) 
     with private_board(without_sweep) as circuit:
         faults = _chosen_faults(scenario, sweep, circuit)
         buses = {fault: fault.rpartition(".")[0] for fault in faults if fault not in circuit.causes}
+        for name in circuit.channels:  # which is not of one message, and begins at a moment as a chip's fault does
+            buses.pop(f"{name}.silent", None)
         Referee(circuit, without_sweep)  # which checks every name
 
     def run_clean(window: int, times: int) -> list[CleanRun]:
@@ -158,7 +160,7 @@ def _on_bus(fault: str, transaction: Transaction) -> tuple[str, int, str]:
     """Which byte and bit it hits is drawn by lot, the same in every campaign."""
     lot = Random(f"{fault} {transaction.number}")
     match fault.rpartition(".")[2]:
-        case "flip":
+        case "flip" | "corrupted":
             options = f" byte={lot.randrange(transaction.sent or 1)} bit={lot.randrange(8)}"
         case "flip_reply":
             options = f" byte={lot.randrange(transaction.received or 1)} bit={lot.randrange(8)}"
