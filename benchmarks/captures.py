@@ -1,4 +1,4 @@
-"""Captures at ten times the size, and `trace vcd` beside the first release. Times are CPU time."""
+"""Captures at ten times the size, and `trace vcd`. Times are CPU time."""
 
 import resource
 import subprocess
@@ -10,7 +10,6 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from harness import DLPEMU, Figure, Row, interleave, one_core, run, server
-from programs import FIRST_RELEASE, first_release
 
 from dlpemu.host import Dlpc230, connect
 
@@ -75,10 +74,9 @@ def captures() -> Iterator[Row]:
         yield Row("Its peak memory", "MB", large, "a tenth of it", small, at_most=_NOISE)
 
 
-def vcd() -> Iterator[Row | Figure]:
+def vcd() -> Iterator[Figure]:
     with one_core(), TemporaryDirectory() as name:
         folder = Path(name)
-        releases = [DLPEMU], first_release(folder)
         with (
             server("hud", "--clock", "manual", "--trace", f"{folder}/commands") as (_, ready),
             connect(ready["control"]) as board,
@@ -87,16 +85,8 @@ def vcd() -> Iterator[Row | Figure]:
             controller.write("operating_mode", mode="display")
             for level in range(9000):
                 controller.write("dimming", level=level)
-        exports = (partial(run, *each, "trace", "vcd", folder / "commands", folder / "out.vcd") for each in releases)
-        ours, before = ([_cpu_time(export)] for export in exports)
-        yield Row(
-            "`trace vcd` of 9,000 dimming commands, with the chips' own traffic",
-            "s",
-            ours,
-            FIRST_RELEASE,
-            before,
-            at_least=10,
-        )
+        export = partial(run, DLPEMU, "trace", "vcd", folder / "commands", folder / "out.vcd")
+        yield Figure("`trace vcd` of 9,000 dimming commands, with the chips' own traffic", "s", [_cpu_time(export)])
 
         with (
             server("pico", "--clock", "manual", "--trace", f"{folder}/reads") as (_, ready),

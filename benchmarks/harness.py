@@ -13,6 +13,7 @@ from pathlib import Path
 from time import perf_counter, sleep
 from typing import Any
 
+ROOT = Path(__file__).parent.parent
 DLPEMU = str(Path(sys.executable).with_name("dlpemu"))
 Measure = Callable[[], float]
 

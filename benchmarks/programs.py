@@ -10,10 +10,8 @@ from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from harness import DLPEMU, Figure, Measure, Row, interleave, one_core, run, timed
+from harness import DLPEMU, ROOT, Figure, Measure, Row, interleave, one_core, run, timed
 
-ROOT = Path(__file__).parent.parent
-FIRST_RELEASE = "a2cd779"
 _TEN_HERTZ = """
 import spidev, time
 spi = spidev.SpiDev(0, 0)
@@ -39,28 +37,19 @@ def built(source: Path) -> Iterator[Path]:
         yield Path(folder, "host")
 
 
-def first_release(folder: Path) -> list[str]:
-    """Its `dlpemu` command, from the git history."""
-    (folder / "dlpemu").mkdir()
-    archive = subprocess.check_output(["git", "-C", ROOT, "archive", FIRST_RELEASE])
-    subprocess.run(["tar", "-x", "-C", folder / "dlpemu"], input=archive, check=True)
-    return ["env", "-C", str(folder), sys.executable, "-m", "dlpemu"]
-
-
-def nodes() -> Iterator[Row]:
+def nodes() -> Iterator[Figure]:
     with one_core(), built(ROOT / "benchmarks/host.c") as host:
 
         def ioctl(*command: str) -> Measure:
             return lambda: float(subprocess.check_output([*command, "--", host, "ioctl"]))
 
-        before, library, supervisor = interleave(
+        library, supervisor = interleave(
             11,
-            ioctl(*first_release(host.parent), "run", "pico"),
             ioctl(DLPEMU, "run", "pico"),
             ioctl(DLPEMU, "run", "pico", "--supervise"),
         )
-    yield Row("An SPI ioctl through the library", "µs", library, FIRST_RELEASE, before, at_most=1.25)
-    yield Row("An SPI ioctl through the supervisor", "µs", supervisor, FIRST_RELEASE, before, at_most=1.5)
+    yield Figure("An SPI ioctl through the library", "µs", library)
+    yield Figure("An SPI ioctl through the supervisor", "µs", supervisor)
 
 
 def program_clock() -> Iterator[Row | Figure]:

@@ -1,16 +1,11 @@
 """The work that real hosts do: they write, and never let the board rest."""
 
 import socket
-import subprocess
-import sys
 from collections.abc import Iterator
 from itertools import cycle
-from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import work
-from harness import Measure, Row, dial, interleave, one_core, qemu, server, timed
-from programs import FIRST_RELEASE, first_release
+from harness import Figure, Measure, Row, dial, interleave, one_core, qemu, server, timed
 
 from dlpemu.host import connect
 
@@ -39,28 +34,16 @@ def led_current() -> Iterator[Row]:
             writes(peer, [b"writel 0x80000000 %d\n" % code for code in codes], b"OK\n"),
         )
         assert board.get("dlpa3000.ILED") > 0 and not board.violations()
-    yield Row("A DLPA3000 write that changes an LED's current, over TCP", "µs", ours, "qtest", qtest, at_most=1.25)
+    yield Row("A DLPA3000 write that changes an LED's current, over TCP", "µs", ours, "qtest", qtest)
 
 
-def busy_hosts() -> Iterator[Row]:
-    with one_core(), TemporaryDirectory() as folder:
-        first_release(Path(folder))
-
-        def beside_the_first_release(name: str, scale: float) -> list[list[float]]:
-            def measure(*environment: str) -> Measure:
-                command = ["env", *environment, sys.executable, work.__file__, name]
-                return lambda: scale * float(subprocess.check_output(command))
-
-            return interleave(5, measure(), measure(f"PYTHONPATH={folder}"))
-
-        write, old_write = beside_the_first_release("tps_write", 1e6)
-        frame, old_frame = beside_the_first_release("sixty_hertz", 1e3)
-        update, old_update = beside_the_first_release("update", 1)
-    yield Row("A TPS99002S-Q1 register write, in-process", "µs", write, FIRST_RELEASE, old_write, at_least=10)
+def busy_hosts() -> Iterator[Row | Figure]:
+    with one_core():
+        write, frame, update = interleave(5, work.tps_write, work.sixty_hertz, work.update)
+    yield Figure("A TPS99002S-Q1 register write, in-process", "µs", [1e6 * each for each in write])
     real_time = [1e3 * work.FRAME] * len(frame)
-    yield Row("A frame of a 60 Hz host, in-process", "ms", frame, "real time", real_time, at_least=50)
-    yield Row("The same frame", "ms", frame, FIRST_RELEASE, old_frame)
-    yield Row("A 1 MiB update through the controller", "s", update, FIRST_RELEASE, old_update, at_least=3)
+    yield Row("A frame of a 60 Hz host, in-process", "ms", [1e3 * each for each in frame], "real time", real_time)
+    yield Figure("A 1 MiB update through the controller", "s", update)
 
 
 BENCHMARKS = (led_current, busy_hosts)

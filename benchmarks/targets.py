@@ -26,7 +26,6 @@ from harness import (
 )
 
 from dlpemu.host import Dlpc230, connect, open_board
-from dlpemu.protocols.dlpc230 import HEADER
 
 READ, READ_REPLY = bytes.fromhex("01 0002 0000"), bytes.fromhex("00 0002 00D3")
 STATUS = bytes.fromhex("C0 7B 00 93 00 00 00 00 00")
@@ -73,7 +72,9 @@ def sockets() -> Iterator[Row]:
 def in_process() -> Iterator[Row]:
     from construct import Bytes, Int8ub, Struct, this
 
-    request = Struct(*(name / Int8ub for name in HEADER.fields), "payload" / Bytes(this.length), "check" / Int8ub)
+    request = Struct(
+        *(name / Int8ub for name in ("opcode", "tag", "length")), "payload" / Bytes(this.length), "check" / Int8ub
+    )
     with open_board() as board:
         transfer = board.spi("dlpc230.spi").transfer
         assert transfer(STATUS)[:5] == bytes.fromhex("FF C0 7B 04 41") and request.parse(STATUS).check == 0x93

@@ -1,10 +1,9 @@
 """What real hosts do in-process, through the public API alone, so that any release can run it.
 
-`python work.py NAME` prints the seconds that one unit of the work takes. Each result is checked.
+Each function checks its result, and returns the CPU seconds that one unit of its work takes.
 """
 
 import random
-import sys
 from collections.abc import Callable
 from time import process_time
 
@@ -66,7 +65,3 @@ def update() -> float:
         taken = seconds(lambda: hud.program_flash(image))
         assert not hud.errors()
     return taken
-
-
-if __name__ == "__main__":
-    print({work.__name__: work for work in (tps_write, sixty_hertz, update)}[sys.argv[1]]())
