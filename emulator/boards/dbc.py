@@ -6,13 +6,16 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from dlpemu.common.errors import DlpemuError
+from dlpemu.common.errors import DlpemuError, quote
 from dlpemu.common.files import MIB, read_text
 from dlpemu.common.tables import Located
-from dlpemu.protocols.can import LENGTHS, MAX_EXTENDED_ID
+from dlpemu.common.values import to_quantity
+from dlpemu.protocols.can import LENGTHS, MAX_EXTENDED_ID, MAX_STANDARD_ID
 from dlpemu.protocols.dbc import CanMessage, CanSignal, Database
 
 MAX_SIZE = 8 * MIB
+_EXTENDED = 1 << 31
+_ID = re.compile(r"\b((?:BO_|SG_|VAL_|SIG_VALTYPE_|SG_MUL_VAL_)[ \t]+)(\d{4,9})\b")
 
 
 def read_dbc(path: Path) -> Database:
@@ -28,16 +31,39 @@ def _parse(text: str, origin: str) -> Database:
     logging.getLogger("cantools").setLevel(logging.ERROR)  # it warns of each message that a file gives twice
     database = cantools.database.can.Database(strict=False)  # real files have signals that overlap
     try:
-        database.add_dbc_string(text)
+        database.add_dbc_string(_ID.sub(_flag_if_extended, _without_stray_labels(text)))
     except Exception as error:  # what is well formed but senseless raises any kind
-        line = re.search(r"at line (\d+), column (\d+)", str(error))
-        cause = f"not valid DBC, at column {line[2]}" if line else f"not valid DBC: {str(error)[:100]!r}"
-        raise Located(f"{origin}:{line[1]}: {cause}" if line else f"{origin}: {cause}") from None
+        raise _located(str(error), text, origin) from None
     # What is longer than a frame belongs to a transport protocol, such as J1939's.
     messages = [each for each in database.messages if each.length <= LENGTHS[-1] and each.frame_id <= MAX_EXTENDED_ID]
     if not messages:
         raise Located(f"{origin}: this DBC file has no message")
     return Database(_message(message) for message in messages)
+
+
+def _flag_if_extended(found: re.Match[str]) -> str:
+    """Some real files leave out the flag that marks an extended ID, which cantools insists on."""
+    number = int(found[2])
+    return f"{found[1]}{number | _EXTENDED}" if MAX_STANDARD_ID < number <= MAX_EXTENDED_ID else found[0]
+
+
+def _without_stray_labels(text: str) -> str:
+    """Blank out the labels of signals that do not exist, which real files have and cantools refuses."""
+    declared, message = set(), ""
+    for number, signal in re.findall(r"(?m)^[ \t]*(?:BO_[ \t]+(\d+)|SG_[ \t]+(\w+))", text):
+        message = number or message
+        declared.add((message, signal))
+    labels = re.compile(r"(?m)^[ \t]*VAL_[ \t]+(\d+)[ \t]+(\w+).*;")
+    return labels.sub(lambda found: found[0] if found.groups() in declared else "", text)
+
+
+def _located(error: str, text: str, origin: str) -> Located:
+    if place := re.search(r"at line (\d+), column (\d+)", error):
+        return Located(f"{origin}:{place[1]}: not valid DBC, at column {place[2]}")
+    named = re.search(r"in message (\w+)", error)
+    if named and (declared := re.search(rf"BO_\s+\d+\s+{named[1]}\b", text)):
+        origin += f":{len(text[: declared.end()].splitlines())}"
+    return Located(f"{origin}: not valid DBC: {quote(error, 120)}")
 
 
 def _message(message: Any) -> CanMessage:
@@ -75,9 +101,9 @@ def _signal(signal: Any, length: int) -> CanSignal:
         is_float=signal.is_float and signal.length in (32, 64),
         scale=signal.scale,
         offset=signal.offset,
-        limits=(signal.minimum, signal.maximum) if has_limits else None,
+        limits=(float(signal.minimum), float(signal.maximum)) if has_limits else None,
         unit=(signal.unit or "").strip(),
-        labels={label: code for label, code in reversed(labels.items()) if label},
+        labels={label: code for label, code in reversed(labels.items()) if label and to_quantity(label, "") is None},
         initial=signal.raw_initial or 0,
         multiplexer=signal.multiplexer_signal if signal.multiplexer_signal and signal.multiplexer_ids else "",
         pages=tuple(signal.multiplexer_ids or ()),

@@ -100,6 +100,7 @@ class CanChannel(Channel[CanFrame]):
         return self.ends[-1]
 
     def send_from(self, end: CanEnd, frame: CanFrame) -> bool:
+        self.hub.host_uses += 1
         self.check(frame)
         if self._is_garbled(end):
             return False

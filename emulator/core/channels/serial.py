@@ -91,6 +91,7 @@ class SerialChannel(Channel[bytes]):
         return self.ends[-1]
 
     def write_from(self, end: SerialEnd, data: bytes) -> int:
+        self.hub.host_uses += 1
         taken = bytes(data[: end.room])
         if len(taken) < len(data):
             self._violation("channel-flood", f"the host wrote faster than {self.format} carries, and bytes were lost")

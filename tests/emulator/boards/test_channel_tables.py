@@ -20,6 +20,12 @@ def test_a_file_changes_the_channels_and_signals_that_it_includes(tmp_path):
     assert (bus.bitrate, list(bus.database.by_name)) == (250_000, ["HudRequest", "HudStatus"])
 
 
+def test_a_long_id_without_its_flag_and_labels_of_no_signal_are_taken(tmp_path):
+    circuit = load_board(bench_board(tmp_path, dbc=DBC.replace(" 256 ", " 70000 ") + 'VAL_ 7 Gone 0 "Off";\n'))
+    message = circuit.channel("body").database.message("HudRequest")
+    assert (message.key, message.signal("Ignition").labels["Run"]) == ((70000, True), 1)
+
+
 def test_bench_signals_drive_and_follow_the_chips(tmp_path):
     wires = '[wires]\ndlpa3000.PROJ_ON = "bench.IGN"\nbench.LAMP = "dlpa3000.RESET_Z"\n'
     with open_board(bench_board(tmp_path, wires), cold=True) as board:
@@ -52,7 +58,11 @@ def test_a_bad_table_is_named_with_its_line(tmp_path, text, cause):
 
 @pytest.mark.parametrize(
     ("dbc", "cause"),
-    [(DBC.replace("8|8@1+ (0.5", "8|8@1+ 0.5"), "body.dbc:8: not valid DBC"), ('VERSION ""', "no message")],
+    [
+        (DBC.replace("8|8@1+ (0.5", "8|8@1+ 0.5"), "body.dbc:8: not valid DBC"),
+        ('VERSION ""', "no message"),
+        (DBC.replace("2147484160", "4294967295"), "body.dbc:11: .*29 bits"),
+    ],
 )
 def test_a_bad_dbc_file_gets_one_line(tmp_path, dbc, cause):
     with pytest.raises(DlpemuError, match=cause) as raised:
