@@ -47,11 +47,11 @@ class Master:
         self.retune(mode, hz)
 
     def retune(self, mode: int, hz: int) -> None:
-        """At 0 Hz it is as it was before it was configured."""
+        """Set the mode and the rate unchecked. A rate of 0 undoes configure()."""
         self.mode, self.hz, self.byte_time = mode, hz, self._byte_time(hz or self.bus.hz)
 
     def release(self) -> None:
-        """The client has gone."""
+        """Let go of the bus, as the client has gone."""
 
     def begin(self) -> None:
         self.disturbance = next_disturbance(self.bus.faults) if self.bus.faults else None

@@ -35,14 +35,14 @@ class Disturbance:
         return "cut" in self.faults and self.sent > self.faults["cut"]["byte"]
 
     def outgoing(self, data: bytes) -> bytes:
-        """What reaches the chip."""
+        """Return the bytes as they reach the chip."""
         start, self.sent = self.sent, self.sent + len(data)
         self.meant = (self.meant + data)[:_MOST_KEPT]
         data = self._flip("flip", data, start)
         return data[: max(0, self.faults["cut"]["byte"] - start)] if self.is_cut else data
 
     def incoming(self, data: bytes, length: int) -> bytes:
-        """What reaches the master, which clocks in `length` bytes whatever happens."""
+        """Return the bytes as they reach the master, which clocks in `length` of them whatever happens."""
         start, self.received = self.received, self.received + length
         if "stuck" in self.faults:
             return bytes([0xFF * self.faults["stuck"]["level"]]) * length

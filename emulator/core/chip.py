@@ -67,14 +67,14 @@ class Chip(Saved):
         """Press the chip's on switch, unless the board starts cold."""
 
     def end_of_program(self) -> None:
-        """The host's program has ended: warn of what it left undone."""
+        """Warn of what the host's program has left undone at its end."""
 
     def is_ready(self) -> bool:
-        """Whether it has finished powering up."""
+        """Tell whether the chip has finished powering up."""
         return True
 
     def access(self, open_port: OpenPort, writing: bool) -> RegisterAccess:
-        """How a host reaches its registers: what `peek` and `poke` use."""
+        """Return a host's way to the registers, which `peek` and `poke` use."""
         raise DlpemuError(f"{self.name} has no registers that peek and poke can reach")
 
     def bench_command(self, command: Command, payload: bytes) -> bytes:
@@ -82,16 +82,16 @@ class Chip(Saved):
         raise NotImplementedError
 
     def details(self) -> dict[str, Any]:
-        """What `status` shows beyond signals. Looking must change nothing."""
+        """Return what `status` shows beyond signals. Looking must change nothing."""
         return {}
 
     def readings(self) -> list[Reading]:
-        """What `get` reads beyond signals and registers."""
+        """List what `get` reads beyond signals and registers."""
         return []
 
     @classmethod
     def map_changes(cls, options: Any) -> dict[str, Any]:
-        """How a board's options change the chip's map, as a sense resistor changes its units."""
+        """Say how a board's options change the chip's map, as a sense resistor changes its units."""
         return {}
 
     def settle(self) -> None:
@@ -108,7 +108,7 @@ class Chip(Saved):
             self._settling = False
 
     def settle_block(self, update: Callable[[], None]) -> None:
-        """For a change that only one block reads. If the others must follow, its `update` calls settle()."""
+        """Update the one block that reads a change. If the others must follow, its `update` calls settle()."""
         if self._settling:
             self._unsettled = True
             return
@@ -170,7 +170,7 @@ class Chip(Saved):
             signal.watchers.append(block_update)
 
     def alias(self, name: str, signal: Signal[Any]) -> None:
-        """A second name that the data sheet uses."""
+        """Give a signal a second name that the data sheet uses."""
         self.circuit.aliases[f"{self.name}.{name}".lower()] = signal
 
     def own_signal(self, name: str) -> Signal[Any]:
@@ -183,7 +183,7 @@ class Chip(Saved):
         self.circuit.causes[f"{self.name}.{name}"] = Cause(doc, signal, value)
 
     def breakable(self, name: str, doc: str) -> Signal[int]:
-        """A part that works until its fault is injected; then the signal is 1."""
+        """Declare a part that works until its fault is injected. The signal is 1 while it is broken."""
         signal = self.signal(name, PIN, FAULT, 0)
         self.fault(name, doc, signal, 1)
         return signal
@@ -206,7 +206,7 @@ class Chip(Saved):
         self.circuit.buses[bus.name] = bus
 
     def outlet(self, name: str, kind: str) -> Outlet:
-        """An SPI or AD3 bus that this chip is the master of."""
+        """Declare an SPI or AD3 bus that this chip is the master of."""
         outlet = self.circuit.outlets[f"{self.name}.{name}"] = Outlet(f"{self.name}.{name}", kind)
         return outlet
 
@@ -219,7 +219,7 @@ class Chip(Saved):
         return part
 
     def memory(self, name: str, size: int, factory: bytes = b"") -> Memory:
-        """Bytes that outlive a power cycle and, with a state folder, the process."""
+        """Declare bytes that outlive a power cycle and, with a state folder, the process."""
         return self.keep(name, Memory(f"{self.name}.{name}", size, factory, self.circuit.store))
 
     # Findings
@@ -241,7 +241,7 @@ class Chip(Saved):
         self.keep("doubts", self.doubts).follow(bus, parser_for(self.type, self.map))
 
     def rate(self, signal: Signal[float], low: float, high: float, source: str) -> None:
-        """An input's absolute maximum rating."""
+        """Declare an input's absolute maximum rating."""
 
         def check() -> None:
             if not low <= signal.value <= high:
@@ -252,6 +252,6 @@ class Chip(Saved):
         signal.watchers.append(check)
 
     def notice(self, topic: str, message: str = "") -> None:
-        """The host relied on an assumption: one in the chip's map, unless `message` says it."""
+        """Report that the host relied on an assumption: one in the chip's map, unless `message` says it."""
         message = message or self.map.assumptions[topic].text
         self.circuit.findings.record(NOTICE, self.name, topic, message, "assumed")

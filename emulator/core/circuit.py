@@ -139,7 +139,7 @@ class Circuit(Netlist):
         return signals + [f"{chip.name}.{item}" for chip in self.chips.values() for item in chip.map.registers.items]
 
     def get(self, name: str) -> dict[str, Any]:
-        """A signal, or a register seen through the back door, with no bus traffic."""
+        """Read a signal, or a register through the back door, with no bus traffic."""
         found = self.find(name)
         if isinstance(found, Signal):
             return found.describe()
@@ -168,7 +168,7 @@ class Circuit(Netlist):
         return signal
 
     def check_set(self, signal: Signal[Any], value: Value, over: int = 0) -> Any:
-        """The level that `value` stands for, or None for `auto`."""
+        """Return the level that `value` stands for, or None for `auto`. Refuse what set() would refuse."""
         if signal.role == OUTPUT:
             raise DlpemuError(f"{signal.name} is the chip's to drive, so it cannot be set to {quote(value)}")
         released = str(value).strip().lower() == RELEASE
@@ -196,11 +196,10 @@ class Circuit(Netlist):
         if bus.driver or bus.kind != other.kind or bus is other:
             raise DlpemuError(f"{bus.name} cannot join {name}: it is taken, or they are not two buses of one kind")
         if isinstance(other, Outlet) and not other.master:
-            bus.driver, bus.exposed = name.partition(".")[0], False
-            other.master, other.peer_map = (
-                bus.master(internal=True),
-                self.chips[bus.name.partition(".")[0]].map.as_a_host_knows_it(),
-            )
+            bus.driver = name.partition(".")[0]
+            bus.exposed = False
+            other.master = bus.master(internal=True)
+            other.peer_map = self.chips[bus.name.partition(".")[0]].map.as_a_host_knows_it()
         elif isinstance(other, I2cBus) and isinstance(bus, I2cBus):
             if taken := {t.address for t in other.targets.values()} & {t.address for t in bus.targets.values()}:
                 raise DlpemuError(f"{name} already has a chip at address 0x{taken.pop():02X}")
@@ -210,7 +209,7 @@ class Circuit(Netlist):
             raise DlpemuError(f"{name} has one chip select, and it is taken")
 
     def rules(self) -> dict[str, str] | None:
-        """Every rule that this board can raise, with its kind. None if a user's own chip does not list its rules."""
+        """Return every rule that this board can raise, with its kind. None if a user's own chip lists none."""
         if not all("RULES" in vars(type(chip)) for chip in self.chips.values()):
             return None
         listed = [host.RULES, *(chip.RULES for chip in self.chips.values())] + ([mcu.RULES] if self.mcu else [])

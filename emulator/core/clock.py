@@ -70,7 +70,7 @@ class Clock:
         return timer
 
     def scratch_timer(self, callback: Callable[[], object]) -> Timer:
-        """A timer of someone outside the board. It fires after the chips' own, and is in no snapshot."""
+        """Make a timer for someone outside the board. It fires after the chips' own, and is in no snapshot."""
         self._scratch_rank += 1
         return Timer(self, self._scratch_rank, callback)
 
@@ -106,7 +106,7 @@ class Clock:
         return True
 
     def is_idle_until(self, time: int) -> bool:
-        """`next_due` may be that of a timer which has been cancelled since."""
+        """Tell whether no timer is due by then. `next_due` alone may be that of a cancelled timer."""
         self.next_due = min(self.armed.values(), default=_NOTHING_ARMED)[0]
         return time < self.next_due
 
@@ -124,7 +124,8 @@ class Clock:
         return max(0, start + duration - self.now)
 
     def run_in_real_time(self) -> None:
-        self.real, self._origin = True, monotonic_ns() - self.now
+        self.real = True
+        self._origin = monotonic_ns() - self.now
 
     def sync(self, limit: int = NEVER) -> None:
         """Catch up with the wall clock, which chips never read. After `limit` timers, fall behind it for good."""
@@ -139,7 +140,7 @@ class Clock:
         return self.next_due + self._origin if self.real and self.armed else NEVER
 
     def seconds_to_next(self) -> float | None:
-        """How long the wall clock may run before sync() has work."""
+        """Return how long the wall clock may run before sync() has work."""
         if not self.real or not self.armed:
             return None
         return max(0, self.next_due + self._origin - monotonic_ns()) / 1e9

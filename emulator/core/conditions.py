@@ -57,7 +57,7 @@ class Condition:
             timer.cancel()
 
     def _passes_now(self) -> bool:
-        """A ramp equals each value on its way, also one that lies between two nanoseconds."""
+        """Tell whether a ramp has just passed the wanted value, which may lie between two nanoseconds."""
         if self._compare is not operator.eq or not self._signal or not (ramp := self._signal.ramp):
             return False
         low, high = sorted((ramp.value_at(self._clock.now - 1), ramp.value_at(self._clock.now)))
@@ -85,7 +85,7 @@ def advance(clock: Clock, duration: int) -> Slow:
 
 
 def run_until(clock: Clock, is_done: Callable[[], bool], timeout: int) -> Slow:
-    """A manual clock moves on, one instant at a time. Any other takes its time."""
+    """Let time pass until `is_done` or the timeout. A manual clock is moved on, and any other is waited for."""
     deadline, steps = clock.scratch_timer(lambda: None), 0
     deadline.start(timeout)
     try:
@@ -102,7 +102,7 @@ def run_until(clock: Clock, is_done: Callable[[], bool], timeout: int) -> Slow:
 
 
 def wait(clock: Clock, condition: Condition, timeout: int) -> Slow:
-    """Returns when it came true."""
+    """Wait for a condition, and return the time at which it came true."""
     met: list[int] = []
 
     def observe() -> None:

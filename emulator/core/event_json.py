@@ -80,7 +80,7 @@ def _read_i2c(data: Report) -> Report:
 
 
 def _read_message(address: int, part: Any) -> Message:
-    """`part` is the count of the bytes read, or the bytes written."""
+    """Read an I2C message, whose `part` is the count of the bytes read, or the bytes written."""
     if isinstance(part, int):
         return Message(address, read=True, length=part)
     return Message(address, read=False, length=len(part) // 2, data=bytes.fromhex(part))

@@ -37,7 +37,7 @@ class Faults(Saved):
         return [{"name": name, "doc": doc, "active": active} for name, doc, active in chips + buses]
 
     def check(self, fault: str, options: Mapping[str, Value]) -> tuple[str, dict[str, Any]]:
-        """The fault's proper name, and its options as numbers."""
+        """Return the fault's proper name, and its options parsed."""
         on_buses = self._on_buses()
         name = choose("fault", fault, [*self._circuit.causes, *on_buses])
         if name in on_buses and on_buses[name][1] in _OPTIONS:
@@ -60,7 +60,7 @@ class Faults(Saved):
         return name
 
     def clear(self, fault: str = "") -> list[str]:
-        """One fault, or all. Returns those that were active."""
+        """Clear one fault, or all, and return those that were active."""
         circuit = self._circuit
         wanted = self.check(fault, {})[0] if fault else ""
         active = [each["name"] for each in self.report() if each["active"] and wanted in ("", each["name"])]

@@ -69,7 +69,7 @@ class I2cMaster(Master):
         return self.transfer(write_read(address, data, count))
 
     def transfer(self, messages: Sequence[Message], late: Mapping[int, int] | None = None) -> bytes:
-        """One transaction, from start to stop. Returns the bytes read, or raises Nak.
+        """Carry out one transaction, from start to stop. Return the bytes read, or raise Nak.
 
         `late` is the key of that name in an `i2c` event, for a replay that pauses where the host did.
         """
@@ -93,14 +93,14 @@ class I2cMaster(Master):
         return received
 
     def start(self, address: int, read: bool) -> bool:
-        """A start or a repeated start, and the address byte. Returns whether it was acknowledged."""
+        """Send a start or a repeated start, and the address byte. Return whether that was acknowledged."""
         self._take_bus()
         with self._next_byte():
             self._address(address, read)
         return not self._nak
 
     def write(self, byte: int) -> bool:
-        """Returns whether it was acknowledged."""
+        """Send a byte, and return whether it was acknowledged."""
         self._check_direction(read=False)
         with self._next_byte():
             self._write(byte)
@@ -112,7 +112,7 @@ class I2cMaster(Master):
             return self._read()
 
     def stop(self) -> None:
-        """Without a start before it, it does nothing."""
+        """Send a stop, if this master has sent a start."""
         if self.bus.owner is self:
             self._note_pause(0)
             with self._judging():
@@ -131,13 +131,16 @@ class I2cMaster(Master):
         elif bus.owner:
             raise BusBusy(f"another client has a transaction open on {bus.name}")
         self._began = self._last_byte_at = self.clock.now
-        self._size, self._messages, self._late, self._nak = 0, [], {}, None
+        self._size = 0
+        self._messages = []
+        self._late = {}
+        self._nak = None
         self.check_rate()
         self.begin()
         bus.owner = self
 
     def _note_pause(self, duration: int) -> None:
-        """Before a byte or a stop that takes this long."""
+        """Record a pause of the host's, before a byte or a stop that takes this long."""
         if self.clock.now > self._last_byte_at:
             self._late[self._size] = self.clock.now + duration
 

@@ -40,7 +40,7 @@ class Netlist(Hub):
         self.parts: dict[str, Saved] = {"findings": self.findings}  # what a snapshot holds
 
     def is_faulted(self, *signals: Signal[Any], within: int = 0) -> bool:
-        """Whether an injected fault holds one of these or what it follows, or did so `within` this long."""
+        """Tell whether an injected fault holds one of these or what it follows, or did `within` this long."""
         names = {name for signal in signals for name in self._upstream(signal)}
         for fault, cleared in self.injected.items():
             _, signal, value = self.causes[fault]
@@ -50,7 +50,7 @@ class Netlist(Hub):
         return False
 
     def switched_off_at(self, reset: Signal[int]) -> int | None:
-        """When the host switched off the chip that drives this reset input. None if it has not."""
+        """Return when the host switched off the chip that drives this reset input. None if it has not."""
         for name in self._upstream(reset):
             if name in self.switches:
                 return self.switches[name]()

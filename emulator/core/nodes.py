@@ -27,5 +27,5 @@ Node = BusNode | GpioNode
 
 
 def targets(node: Node) -> list[str]:
-    """Its port, or each line's pin."""
+    """Return a node's port, or the pin of each of its lines."""
     return [node.port] if isinstance(node, BusNode) else [line.pin for line in node.lines]

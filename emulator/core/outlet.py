@@ -14,7 +14,7 @@ class Outlet:
         self.peer_map: ChipMap | None = None  # what the chip's firmware would know of the other chip
 
     def transfer(self, sent: bytes) -> bytes:
-        """With nothing joined, or a clip-on programmer holding chip select, nobody answers."""
+        """Send a frame. Nobody answers if nothing is joined, or a clip-on programmer holds chip select."""
         try:
             if self.master:
                 received: bytes = self.master.transfer(sent)

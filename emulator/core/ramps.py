@@ -38,7 +38,7 @@ class Ramp(NamedTuple):
 
 
 def first_change(answer_at: Callable[[int], object], now: int, last: int) -> int | None:
-    """The first nanosecond up to `last` with another answer than now. An answer that has gone must not return.
+    """Find the first nanosecond up to `last` with another answer than now. An old answer must not return.
 
     It is found by halving and not by algebra, so that it agrees with the comparison to the last bit.
     """
@@ -49,5 +49,5 @@ def first_change(answer_at: Callable[[int], object], now: int, last: int) -> int
 
 
 def zone(levels: Sequence[float], value: float) -> int:
-    """Numbers the places among sorted levels. Being exactly on a level is a place of its own, for `<` is not `<=`."""
+    """Number a value's place among sorted levels. Exactly on a level is a place of its own, as `<` is not `<=`."""
     return bisect_left(levels, value) + bisect_right(levels, value)

@@ -9,10 +9,10 @@ from dlpemu.regmaps.layout import Field
 
 
 class Reading(Signal[Any]):
-    """It reads like an output, but holds nothing itself: so it is in no snapshot or trace, and has no watchers."""
+    """A value that reads like an output but holds nothing, so it is in no snapshot or trace and has no watchers."""
 
     def __init__(self, name: str, field: Field, read: Callable[[], Any]) -> None:
-        """`read` gives the field's label, or its code if it has none."""
+        """Take a function `read`, which gives the field's label, or its code if it has none."""
         self.name, self._field, self._read = name, field, read
         self.kind = STATE if field.enum else NUMBER
         self.role, self.unit, self.forced, self.ramp = OUTPUT, "", None, None

@@ -32,7 +32,7 @@ class Regulator(Saved):
         supply: Signal[float] | None = None,
         dropout: float = 0.0,
     ) -> None:
-        """`power_good` (rising, falling) and `over` are fractions of `volts`."""
+        """Take `power_good` (rising, falling) and `over` as fractions of `volts`."""
         self.volts, self.phase, self.good = volts, _OFF, False
         self._chip, self._rise, self._timeout, self._power_good, self._over = chip, rise, timeout, power_good, over
         self.signal = chip.rail(name, volts, over)
@@ -49,7 +49,7 @@ class Regulator(Saved):
 
     @property
     def timed_out(self) -> bool:
-        """It never reached power good."""
+        """Whether the rail never reached power good."""
         return self.phase == _TIMED_OUT
 
     @property
@@ -80,7 +80,7 @@ class Regulator(Saved):
             self.signal.ramp_to(0.0, round(discharge * min(1.0, self.signal.driven_now / self.volts)))
 
     def stop_regulating(self) -> None:
-        """Its capacitor holds it where it is, until switch() discharges it or turns it on again."""
+        """Leave the rail on its capacitor, until switch() discharges it or turns it on again."""
         if self.enabled:
             self.phase = _FLOATING
             self._timer.cancel()

@@ -16,7 +16,7 @@ class Saved:
         return {name: v.hex() if isinstance(v, bytes | bytearray) else _copy(v) for name, v in values.items()}
 
     def forget(self) -> None:
-        """Before a snapshot is restored: drop the state that one from an earlier release does not hold."""
+        """Drop the state that an earlier release's snapshot does not hold. It is called before a restore."""
 
     def load(self, state: dict[str, Any]) -> None:
         for name, value in state.items():
@@ -37,7 +37,7 @@ def same_kind(old: object, new: object) -> bool:
 
 
 def _copy(value: Any) -> Any:
-    """A deep copy of JSON data, several times faster than the general one."""
+    """Copy JSON data deeply, several times faster than copy.deepcopy()."""
     if isinstance(value, dict):
         return {key: _copy(item) for key, item in value.items()}
     return [_copy(item) for item in value] if isinstance(value, list) else value

@@ -90,11 +90,11 @@ class Signal(Generic[T]):
                 self._schedule()
 
     def value_at(self, time: int) -> Any:
-        """What it will be, if nothing interferes."""
+        """Return the value at a later time, if nothing interferes."""
         return self.ramp.value_at(time) if self.ramp else self.value
 
     def courses(self) -> tuple[Course, Course]:
-        """What drives it and what forces it."""
+        """Return what drives the signal and what forces it."""
         return self._driven_ramp or self.driven, None if self.forced is None else self.ramp or self.forced
 
     def steer(self, driven: Course, forced: Course) -> None:
@@ -199,7 +199,7 @@ class _RampingSignal(Signal[Any]):
 
 
 def _split(course: Course, now: int) -> tuple[Any, Ramp | None]:
-    """Its final value, and its ramp if that has some way to go."""
+    """Return a course's final value, and its ramp if that has some way to go."""
     if not isinstance(course, Ramp):
         return course, None
     return course.end, course if course.end_time > now and course.start != course.end else None

@@ -29,7 +29,7 @@ def take(circuit: Circuit) -> Snapshot:
 
 
 def restore(circuit: Circuit, snapshot: Snapshot) -> None:
-    """All of it, or nothing."""
+    """Restore all of a snapshot, or else change nothing."""
     if snapshot.get("format") != FORMAT:
         raise DlpemuError("this is not a dlpemu snapshot")
     check_version(snapshot.get("version"), VERSION, "snapshot")
@@ -68,7 +68,7 @@ def _refuse_in_mid_frame(circuit: Circuit) -> None:
 
 
 def _chips(circuit: Circuit) -> dict[str, Any]:
-    """Options at their defaults are left out, so that a later release may add some."""
+    """Describe the chips. Options at their defaults are left out, so that a later release may add some."""
     chips = {}
     for name, chip in circuit.chips.items():
         usual = chip.Options()

@@ -38,7 +38,7 @@ class Store:
                 raise
 
     def load(self, memory: str) -> dict[int, bytes] | None:
-        """A memory's blocks, or None if this folder has not met it."""
+        """Return a memory's blocks, or None if this folder has not met it."""
         with self._reporting("read"):
             if not self._db.execute("SELECT 1 FROM memories WHERE name = ?", (memory,)).fetchone():
                 return None
@@ -48,7 +48,7 @@ class Store:
         return {number: data for number, data, _ in rows}
 
     def commit(self, memory: str, changes: Mapping[int, bytes | None]) -> None:
-        """All or nothing. None erases a block."""
+        """Store all of the blocks, or none. A block of None is erased."""
         with self._reporting("write"), self._db as db:
             db.execute("INSERT OR IGNORE INTO memories VALUES (?)", (memory,))
             for number, data in changes.items():

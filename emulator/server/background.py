@@ -40,7 +40,7 @@ def running(server: Server) -> Iterator[None]:
 
 @contextmanager
 def in_thread(work: Callable[[], None], name: str) -> Iterator[None]:
-    """The end of the block waits for the work, and raises the error that stopped it."""
+    """Do the work in a thread. The end of the block waits for it, and raises the error that stopped it."""
     failures: list[Exception] = []
 
     def run() -> None:

@@ -36,7 +36,8 @@ class BenchConnection(Connection):
         if self._may_be_a_browser and _FROM_A_BROWSER.match(data):
             self.hang_up()
             return len(data)
-        self._may_be_a_browser, at = False, 0
+        self._may_be_a_browser = False
+        at = 0
         while at < len(data):
             at, request = self._next_request(data, at)
             if request and not self.serve(request):

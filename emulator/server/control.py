@@ -30,7 +30,7 @@ class Caller(Protocol):
 
 
 def call(caller: Caller, name: str, arguments: dict[str, Any]) -> Any:
-    """Arguments come from outside, so they are held against the call's annotations first."""
+    """Carry out a call. Its arguments come from outside, so they are held against its annotations first."""
     function = _CALLS.get(name) or _CALLS[choose("call", name, _CALLS)]
     types = {key: kind for key, kind in function.__annotations__.items() if key not in ("caller", "return")}
     for key, value in arguments.items():
@@ -139,7 +139,7 @@ def _dump(caller: Caller, chip: str) -> Report:
 
 @_offer("look")
 def _look(caller: Caller, chip: str) -> Report:
-    """Like dump, but through the back door, which disturbs nothing."""
+    """Read a chip's registers through the back door, which disturbs nothing."""
     found = caller.circuit.chip(chip)
     return {"chip": found.name, "registers": describe_map(found.map.registers, dict(enumerate(found.regs.values)))}
 
@@ -242,7 +242,7 @@ def _watch(caller: Caller, on: bool = True) -> Report:
 
 @contextmanager
 def _over_bus(caller: Caller, chip: Chip, writing: bool = False) -> Iterator[tuple[RegisterAccess, list[str]]]:
-    """For register work as a host would do it. The list collects what the board has to say about it."""
+    """Reach registers as a host would. The list collects what the board has to say about that."""
     warnings: list[str] = []
 
     def note(entry: Finding) -> None:

@@ -78,7 +78,7 @@ class LinkConnection(Connection):
             self._nodes.close()
 
     def _serve_node(self, kind: int, body: bytes) -> bool:
-        """Like serve(), which only a call that has to wait for a chip select goes through."""
+        """Serve a device node's call at once. Only one that must wait for a chip select goes through serve()."""
         try:
             nodes = self._nodes or self._first_use_of_nodes()
             if kind == _NODE_FILE:

@@ -90,12 +90,12 @@ class Loop:
             timeout = self._turn(poll(timeout, 64))
 
     def serve_waiting(self) -> bool:
-        """For the thread that is inside `with loop:`. Returns whether there was work."""
+        """Take a turn from inside `with loop:`, and return whether there was work."""
         ready = self._poller.poll(0, 64)
         return bool(ready or self.chores) and (self._turn(ready) == 0 or bool(ready))
 
     def stop(self) -> None:
-        """Safe from a signal handler or another thread."""
+        """End the loop. It is safe from a signal handler or another thread."""
         self._running = False
         self._nudge()
 
@@ -104,7 +104,7 @@ class Loop:
             resource.close()
 
     def report_bug(self, error: Exception) -> DlpemuError:
-        """It may be in a user's own chip, so say where."""
+        """Print an unexpected error with its place, which may be in a user's own chip."""
         from traceback import extract_tb
 
         place = extract_tb(error.__traceback__)[-1]
@@ -114,7 +114,7 @@ class Loop:
         return bug
 
     def _turn(self, ready: list[tuple[int, int]]) -> float | None:
-        """Returns how many seconds the next turn can wait."""
+        """Serve what is ready, and return how many seconds the next turn can wait."""
         handlers, clock = self._handlers, self._clock
         with self._lock:
             try:

@@ -31,7 +31,8 @@ class Pty:
         self._fd, far = os.openpty()
         self._far: int | None = far
         self._device = os.ttyname(far)
-        self._heard, self._stopping = 0.0, False
+        self._heard = 0.0
+        self._stopping = False
         self._has_sent = False
         tty.setraw(far)
         os.set_blocking(self._fd, False)
@@ -60,7 +61,7 @@ class Pty:
         return os.write(self._fd, data)
 
     def hurry(self) -> None:
-        """The kernel hands bytes over to a pty's other end later, unless somebody polls that end."""
+        """Poll both ends, as otherwise the kernel hands the bytes over only later."""
         poller = select.poll()
         poller.register(self._fd)
         if self._has_sent:

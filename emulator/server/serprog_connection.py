@@ -19,7 +19,8 @@ class SerprogConnection(Connection):
     def __init__(self, loop: Loop, stream: Stream, on_close: Callable[[Connection], None], bus: SpiBus) -> None:
         super().__init__(loop, stream, on_close)
         self._master = bus.master()
-        self._driving, self._greeted = True, False
+        self._driving = True
+        self._greeted = False
         self._delay = 0  # ns: all that an SPI programmer's operation buffer can hold
         self._unwanted = 0  # bytes still to come of a request that was refused
 

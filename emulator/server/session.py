@@ -35,7 +35,7 @@ class Session:
     _held: ClassVar["WeakKeyDictionary[Session, int]"] = WeakKeyDictionary()
 
     def __init__(self, circuit: Circuit, push: Callable[[int, bytes], None], port: str = "") -> None:
-        """`push` sends a frame that was not asked for."""
+        """Take a function `push`, which sends a frame that was not asked for."""
         self.circuit, self._push = circuit, push
         self.spi: SpiMaster | None = None  # the selected port, if it is SPI
         self._selected: Master | None = None
@@ -50,7 +50,7 @@ class Session:
         circuit.restore_listeners.append(self._retell)
 
     def request(self, kind: int, body: bytes) -> bytes | Slow:
-        """The reply's body, or slow work that ends in it. A refusal is a DlpemuError."""
+        """Return the reply's body, or slow work that ends in it. A refusal is a DlpemuError."""
         if not (handler := self._HANDLERS.get(kind)):
             raise DlpemuError(f"{link.UNKNOWN_KIND} 0x{kind:02X}")
         try:
@@ -203,7 +203,8 @@ class Session:
         def tell() -> None:
             nonlocal told
             if signal.value != told and not signal.ramp:  # a ramp is one change, told as it ends
-                told, self.has_news = signal.value, True
+                told = signal.value
+                self.has_news = True
                 self._push(Status.CHANGE, f"{self.circuit.clock.now} {name} {told}".encode())
 
         if on and (len(self._subscriptions) >= MAX_SUBSCRIPTIONS or len(name) > 255):

@@ -45,7 +45,7 @@ class Board:
         self._link.close()
 
     def call(self, name: str, /, **arguments: Any) -> Report:
-        """Any of the link protocol's JSON calls."""
+        """Make any of the link protocol's JSON calls."""
         return self._link.call(name, **arguments)
 
     # Registers, over the chip's bus
@@ -62,7 +62,7 @@ class Board:
         return self.call("get", name=name)["value"]
 
     def set(self, name: str, value: Value, *, over: Value | None = None) -> None:
-        """With `over`, it starts a linear ramp of that duration, and returns at once."""
+        """Set a signal. With `over`, start a linear ramp of that duration, and return at once."""
         self.call("set", name=name, value=value, **({} if over is None else {"over": over}))
 
     def subscribe(self, name: str) -> None:
@@ -70,7 +70,7 @@ class Board:
         self._link.request(Kind.SUBSCRIBE, b"\x01" + name.encode())
 
     def next_change(self, timeout: float | None = 0) -> Change | None:
-        """The oldest queued change. `timeout` is in seconds of the wall clock."""
+        """Return the oldest queued change. `timeout` is in seconds of the wall clock."""
         if (body := self._link.next_unasked(Status.CHANGE, timeout)) is None:
             return None
         time, name, text = body.decode().split(" ", 2)
@@ -78,7 +78,7 @@ class Board:
         return Change(int(time) / SECOND, name, text if number is None else number)
 
     def next_event(self, timeout: float | None = 0) -> Report | None:
-        """The oldest queued trace event, after call("watch")."""
+        """Return the oldest queued trace event. Events come after call("watch")."""
         body = self._link.next_unasked(Status.EVENT, timeout)
         return None if body is None else json.loads(body)
 
@@ -154,11 +154,11 @@ class Board:
     # Faults and snapshots
 
     def faults(self) -> list[Report]:
-        """Every fault that can be injected: its `name`, its `doc`, and whether it is `active`."""
+        """List every fault that can be injected: its `name`, its `doc`, and whether it is `active`."""
         return list(self.call("faults")["faults"])
 
     def inject(self, fault: str, **options: Value) -> None:
-        """A bus fault takes once, nth, rate, seed, byte, bit and level."""
+        """Inject a fault. One of a bus or a channel takes options: once, nth, rate, seed, byte, bit, level, delay."""
         self.call("inject", fault=fault, options=options)
 
     def clear(self, fault: str = "") -> None:
@@ -166,7 +166,7 @@ class Board:
         self.call("clear", fault=fault)
 
     def snapshot(self) -> Report:
-        """The whole board now, as data that json can store."""
+        """Return the whole board now, as data that json can store."""
         return self.call("snapshot")
 
     def restore(self, snapshot: Report) -> None:
@@ -207,7 +207,7 @@ def open_board(
     overlay: Overlays = None,
     corner: str = TYPICAL,
 ) -> Board:
-    """A fresh board in this process: a built-in one by name, or a board file."""
+    """Make a fresh board in this process: a built-in one by name, or that of a board file."""
     from dlpemu.emulator.boards.loader import load_board
     from dlpemu.host.client.local import LocalLink
 
@@ -215,5 +215,5 @@ def open_board(
 
 
 def connect(address: PathName | None = None) -> Board:
-    """A served board, at HOST:PORT, socket://HOST:PORT or a serial path; else DLPEMU_CONNECT, else the default."""
+    """Reach a served board at HOST:PORT, socket://HOST:PORT or a serial path; else DLPEMU_CONNECT or the default."""
     return Board(RemoteLink(os.fspath(address or os.environ.get("DLPEMU_CONNECT") or DEFAULT_ADDRESS)))

@@ -26,7 +26,7 @@ class Link(ABC):
 
     @abstractmethod
     def request(self, kind: int, body: bytes = b"", patient: bool = False) -> bytes:
-        """The reply's body. `patient` is for a request that may rightly take any time."""
+        """Send a request, and return the reply's body. `patient` is for one that may rightly take any time."""
 
     @abstractmethod
     def next_unasked(self, status: int, timeout: float | None) -> bytes | None: ...
@@ -121,7 +121,7 @@ class RemoteLink(Link):
         return frame
 
     def _frame_length(self) -> int:
-        """Of the frame that is coming in, as far as is known yet."""
+        """Return the length of the frame that is coming in, as far as it is known yet."""
         if len(self._buffer) < _HEADER:
             return _HEADER
         return _HEADER + int.from_bytes(self._buffer[1:_HEADER])

@@ -40,7 +40,7 @@ class LocalLink(Link):
             work.close()
 
     def next_unasked(self, status: int, timeout: float | None) -> bytes | None:
-        """Nothing else can act on this board, so only its own timers on a real clock are waited for."""
+        """Wait only for the board's own timers on a real clock, as nothing else can act on it."""
         deadline = monotonic() + (float("inf") if timeout is None else timeout)
         self._catch_up()
         while not self.unasked[status]:

@@ -34,7 +34,7 @@ class Port:
         self._link.on_port(self.name, Kind.CONFIGURE, settings)
 
     def delay(self, seconds: float) -> None:
-        """Drivers wait through this, and so spend board time instead of ours."""
+        """Wait in board time. Drivers call this in place of sleeping."""
         self.board.advance(seconds)
 
 
@@ -50,11 +50,11 @@ class I2cPort(Port):
         return self._link.on_port(self.name, Kind.I2C, link.pack_i2c(link.write_read(address, bytes(data), count)))
 
     def start(self, address: int, read: bool) -> bool:
-        """A start or a repeated start, which holds the bus until stop(). Returns whether it was acknowledged."""
+        """Send a start or a repeated start, which holds the bus until stop(). Return whether it was acknowledged."""
         return bool(self._link.on_port(self.name, Kind.I2C_START, link.address_byte(address, read))[0])
 
     def write(self, byte: int) -> bool:
-        """Returns whether it was acknowledged."""
+        """Send a byte, and return whether it was acknowledged."""
         if not 0 <= byte <= 0xFF:
             raise DlpemuError(f"a byte is 0 to 255, not {byte}")
         return bool(self._link.on_port(self.name, Kind.I2C_WRITE, bytes([byte]))[0])

@@ -53,14 +53,16 @@ class Bridge:
 
     def _open(self, stack: ExitStack) -> None:
         if self._shared:
-            self._recording, kind = self._shared, "run" if self._connect else "trace"
+            self._recording = self._shared
+            kind = "run" if self._connect else "trace"
             if self._connect and self._shared.ending is None:
                 with suppress(DlpemuError):  # the run is just ending
                     self._board = stack.enter_context(self._connect())
         else:
             assert self._connect
             self._board = stack.enter_context(self._connect())
-            self._recording, kind = stack.enter_context(closing(watch(self._board, rolling=True))), "board"
+            self._recording = stack.enter_context(closing(watch(self._board, rolling=True)))
+            kind = "board"
         self._excerpts = Excerpts(self._recording)
         chips = self._recording.description["chips"]
         looks = {name: describe_looks(catalog.described(chip)) for name, chip in chips.items()}

@@ -21,7 +21,7 @@ class Excerpts:
         self._sent: int | None = None  # the last event that the page knows of
 
     def go_to(self, moment: int | None = None, time: int | None = None) -> None:
-        """With neither, to the end."""
+        """Move the excerpt to a moment or a time or, with neither, to the end."""
         recording = self._recording
         with recording.lock:
             recording.flush()
@@ -31,7 +31,7 @@ class Excerpts:
             self._sent = None
 
     def refresh(self) -> None:
-        """An excerpt around a moment gets no news by itself. Have news() give it again."""
+        """Have news() give the excerpt again. One around a moment gets no news by itself."""
         if self._moment is not None:
             self._sent = None
 
@@ -84,7 +84,7 @@ class Excerpts:
         return excerpt | {"whole": {"moment": self._moment, "reach": reach, **stretch}}
 
     def _near(self, tables: tuple[str, ...], moment: int, count: int) -> tuple[list[Row], list[Report | None]]:
-        """The rows on each side, and on each side the first event that is left out, if any is."""
+        """Return the rows on each side of a moment, and on each side the first event that is left out, if any is."""
         recording = self._recording
         before = sorted(row for table in tables for row in recording.rows(table, 0, moment, -count - 1))
         after = sorted(row for table in tables for row in recording.rows(table, moment + 1, recording.last, count + 1))
@@ -93,7 +93,7 @@ class Excerpts:
         return before[-count:] + after[:count], reach
 
     def _details(self, rows: list[Row], names: list[str]) -> list[Report]:
-        """The lines that the log shows only when it is asked to."""
+        """Decode the lines that the log shows only when it is asked to."""
         lines = []
         for number, time, signal, data in sorted(rows):
             try:
@@ -121,7 +121,7 @@ class Excerpts:
 
 
 def chips_in(recording: Recording) -> Report:
-    """The chips as the `status` call gives them, as far as their signals tell."""
+    """Describe the chips as the `status` call does, as far as their signals tell."""
     units = recording.description["units"]
     chips: Report = {
         name: {"part": chip["part"], "state": "", "signals": []}

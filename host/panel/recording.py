@@ -41,7 +41,7 @@ class Recording:
     """One thread adds to it while others read. A reader holds `lock`, and calls flush() first."""
 
     def __init__(self, description: Mapping[str, Any], title: str = "", rolling: bool = False) -> None:
-        """Past its limits it leaves out the newest events or, if it is `rolling`, the oldest."""
+        """Start empty. Past its limits it leaves out the newest events or, if it is `rolling`, the oldest."""
         self.description, self.title, self._rolling = description, title, rolling
         self.lock = threading.RLock()
         self.last = self.start = self.time = 0  # the latest event's number; the first and the latest time
@@ -65,7 +65,7 @@ class Recording:
             self.set_levels(time, levels, ramps or {})
 
     def set_levels(self, time: int, levels: Mapping[str, Any], ramps: Mapping[str, Slope]) -> None:
-        """Values that no event told of. They go on the timeline, and not in the log."""
+        """Record values that no event told of. They go on the timeline, and not in the log."""
         with self.lock:
             self._reach(time)
             for name, value in levels.items():
@@ -96,7 +96,7 @@ class Recording:
                     self.set_levels(time, levels, ramps_in(event.snapshot))
 
     def end(self, state: Report | None = None) -> None:
-        """`state` is the board's, if there was one to ask."""
+        """Mark the recording as over. `state` is the board's, if there was one to ask."""
         with self.lock:
             if state:
                 self._reach(max(self.time, state["time"]))
@@ -124,20 +124,20 @@ class Recording:
             rows.clear()
 
     def rows(self, table: str, first: int, last: int, count: int, signal: int | None = None) -> list[Row]:
-        """Of those numbered `first` to `last`, the first `count`, or with a negative count the last."""
+        """Return the first `count` of the rows numbered `first` to `last`, or with a negative count the last."""
         which = "" if signal is None else f"AND signal = {signal}"
         order = "DESC" if count < 0 else "ASC"
         query = f"SELECT * FROM {table} WHERE id BETWEEN ? AND ? {which} ORDER BY id {order} LIMIT ?"
         return sorted(self._database.execute(query, (first, last, abs(count))))
 
     def stretch(self, moment: int) -> tuple[int, int, int, int]:
-        """The first and last event, and the start and end, of the stretch between restores that has this moment."""
+        """Return the first and last event, and the start and end, of this moment's stretch between restores."""
         at = bisect_right(self.stretches, moment, key=lambda stretch: stretch[0]) - 1
         first, start, end = self.stretches[at]
         return first, self.stretches[at + 1][0] - 1 if at + 1 < len(self.stretches) else self.last, start, end
 
     def moment_at(self, time: int, near: int) -> int:
-        """The last event up to this time, in the same stretch as the moment `near`."""
+        """Find the last event up to this time, in the same stretch as the moment `near`."""
         first, last, _, end = self.stretch(near)
 
         def time_of(moment: int) -> int:
@@ -146,7 +146,7 @@ class Recording:
         return max(first, first + bisect_right(range(first, last + 1), time, key=time_of) - 1)
 
     def placed(self, finding: Report) -> Report:
-        """One of the board's findings with its moment, if that was recorded. Many events may share its time."""
+        """Add to one of the board's findings its moment, if that was recorded. Many events may share its time."""
         recorded = self.findings.get(tuple(finding[key] for key in ("kind", "chip", "rule", "message")))
         return finding | {"moment": recorded["moment"]} if recorded and recorded["time"] == finding["time"] else finding
 

@@ -55,7 +55,7 @@ class _Sockets:
 
 @contextmanager
 def serve_panel(address: str | None, port: int = 0, recording: Recording | None = None) -> Iterator[str]:
-    """Yields the page's URL. `address` is the board's control port, if there is a board.
+    """Serve the page, and yield its URL. `address` is the board's control port, if there is a board.
 
     With a recording, every page shows that. Without, each records the board from when it opens.
     """
@@ -110,7 +110,7 @@ def serve_panel(address: str | None, port: int = 0, recording: Recording | None 
 
 
 def _answer(port: int, connection: ServerConnection, request: Request) -> Response | None:
-    """A file, a refusal, or None to let the socket open."""
+    """Answer with a file or a refusal, or return None to let the socket open."""
     own = [f"{name}:{port}" for name in (LOOPBACK, "localhost")]
     hosts, origins = request.headers.get_all("Host"), request.headers.get_all("Origin")
     # Host stops a name that was rebound to loopback; Origin stops another site's script.

@@ -21,7 +21,7 @@ _TURN = 0.1  # seconds
 
 @contextmanager
 def record_circuit(circuit: Circuit) -> Iterator[Recording]:
-    """Nothing else may be running the circuit as the block begins and ends. No event is lost, however fast."""
+    """Record every event of a circuit. Nothing else may be running it as the block begins and ends."""
     with closing(Board(LocalLink(circuit, owns_circuit=False))) as board:
         recording = Recording(board.description)
         recording.begin(*_levels(board))
@@ -64,7 +64,7 @@ def record_served(address: str) -> Iterator[Recording]:
 
 
 def watch(board: Board, rolling: bool = False) -> Recording:
-    """A recording for take_events() to add to."""
+    """Start a recording for take_events() to add to."""
     recording = Recording(board.description, rolling=rolling)
     recording.begin(*_levels(board))
     board.call("watch")
@@ -72,7 +72,7 @@ def watch(board: Board, rolling: bool = False) -> Recording:
 
 
 def take_events(board: Board, recording: Recording, wait: float = 0) -> None:
-    """Those that have come, or as many as one turn has time for."""
+    """Record the events that have come, or as many as one turn has time for."""
     deadline = monotonic() + wait + 5 * _TURN
     while monotonic() < deadline and (told := board.next_event(wait)):
         wait = 0
@@ -93,7 +93,7 @@ def _last_state(board: Board) -> Report:
 
 
 def _levels(board: Board) -> tuple[int, dict[str, Any], dict[str, Slope]]:
-    """The time, each signal's value, and the ramps under way."""
+    """Return the time, each signal's value, and the ramps under way."""
     status, levels = board.call("status"), {}
     ramps: dict[str, Slope] = {}
     for name, chip in status["chips"].items():

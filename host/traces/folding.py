@@ -78,7 +78,7 @@ def _form(event: Transaction) -> object:
 def fold(
     description: Mapping[str, Any], events: Iterable[Event], wanted: Callable[[str], bool] = lambda subject: True
 ) -> Iterator[Line]:
-    """Events as lines, where a transaction that repeats the one before it only raises that one's count."""
+    """Yield events as lines. A transaction that repeats the one before it only raises that one's count."""
     folder, last = Folder(description, wanted), None
     try:
         for event in events:

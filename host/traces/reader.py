@@ -77,7 +77,7 @@ class Trace:
                 yield event
 
     def levels(self) -> dict[str, Any]:
-        """Each signal's value as the trace begins."""
+        """Return each signal's value as the trace begins."""
         from dlpemu.emulator.boards.loader import rebuild_board
 
         levels = levels_in(self.snapshot)
@@ -89,7 +89,7 @@ class Trace:
 
     @contextmanager
     def blaming(self) -> Iterator[Self]:
-        """A line that is well formed may still hold nonsense. What that sets off is reported against it."""
+        """Report an error in the block against the current line, which may be well formed and yet nonsense."""
         try:
             yield self
         except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError):

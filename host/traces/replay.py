@@ -32,7 +32,7 @@ _MOST_HELD_BACK = 1000
 
 
 def replay_trace(trace: Trace, circuit: Circuit) -> Report:
-    """`circuit` is in the state that the trace starts from."""
+    """Play a trace on a circuit that is in the trace's starting state, and report the first difference."""
     player = _Player(circuit, trace.description)
     with trace.blaming():
         return player.play((trace.line, event) for event in trace)
@@ -99,7 +99,7 @@ class _Player:
                 snapshot.restore(circuit, action.snapshot)
 
     def _transact(self, event: Transaction) -> tuple[bytes, bool]:
-        """What came back, and whether it was refused with a NAK."""
+        """Send a transaction again. Return what came back, and whether it was refused with a NAK."""
         self._act_until(event.start)
         self._run_to(event.start)
         while self._actions:

@@ -30,7 +30,7 @@ _MOST_DELAY = MS  # by which a coarse scale may hold up a transaction, as it dra
 
 
 def write_vcd(trace: Trace, file: TextIO, wanted: Callable[[str], bool], analog: bool, tick: int = 0) -> list[str]:
-    """Without `analog` there are only one-bit wires, which is all that sigrok reads. Returns notes for the user."""
+    """Write a VCD, and return notes for the user. Without `analog` it has only the wires that sigrok reads."""
     survey = _Survey(trace, wanted, analog)
     with closing(Spool(survey.entries(), lambda entry: entry[3] > 10_000)) as entries:
         tick = tick or _choose_tick(survey, entries)
@@ -145,7 +145,7 @@ def _is_true_to(step: int, tick: int) -> bool:
 
 
 def _choose_tick(survey: _Survey, entries: Iterable[Entry]) -> int:
-    """The finest with which sigrok is quick, or else the coarsest in which the traffic still has room."""
+    """Choose the finest tick with which sigrok is quick, or else the coarsest in which the traffic has room."""
     quick = next((tick for tick in TIMESCALES if (survey.end - survey.start) // tick <= _QUICK), max(TIMESCALES))
     for tick in sorted(TIMESCALES, reverse=True):
         is_true = all(_is_true_to(step, tick) for step in survey.steps | survey.stated_steps)
@@ -191,7 +191,7 @@ def _declare(writer: VCDWriter, trace: Trace, used: Mapping[str, str]) -> tuple[
 def _waves(
     entries: Iterable[Entry], tick: int, first: int, signals: Mapping[str, Any], pens: Mapping[str, Pen]
 ) -> Iterator[tuple[int, Wave]]:
-    """Each with the tick that it belongs at. It is drawn later if its bus is taken, or a pulse would vanish."""
+    """Yield each wave with its tick. It is drawn later if its bus is taken, or if a pulse would vanish."""
     free: dict[str, int] = {}
     changed_at: dict[str, int] = {}
     for start, name, what, steps, step in entries:

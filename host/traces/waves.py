@@ -95,7 +95,7 @@ class Pen:
         yield self._step(sclk=idle), self._step(cs=int(not hold))
 
     def _spi_bits(self, clock: int, mosi: int, miso: int) -> Steps:
-        """`clock` is its level while the data changes."""
+        """Draw one byte. `clock` is the clock's level while the data changes."""
         steps: list[str] = []
         sample = self._step(sclk=clock ^ 1)
         for out, back in zip(_CHANGES[mosi], _CHANGES[miso], strict=True):
@@ -103,7 +103,7 @@ class Pen:
         return tuple(steps)
 
     def _i2c(self, messages: tuple[tuple[bytes, bool], ...]) -> Iterator[Steps]:
-        """Each message has its bytes, from the address on, and whether the last is answered with a NAK."""
+        """Draw a transfer. Each message has its bytes from the address on, and whether the last gets a NAK."""
         step = self._step
         for data, ends_with_nak in messages:
             yield step(sda=1), step(scl=1), step(sda=0), step(scl=0)
@@ -117,7 +117,7 @@ class Pen:
 
 
 def _changes(byte: int) -> list[int | None]:
-    """Its bits from the top, with None for one that repeats the bit before."""
+    """Return a byte's bits from the top, with None for one that repeats the bit before."""
     bits = [(byte >> shift) & 1 for shift in reversed(range(8))]
     return [None if n and bit == bits[n - 1] else bit for n, bit in enumerate(bits)]
 
@@ -126,7 +126,7 @@ _CHANGES = [_changes(byte) for byte in range(256)]
 
 
 def write_in_order(waves: Iterable[tuple[int, Wave]], file: TextIO, now: int, disorder: int) -> int:
-    """Each wave comes with a tick, and no later one starts more than `disorder` before that. Returns the last tick."""
+    """Write waves by time, and return the last tick. None starts over `disorder` before an earlier one's tick."""
     times: list[int] = []
     texts: list[str] = []
 

@@ -48,7 +48,7 @@ class CanEnd:
 
     @property
     def is_garbled(self) -> bool:
-        """Its `bitrate` is not the bus's, so it can neither send nor receive."""
+        """Whether `bitrate` is too far from the bus's to send or receive."""
         return abs(self.bitrate - self.channel.bitrate) > TOLERANCE * self.channel.bitrate
 
     @property

@@ -17,17 +17,17 @@ _marks: dict[Role, dict[Callable[..., Any], tuple[str, ...]]] = {"check": {}, "h
 
 
 def checks(*commands: str) -> Callable[[Check], Check]:
-    """The method sees these commands' fields before anything is stored, and may raise Refused."""
+    """Mark a method that sees these commands' fields before anything is stored, and may raise Refused."""
     return lambda method: _mark(method, "check", commands)
 
 
 def handles(*commands: str) -> Callable[[Handler], Handler]:
-    """The method carries these commands out. For a read it returns the reply, as fields or as bytes."""
+    """Mark the method that carries these commands out. For a read it returns the reply's fields or bytes."""
     return lambda method: _mark(method, "handler", commands)
 
 
 def step(name: str) -> Callable[[Action], Action]:
-    """The method can be a Step. Snapshots hold `name` and the arguments, so neither changes once released."""
+    """Let a method be a Step. Snapshots hold `name` and the arguments, so neither changes once released."""
     return lambda method: _mark(method, "step", (name,))
 
 

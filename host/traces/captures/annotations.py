@@ -35,13 +35,13 @@ class Annotation(NamedTuple):
 
 
 def bus_of(line: str) -> str:
-    """The bus that this line annotates, if it does."""
+    """Return the bus that this line annotates, if it does."""
     match = _LINE.match(line)
     return _BUSES.get(re.split("[- ]", match[3].lower())[0], "") if match else ""
 
 
 def read_annotations(reading: Reading, buses: set[str]) -> Iterator[Transaction]:
-    """`buses` are those in the first lines."""
+    """Read sigrok's annotations. `buses` are those in the first lines."""
     bus = reading.settings.bus if reading.settings.bus in buses else bus_of(f"{reading.settings.analyser}:")
     if not bus and len(buses) > 1:
         raise reading.error(0, "there are annotations of SPI and of I2C; pick one bus with --port or --analyser")

@@ -133,7 +133,7 @@ class Capture:
             yield each
 
     def _find_address_bits(self) -> int:
-        """Some analysers give an I2C address with the direction bit after it, or a 0 in its place."""
+        """Find out whether the analyser puts the direction bit, or a 0 in its place, after an address."""
         reading, seen = self._reading, self._addresses
         addresses, known = {address for address, _ in seen}, reading.settings.addresses
         bits = reading.settings.address_bits

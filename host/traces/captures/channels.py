@@ -48,7 +48,7 @@ def parse_channels(options: Iterable[str]) -> dict[str, str]:
 
 
 def usual_roles(name: str) -> dict[str, int]:
-    """What a name may stand for. The lower the rank, the surer it is."""
+    """Return what a name may stand for. The lower the rank, the surer it is."""
     name = name[:_LONGEST].lower()
     words = re.findall(r"[a-z0-9µ]+", re.sub(r"(?<=\w)\W*[\[(].*", "", name))
     whole = "".join(words)
@@ -63,7 +63,7 @@ def usual_roles(name: str) -> dict[str, int]:
 
 
 def find_roles(reading: Reading, line: int, names: Sequence[str]) -> dict[str, int]:
-    """Each role's place among the names. Of the wires, only one bus's are given."""
+    """Find each role's place among the names. Of the wires, only one bus's are given."""
     settings = reading.settings
     given = {role: _find(reading, line, names, name) for role, name in settings.channels.items() if name}
     if len(set(given.values())) < len(given):
@@ -98,7 +98,7 @@ def _bus(reading: Reading, line: int, roles: set[str]) -> str:
 
 
 def _find(reading: Reading, line: int, names: Sequence[str], wanted: str) -> int:
-    """A number also finds Channel 0, CH0 or D0."""
+    """Find a channel by its name. A number also finds Channel 0, CH0 or D0."""
     plain = [name[:_LONGEST].strip().lower() for name in names]
     places = [place for place, name in enumerate(plain) if name == wanted.lower()]
     places = places or [

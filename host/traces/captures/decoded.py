@@ -47,7 +47,7 @@ class Decoded:
         return cells[self._roles[role]] if role in self._roles else ""
 
     def _rows(self, counting: bool = True) -> Iterator[Row]:
-        """Those of the analyser that is read. One of a higher level has types of its own, or no bytes."""
+        """Yield the rows of the chosen analyser. One of a higher level has types of its own, or no bytes."""
         reading, types = self._reading, _TYPES[self._bus]
         name_at, type_at = self._roles.get("name"), self._roles.get("type")
         own: set[str] = set()
@@ -69,7 +69,7 @@ class Decoded:
         reading.check_analysers()
 
     def _shows_its_bus(self, kind: str, cells: list[str]) -> bool:
-        """A serial analyser has rows of `data` too, and anyone's may be a `result`."""
+        """Tell whether a row proves its bus. A serial analyser has `data` too, and any may have a `result`."""
         if kind in ("result", "address"):
             return any(cells[at] for at in self._places)
         return kind in ("enable", "disable", "start")

@@ -45,7 +45,7 @@ class DecodedI2c(Decoded):
             yield line, time, _ACKS[self._word(line, cells, "ack")], 0
 
     def _from_export(self) -> Iterator[Symbol]:
-        """A row for each data byte, and for an address only if it was refused. Starts and stops have none."""
+        """Read an export with a row for each data byte and refused address, and none for starts and stops."""
         reading, pause = self._reading, self._reading.settings.pause or framing.NEVER
         reading.framing = "the Packet ID"
         if why := self._why_no_packets():

@@ -36,7 +36,7 @@ def events(capture: Capture, port: str, gap: int) -> Iterator[Event]:
 
 
 def without_port(capture: Capture, description: Mapping[str, Any]) -> tuple[str, dict[str, Any], str]:
-    """A name for the bus, a description that decodes as much as the traffic itself shows, and a note of that."""
+    """Return a name for the bus, a description that decodes what the traffic itself shows, and a note."""
     if capture.bus == I2C:
         targets = {chip: at for on_a_bus in description["targets"].values() for chip, at in on_a_bus.items()}
         return I2C, {**description, "targets": {I2C: targets}}, "chips are named by their usual I2C addresses"
@@ -54,7 +54,7 @@ def without_port(capture: Capture, description: Mapping[str, Any]) -> tuple[str,
 
 
 def only_chips_on(port: str, description: Mapping[str, Any]) -> dict[str, Any]:
-    """A capture says nothing of the board's other chips."""
+    """Leave out of a description the chips on other buses, of which a capture says nothing."""
     names = description["targets"].get(port) or [port.partition(".")[0]]
     chips = {name: chip for name, chip in description["chips"].items() if name in names}
     return {**description, "chips": chips, "ports": {}, "nodes": {}}

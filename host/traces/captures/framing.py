@@ -32,7 +32,7 @@ def check_length(reading: Reading, line: int, length: int) -> None:
 
 
 def by_setting(reading: Reading, frames: Iterable[Frame], how: str) -> Iterator[Frame]:
-    """Frames that the file itself tells apart. --frame-length cuts them further."""
+    """Yield the frames that the file itself tells apart. --frame-length cuts them further."""
     reading.framing, length = how, reading.settings.frame_length
     if reading.settings.pause:
         reading.note(f"--pause is not used, as the file has its frames from {how}")
@@ -56,7 +56,7 @@ def by_marks(reading: Reading, found: Iterable[Byte], how: str) -> Iterator[Fram
 
 
 def by_pauses(reading: Reading, found: Iterable[Byte], why: str) -> Iterator[Frame]:
-    """`why` says what the file lacks."""
+    """Cut frames at the pauses between bytes. `why` says what the file lacks."""
     length = reading.settings.frame_length
     with closing(Spool(found)) as spool:
         if length and not reading.settings.pause:
@@ -67,7 +67,7 @@ def by_pauses(reading: Reading, found: Iterable[Byte], why: str) -> Iterator[Fra
 
 
 def find_pause(reading: Reading, times: Iterable[int | None], ratio: float, why: str) -> int:
-    """The least step between two bytes that ends a transaction. It also gives the account of the framing."""
+    """Find the least step between two bytes that ends a transaction, and give the account of the framing."""
     groups, count = _steps(reading, times, ratio, why)
     pause = reading.settings.pause
     if not pause and groups and groups[0][1] > _STEADY * groups[0][0]:
@@ -97,7 +97,7 @@ def shortest_step(times: Iterable[int | None]) -> int:
 
 
 def _steps(reading: Reading, times: Iterable[int | None], ratio: float, why: str) -> tuple[list[list[int]], int]:
-    """The least and the greatest of each group of like steps between times, and the number of times."""
+    """Return the least and the greatest of each group of like steps between times, and the number of times."""
     bins: dict[int, list[int]] = {}
     last, count, ties = None, 0, 0
     for count, time in enumerate(times, 1):  # noqa: B007

@@ -65,7 +65,7 @@ class Reading:
             self.notes.append(text)
 
     def lines(self) -> Iterator[tuple[int, str]]:
-        """Those that are not blank, numbered and stripped. Each call starts from the top, and keeps its own place."""
+        """Yield the lines that are not blank, numbered and stripped. Each call starts from the top, on its own."""
         decoder = io.IncrementalNewlineDecoder(self._decoder(), translate=True)
         place = number = size = 0
         unfinished: list[str] = []
@@ -99,7 +99,7 @@ class Reading:
         return codecs.getincrementaldecoder(encoding or "utf-8")("replace" if encoding else "dlpemu.windows-1252")
 
     def takes(self, analyser: str) -> bool:
-        """Whether to read the rows of an analyser that decodes a bus. check_analysers() comes after the last row."""
+        """Tell whether to read the rows of an analyser that decodes a bus. Call check_analysers() after the last."""
         taken = self._analysers.get(analyser)
         if taken is None:
             wanted = self.settings.analyser

@@ -29,7 +29,7 @@ class _Target:
 
 
 def replay_capture(capture: Capture, circuit: Circuit, bus: Bus, gap: int) -> dict[str, Any]:
-    """Transactions that carry no time come `gap` apart."""
+    """Play a capture on a board, and report the differences. Transactions with no time come `gap` apart."""
     if not capture.has_replies:
         raise DlpemuError(f"{capture.name}: there is no MISO to compare; if it was probed, name it with --channels")
     report = _Player(capture, circuit, bus, gap).play()
@@ -88,7 +88,7 @@ class _Player:
         return report | {"timing": timing, "notes": self._notes(), "capture": capture.account()}
 
     def _check_whole(self, frame: Frame, dialect: Dialect) -> None:
-        """The host may pause within frames too. The first and the last may have been cut by the capture itself."""
+        """Refuse a frame that was cut at a pause inside it. The capture itself may cut the first and the last."""
         if not dialect.is_whole(frame.mosi):
             where = f"{self._capture.name}:{frame.line}" if frame.line else self._capture.name
             cause = f"the pauses give {show_bytes(frame.mosi, 8)}, which is no whole frame for {dialect.chip.name}"
@@ -149,7 +149,7 @@ class _Player:
             stopwatch.begin(work, each.start if each.end is None else each.end)
 
     def _send_again(self, each: Transaction, target: _Target, ask_again: bool) -> Answer:
-        """The rest of the capture comes as much later as the board has taken."""
+        """Repeat a poll, and put the rest of the capture off by the time that the board has taken."""
         if ask_again and target.asked_by:
             self._send(target.asked_by)
         if each.start is not None:
@@ -157,7 +157,7 @@ class _Player:
         return self._send(each)
 
     def _send(self, each: Transaction) -> Answer:
-        """It takes as long as it took on the bench."""
+        """Send a transaction, in the time that it took on the bench."""
         size = len(each.mosi) if isinstance(each, Frame) else sum(1 + len(message.data) for message in each.messages)
         unknown = each.start is None or each.end is None
         self._master.byte_time = self._usual_byte_time if unknown else ((each.end or 0) - (each.start or 0)) // size
@@ -184,7 +184,7 @@ class _Player:
 
 
 def _poll_time(each: Transaction, target: _Target, busy: bool) -> int | None:
-    """The chip's answer is of some moment between the request's start and the reply's end. This is the safe bound."""
+    """Return the safe bound of when the chip answered, between the request's start and the reply's end."""
     if target.dialect.SHOWS_BUSY_AT_ONCE or _recorded(each).nak:
         return each.start
     if busy:

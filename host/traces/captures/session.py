@@ -58,7 +58,7 @@ def _read(reading: Reading, archive: zipfile.ZipFile) -> Iterator[Transaction]:
 
 
 def _chunks(archive: zipfile.ZipFile, names: list[str], size: int) -> Iterator[bytes]:
-    """Of whole samples."""
+    """Yield the data in chunks of whole samples."""
     rest = b""
     for name in names:
         with archive.open(name) as file:

@@ -37,7 +37,7 @@ class Sheet:
         self._time = self.roles.get("time", -1)
 
     def _find_header(self) -> Row:
-        """The row above the data that names the most columns."""
+        """Find the row above the data that names the most columns."""
         best: tuple[int, int, str, str] | None = None  # its score and line, the row and its delimiter
         for line, text in islice(self.reading.lines(), _HEAD):
             if len(text) > _LONGEST_HEADER:
@@ -61,7 +61,7 @@ class Sheet:
         return line, self._split(line, self._header.lstrip("#/"))
 
     def _score(self, text: str, cells: list[str]) -> int:
-        """How much a row looks like the header."""
+        """Rate how much a row looks like the header."""
         wanted = {name.lower() for name in self.reading.settings.channels.values() if not name.isdecimal()}
         cells = cells[:_MOST_COLUMNS]
         roles = {role for cell in cells for role in usual_roles(cell)} | (wanted & set(map(str.lower, cells)))
@@ -74,13 +74,13 @@ class Sheet:
         return score
 
     def _sigroks_header(self, line: int, cells: list[str]) -> Row:
-        """Unless it is told otherwise, sigrok names the channels only in a comment."""
+        """Read the channels' names from sigrok's comment, which is their only place by default."""
         names = [name.strip('" ') for name in re.split(r"[,;\t]", self._stated["Channels"])]
         is_data = cells[-1] != "logic"
         return line - is_data, ["Time"] * (len(cells) - len(names)) + names
 
     def rows(self) -> Iterator[Row]:
-        """Each with as many cells as the header."""
+        """Yield the rows, each with as many cells as the header."""
         for line, text in self._lines():
             if cells := self._cells(line, text):
                 yield line, cells
@@ -114,7 +114,7 @@ class Sheet:
             raise self.reading.error(line, str(error)) from None
 
     def clock(self) -> Callable[[int, list[str]], int | None]:
-        """A function that gives a row's time."""
+        """Return a function that gives a row's time."""
         at = self._time
         if at < 0:
             return lambda line, cells: None
@@ -142,7 +142,7 @@ class Sheet:
         return Times(reading, period if unit == SAMPLES else UNITS[unit or "s"])
 
     def changes(self, wires: Wires) -> Iterator[Change]:
-        """Rows repeat but for their time, so what follows the time is looked up, and split only once."""
+        """Yield the changes of level. Rows repeat but for their time, so the rest of each is split only once."""
         times = self._times() if self._time >= 0 else None
         period = 0 if times else sample_period(self.reading, self._stated.get("Samplerate", ""))
         can_look_up = self._time <= 0 and self._delimiter != " "
@@ -180,7 +180,7 @@ def level(reading: Reading, line: int, cell: str, name: str) -> int:
 
 
 def _is_split_time(cells: list[str]) -> bool:
-    """A decimal comma, in a file whose cells are parted by commas too."""
+    """Tell whether the time has a decimal comma, in a file whose cells are parted by commas too."""
     return bool(re.fullmatch(r"-?\d+,\d{2,}", ",".join(cells)))
 
 

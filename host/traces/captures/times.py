@@ -30,7 +30,7 @@ def unit_named(word: str) -> str:
 
 
 def sample_period(reading: Reading, stated: str = "") -> float:
-    """In ns, from --sample-rate or else from the rate that the file states. 0 if there is neither."""
+    """Return the period in ns, from --sample-rate or else the file's own rate. 0 if there is neither."""
     rate = reading.settings.sample_rate or to_quantity(stated, "Hz") or 0
     return SECOND / rate if rate >= 1 else 0
 
@@ -86,7 +86,7 @@ class Times:
 
 
 def _days(text: str) -> list[int]:
-    """The day's number if the year comes first, if the month does, and if the day does; 0 where it cannot."""
+    """Return the day's number with the year first, with the month first and with the day first; 0 if invalid."""
     first, second, third = map(int, re.split("[-/.]", text))
     days = [0, 0, 0]
     for n, (year, month, day) in enumerate([(first, second, third), (third, first, second), (third, second, first)]):

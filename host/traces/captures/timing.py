@@ -51,7 +51,7 @@ class Stopwatch:
         self._watch_board()
 
     def wait_for_board(self) -> bool:
-        """The real chip was ready sooner. Were the board not given its time, all that follows would differ."""
+        """Give the board its time where the real chip was ready sooner, or all that follows would differ."""
         clock, dialect = self._clock, self._dialect
         end = clock.now + _PATIENCE
         for _ in range(0 if self._gave_up else _MOST_TIMERS):
@@ -62,7 +62,7 @@ class Stopwatch:
         return not self._gave_up
 
     def poll(self, time: int | None, busy: bool, difference: Difference | None) -> None:
-        """What the real chip showed, and how the board's answer differed for that reason."""
+        """Record what the real chip showed, and how the board's answer differed for that reason."""
         if self._work is None and (busy or difference):
             self.begin("", self._last_ready)
         if not busy:

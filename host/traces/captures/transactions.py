@@ -36,7 +36,7 @@ Transaction = Frame | Transfer
 
 
 def is_large(transaction: Transaction) -> bool:
-    """A flash's frames can be megabytes each."""
+    """Tell whether it should be spooled at once, as a flash's frames can be megabytes each."""
     if isinstance(transaction, Frame):
         return len(transaction.mosi) > 1000
     return any(len(message.data) > 1000 for message in transaction.messages)

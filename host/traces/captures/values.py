@@ -60,7 +60,7 @@ class Values:
 
     @cached_property
     def _radixes(self) -> list[str]:
-        """Those in which every cell of the file can be read."""
+        """Return the notations in which every cell of the file can be read."""
         if radix := self._reading.settings.radix:
             return [radix]
         if self._kinds <= {"0", "1"} and not self._sheet.roles.keys() & {

@@ -39,7 +39,7 @@ def _words(reading: Reading) -> Words:
 
 
 def _section(words: Words) -> list[str]:
-    """Its first words. The rest, up to $end, is passed over."""
+    """Return a section's first words, and pass over the rest up to $end."""
     inside = (word for _, word in takewhile(lambda pair: pair[1] != "$end", words))
     first = list(islice(inside, 8))
     for _ in inside:
@@ -48,7 +48,7 @@ def _section(words: Words) -> list[str]:
 
 
 def _header(reading: Reading, words: Words) -> tuple[float, dict[str, str]]:
-    """The ns in one step of time, and each one-bit wire's code by its name."""
+    """Return the ns in one step of time, and each one-bit wire's code by its name."""
     scale, scopes = 0.0, [""]
     wires: dict[str, tuple[str, str]] = {}  # by code: its scope and name
     for line, keyword in words:
@@ -75,7 +75,7 @@ def _header(reading: Reading, words: Words) -> tuple[float, dict[str, str]]:
 
 
 def _changes(reading: Reading, words: Words, scale: float, bits: Mapping[str, int]) -> Iterator[Change]:
-    """All that changes at one time is one change."""
+    """Yield all that changes at one time as one change."""
     levels, given = sum(bits.values()), -1
     first_line, now = 0, -1
     for line, word in words:

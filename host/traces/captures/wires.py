@@ -119,7 +119,7 @@ class Wires:
         self._check_edge(moves)
 
     def _check_edge(self, moves: Mapping[int, int]) -> None:
-        """A host changes MOSI on the edge that does not sample."""
+        """Check the SPI mode by MOSI, which a host changes on the edge that does not sample."""
         if self._reading.settings.mode is None and moves[CLOCK] > 3 * moves[0] + 1:
             raise self._reading.error(0, "MOSI changes on the rising edge, as in SPI mode 1 or 2; give --mode")
 

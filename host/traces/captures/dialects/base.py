@@ -26,7 +26,7 @@ class Mismatch(NamedTuple):
 
 
 def is_silent(data: bytes) -> bool:
-    """A line that nothing drives rests high or low."""
+    """Tell whether nothing drove the line, which then rests high or low."""
     return bool(data) and data[0] in (0, UNDRIVEN) and data.count(data[0]) == len(data)
 
 
@@ -58,7 +58,7 @@ class Dialect:
             yield Mismatch(f"{self.chip.name}'s reply", at)
 
     def is_whole(self, request: bytes) -> bool:
-        """Whether a host might send this SPI frame. If not, it may be a piece of one."""
+        """Tell whether a host might send this SPI frame. If not, it may be a piece of one."""
         return self.parser.request(request).is_whole
 
     def why_not_compared(self, request: bytes) -> str:
@@ -69,19 +69,19 @@ class Dialect:
         return ""
 
     def is_busy(self) -> bool:
-        """The board's chip, seen from inside."""
+        """Tell whether the board's chip is busy, by looking inside it."""
         return False
 
     def shows_busy(self, request: bytes, answer: Answer) -> bool | None:
-        """None if this is no poll."""
+        """Tell whether an answer says that the chip is busy. None if this is no poll."""
         return None
 
     def differ_in_progress_only(self, recorded: Answer, actual: Answer) -> bool:
-        """Of two answers to a poll: whether a longer or shorter busy time would explain it all."""
+        """Tell whether a longer or shorter busy time would explain how two answers to a poll differ."""
         return False
 
     def time_of(self, work: str) -> str:
-        """The figure that says how long it takes."""
+        """Name the figure that says how long a request keeps the chip busy."""
         return ""
 
 
@@ -106,13 +106,13 @@ class RegisterDialect(Dialect):
         if register.source.kind == "assumed":
             advice.append("Its address and fields are assumed.")
             keys += [self.key(f"addresses.{register.name}"), self.key("fields")]
-        if self._starts_so(register) and now == register.reset and address not in self._written:
+        if self._starts_at_its_reset_value(register) and now == register.reset and address not in self._written:
             advice.append(f"The board has its reset value. {'' if register.access == READ_ONLY else EARLIER}".strip())
             keys.append(self.key(f"resets.{register.name} = 0x{was:02X}"))
         return Mismatch(register.name, at, " ".join(advice), tuple(keys))
 
-    def _starts_so(self, register: Register) -> bool:
-        """Others that are only read follow the chip's conditions."""
+    def _starts_at_its_reset_value(self, register: Register) -> bool:
+        """Tell whether a first read shows the reset value. Read-only registers but IDs follow the chip's conditions."""
         return register.access != READ_ONLY or register.name.endswith(("_ID", "_REV", "REVISION"))
 
 

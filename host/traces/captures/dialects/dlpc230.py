@@ -53,7 +53,7 @@ class Dlpc230(Dialect):
         return command.name if command else f"op-code {opcode:02X}h"
 
     def _length(self, reply: bytes) -> int:
-        """As the reply itself gives it."""
+        """Return the length that the reply itself gives."""
         if reply[:1] == bytes([self._framing.activate]):
             data = int.from_bytes(reply[HEADER.size : HEADER.size + 2], "little")
             return LONG_HEADER + (data + 1 if data else 0)
@@ -155,7 +155,7 @@ class Dlpc230(Dialect):
         return bool(status["request_in_progress"] or status["system_busy"] or not status["initialized"])
 
     def differ_in_progress_only(self, recorded: Answer, actual: Answer) -> bool:
-        """The end of a command may change all of the status, but it takes no error back."""
+        """Allow any change of the status at the end of a command, but for an error taken back."""
         was, now = recorded.data[self._lag :], actual.data[self._lag :]
         if recorded.nak or actual.nak or is_silent(was) or is_silent(now):
             return True
