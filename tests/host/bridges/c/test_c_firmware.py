@@ -10,7 +10,9 @@ from dataclasses import replace
 
 import pytest
 
+from benches import bench_board
 from dlpemu.common.errors import DlpemuError
+from dlpemu.host import connect
 from dlpemu.host.bridges.c import export
 from dlpemu.regmaps import catalog
 from dlpemu.regmaps.commands import ErrorCode
@@ -49,6 +51,17 @@ def test_the_client(headers, tmp_path, compiler):
         link.socket.setblocking(True)
         done = subprocess.run(program, stdin=link.socket, stdout=link.socket, stderr=subprocess.PIPE, timeout=PATIENCE)
     assert (done.returncode, done.stderr) == (0, b"")
+
+
+@needs("cc")
+def test_the_clients_channels(headers, tmp_path):
+    build = ["cc", "-std=c99", "-fsanitize=address,undefined", *STRICT, f"-I{headers}"]
+    subprocess.run([*build, ROOT / "tests/host/bridges/c/channels.c", "-o", tmp_path / "host"], check=True)
+    with serving(bench_board(tmp_path)) as server, connect(server.addresses["control"]) as board:
+        board.send("vehicle", "DIM 30\n")
+        variables = os.environ | {"DLPEMU_CONNECT": server.addresses["control"]}
+        subprocess.run(tmp_path / "host", env=variables, check=True, timeout=PATIENCE)
+        assert (board.hear("vehicle", "OK\n").data, rules(board)) == (b"OK\n", ["can-bitrate"])
 
 
 @needs("arm-none-eabi-gcc")
