@@ -87,7 +87,9 @@ class SerialChannel(Channel[bytes]):
 
     def attach(self, receive: Callable[[bytes], None], *, burst: int = BURST) -> SerialEnd:
         """Give a host an end. `receive` gets up to `burst` bytes, or a line, as the last one's stop bit ends."""
+        self.from_bench.catch_up()  # what has gone by is not for this end
         self.ends.append(SerialEnd(self, receive, burst))
+        self.from_bench.cut_burst(burst)
         return self.ends[-1]
 
     def write_from(self, end: SerialEnd, data: bytes) -> int:
@@ -176,6 +178,18 @@ class _Wire:
         self._format = line_format
         if not self._flying:
             self._launch()
+
+    def catch_up(self) -> None:
+        """Deliver the bytes of the burst on the wire that have had their time already."""
+        began = self._timer.due - self._format.duration(self._flying)
+        if self._flying and 0 < (passed := (self._clock.now - began) // self._format.duration(1)) < self._flying:
+            self._flying = passed
+            self._arrive()
+
+    def cut_burst(self, burst: int) -> None:
+        if self._flying > burst:
+            self._timer.start(max(0, self._timer.due - self._format.duration(self._flying - burst) - self._clock.now))
+            self._flying = burst
 
     def discard(self) -> None:
         if self._flying:

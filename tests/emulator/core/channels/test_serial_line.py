@@ -37,6 +37,14 @@ def test_each_byte_takes_ten_bits_and_both_ways_run_at_once(circuit):
     assert (logged(circuit), end.pending) == ([(0, "host", b"xy"), (0, "bench", b"abc")], 0)
 
 
+def test_a_host_that_comes_late_gets_only_the_rest(circuit):
+    circuit.channel("vehicle").send(b"abcd")
+    circuit.clock.run_to(2 * BYTE)
+    _, got = attach(circuit, burst=1)
+    circuit.clock.run_to(MS)
+    assert got == [(3 * BYTE, b"c"), (4 * BYTE, b"d")]
+
+
 def test_a_burst_ends_with_a_line(circuit):
     _, got = attach(circuit)
     circuit.channel("vehicle").send(b"ab\n" + b"c" * 20)
