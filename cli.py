@@ -31,6 +31,7 @@ COMMANDS = [
     running.run,
     campaigns.campaign,
     campaigns.merge,
+    campaigns.repeat,
     scenarios.test,
     # Be the host
     registers.peek,

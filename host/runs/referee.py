@@ -32,6 +32,7 @@ class Referee:
         self._scenario = spec.scenario or Scenario(spec.name)
         self._start = circuit.clock.now
         self._ends_with_scenario = False
+        self._has_ended = False  # with its scenario
         self._warnings = _check_rules(self._scenario, circuit)
         allowed = frozenset(self._scenario.allowed) | _allowed(spec, circuit.rules())
         if both := sorted(allowed & self._scenario.forbidden):
@@ -76,15 +77,19 @@ class Referee:
         A scenario with no pause that is over at once has only set the board up.
         """
         stage = self._player.stage
-        self._aftermath.callback = callback
         self._ends_with_scenario = True
+
+        def end() -> None:
+            self._has_ended = True
+            callback()
 
         def after_the_last_step() -> None:
             if stage.injected_at == stage.last_step_ended and not stage.has_failed:
                 self._aftermath.start(AFTERMATH)
             else:
-                callback()
+                end()
 
+        self._aftermath.callback = end
         self._player.on_end = after_the_last_step
         if self._player.is_over and self._scenario.has(Advance):
             after_the_last_step()
@@ -130,7 +135,9 @@ class Referee:
         if limit is None:
             longest = sum(step.longest for step in self._scenario.steps)
             limit = self._circuit.clock.now - self._start + longest + PATIENCE
-        self._player.play_on(self._start + limit)
+        clock, end = self._circuit.clock, self._start + limit
+        while clock.now < end and not (self._has_ended or self._player.stage.has_failed):
+            clock.run_to(min(end, max(clock.now, clock.next_due)))
         if spec.until is None and spec.deadline is not None and not self._ends_with_scenario:
             frozen = replace(frozen, why=Why.UNTIL)  # it would never have exited
         return replace(frozen, was_cut_off=True)

@@ -1,7 +1,7 @@
 """The one judge, and its verdict: a run's checks and findings, as data and in words."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 
 from dlpemu.common.values import Report
 from dlpemu.emulator.core.findings import NOTICE, VIOLATION, WARNING, Finding
@@ -18,6 +18,7 @@ class Check:
     name: str
     result: str
     message: str = ""
+    is_exact: bool = False  # its numbers tell one failure from another, and are no mere times or readings
 
     def __str__(self) -> str:
         return f"{self.name}: {self.message}" if self.message else self.name
@@ -81,7 +82,7 @@ class Verdict:
         return {
             "name": self.name,
             "passed": self.passed,
-            "checks": [asdict(check) for check in self.checks],
+            "checks": [{"name": each.name, "result": each.result, "message": each.message} for each in self.checks],
             "findings": findings,
             "warnings": list(self.warnings),
             "steps": [{key: getattr(step, key) for key in ("line", "text", "began", "ended")} for step in self.steps],
@@ -129,7 +130,7 @@ def judge(
 
 def _check_ending(ending: Ending) -> Check:
     if ending.failure:
-        return Check(THE_PROGRAM, FAILED, ending.failure)
+        return Check(THE_PROGRAM, FAILED, ending.failure, is_exact=ending.why is Why.EXITED)
     if ending.why is Why.STOPPED:
         return Check(THE_PROGRAM, SKIPPED, "it was ended when the scenario failed")
     if ending.why is Why.FROZEN:

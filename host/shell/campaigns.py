@@ -1,20 +1,25 @@
-"""Commands that run a fault campaign, and merge its shards."""
+"""Commands that run a fault campaign, merge its shards, and repeat one of its runs."""
 
 import os
 import re
 import signal
 import sys
+import tempfile
+from collections import Counter
 from dataclasses import replace
+from itertools import combinations
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from dlpemu.common.errors import DlpemuError
-from dlpemu.common.values import CORNERS, SECOND, TYPICAL
+from dlpemu.common.files import write_whole
+from dlpemu.common.values import CORNERS, EVERY_CORNER, SECOND, TYPICAL
 from dlpemu.host.shell import show
 from dlpemu.host.shell.options import PATH, overlay_option
-from dlpemu.host.shell.running import TakesProgram, program_options
+from dlpemu.host.shell.results import WritesResults
+from dlpemu.host.shell.running import TakesProgram, gdb_option, program_options, run
 from dlpemu.host.shell.scenarios import strict_option
 
 if TYPE_CHECKING:
@@ -41,10 +46,10 @@ def _shard(context: click.Context, _: click.Parameter, text: str) -> tuple[int, 
 @click.option(
     "--corner",
     "corners",
-    type=click.Choice((*CORNERS, "all"), case_sensitive=False),
+    type=click.Choice((*EVERY_CORNER, "all"), case_sensitive=False),
     multiple=True,
     default=[TYPICAL],
-    help="Make every run at this end of the data sheets' ranges. Repeat it for several.",
+    help="Make every run at this corner. Repeat it for several; all is min, typical and max.",
 )
 @click.option("--moments", type=click.IntRange(1, 1000), default=16, show_default=True, help="Runs for each fault.")
 @click.option("--jobs", type=click.IntRange(1, 1024), help="Runs at a time. [default: the cores]")
@@ -75,17 +80,18 @@ def campaign(
     from dlpemu.host.runs.scenarios.parser import read_scenario
     from dlpemu.host.runs.spec import RunSpec
     from dlpemu.host.testing.campaign import executors, files
-    from dlpemu.host.testing.campaign.conductor import conduct, no_results
+    from dlpemu.host.testing.campaign.conductor import conduct, no_results, run_controls
     from dlpemu.host.testing.campaign.plan import make_plans
 
+    files.begin(out)
     scenario = read_scenario(file)
     scenario = replace(scenario, board=_anchored(scenario.board))
-    files.begin(out)
     spec = RunSpec(
         command=tuple(program),
         folder=Path.cwd(),
         board=_anchored(board),
         clock="program",
+        no_stdin=True,
         overlay=tuple(path.absolute() for path in overlay),
         sysroot=sysroot and sysroot.absolute(),
         timeout=timeout or _USUAL_TIMEOUT,
@@ -96,7 +102,7 @@ def campaign(
     try:
         place = executors.on_dask(scheduler) if scheduler else executors.on_this_machine(jobs or _cores())
         with place as (executor, workers):
-            chosen = [corner for corner in CORNERS if corner in corners or "all" in corners]
+            chosen = [each for each in EVERY_CORNER if each in corners or ("all" in corners and each in CORNERS)]
             plans = make_plans(scenario, spec, chosen, moments, executor)
             results = no_results(plans)
             if not results.planned:
@@ -109,6 +115,7 @@ def campaign(
             ) as bar:
                 task = bar.add_task("Running", total=len(range(which - 1, results.planned, of)))
                 conduct(mine, executor, 2 * workers, results, lambda: bar.advance(task))
+            results.controls = run_controls(plans[0], executor)
     except (KeyboardInterrupt, DlpemuError):
         if results and results.planned:
             results.interrupted = True
@@ -119,35 +126,79 @@ def campaign(
     return int(_summarise(results, out))
 
 
-@click.command()
+@click.command(cls=WritesResults)
 @click.argument("shards", metavar="SHARD...", type=PATH, nargs=-1, required=True)
 @_out_option
 def merge(shards: tuple[Path, ...], out: Path) -> int:
     """Merge the folders of a campaign's shards; exit with 1 if a run failed or is missing."""
     from dlpemu.host.testing.campaign import files
 
+    files.begin(out, keep_data=(out / "report.json").resolve() in map(_report, shards))
     parts = [files.read(shard) for shard in shards]
-    for shard, part in zip(shards, parts, strict=True):
-        try:
-            parts[0].merge(part)
-        except DlpemuError as error:
-            raise DlpemuError(f"cannot merge {shards[0]} and {shard}: {error}") from None
-    files.begin(out)
+    for (one, first), (other, second) in combinations(zip(shards, parts, strict=True), 2):
+        if conflict := first.conflict(second):
+            raise DlpemuError(f"cannot merge {one} and {other}: {conflict}")
+    for part in parts:
+        parts[0].merge(part)
     files.write(out, parts[0])
     return int(_summarise(parts[0], out))
 
 
+def _report(shard: Path) -> Path:
+    return (shard / "report.json" if shard.is_dir() else shard).resolve()
+
+
+@click.command()
+@click.argument("folder", metavar="DIR", type=PATH)
+@click.argument("number", type=int)
+@click.option("--trace", type=PATH, metavar="FILE", help="Record the run here.")
+@click.option("--panel", is_flag=True, help="Show the board in a browser.")
+@gdb_option
+@click.pass_context
+def repeat(context: click.Context, folder: Path, number: int, trace: Path | None, panel: bool, gdb: int | None) -> int:
+    """Make one run of a campaign again, by its number in the report, and exit as `run` does."""
+    from dlpemu.host.runs.spec import run_command
+    from dlpemu.host.testing.campaign import files
+    from dlpemu.host.testing.campaign.repeating import find_run, for_the_shell, scenario_of
+
+    results = files.read(folder)
+    chosen = find_run(results, number)
+    home = (folder if folder.is_dir() else folder.parent).absolute()
+    if not os.access(home, os.W_OK):
+        home = Path(tempfile.mkdtemp(prefix="dlpemu-"))
+    scenario = home / f"run-{number}.scenario"
+    write_whole(scenario, scenario_of(results, chosen).text(home))
+    options = list(results.options_at(chosen.corner))
+    if (panel or gdb is not None) and "--timeout" in options:  # somebody will be looking
+        del options[options.index("--timeout") : options.index("--timeout") + 2]
+    options += ["--trace", str(trace.absolute())] if trace else []
+    options += ["--panel"] if panel else []
+    options += [] if gdb is None else ["--gdb", str(gdb)]
+    words = run_command(options, scenario, results.command)
+    command = for_the_shell(words)
+    if os.path.isdir(results.folder) and not os.path.samefile(results.folder, os.curdir):
+        command = f"{for_the_shell(['cd', results.folder])} && {command}"
+        os.chdir(results.folder)
+    click.echo(command)
+    with run.make_context("run", words[2:], parent=context.parent) as running:
+        return int(run.invoke(running))
+
+
 def _summarise(results: "Results", out: Path) -> bool:
-    """Returns whether anything is wrong."""
-    for key, (name, failure) in results.groups().items():
-        count = sum(1 for run in results.runs if run.failure == key)
+    """Print the outcome, and return whether anything is wrong."""
+    from dlpemu.host.testing.campaign.repeating import repeat_command
+
+    counts = Counter(results.group_of(each) for each in results.runs if each.failure)
+    for group, (_, failure) in results.groups().items():
         show.line(f"FAILED  {failure.reason}")
-        show.line(f"        {count} runs, the first with {failure.cause}: {out / name}")
+        show.line(f"        {counts[group]} runs, the first with {failure.cause}. To repeat it:")
+        show.line(f"        {repeat_command(out, failure.number)}")
+    for caveat in results.caveats():
+        show.line(f"NOTE    {caveat}")
     made = len(results.runs)
     missing = f", {results.planned - made} not made" if made < results.planned else ""
-    show.line(
-        f"{made} runs: {made - results.failed} passed, {results.failed} failed{missing}. See {out / 'report.html'}"
-    )
+    passed = made - results.failed
+    show.line(f"{made} runs: {passed} passed, {results.failed} failed{missing}. See {out / 'report.html'}")
     return bool(results.failed or results.interrupted)
 
 

@@ -20,14 +20,16 @@ class WritesResults(click.Command):
             raise
 
     def _void_results(self, words: list[str]) -> None:
+        from dlpemu.host.testing.campaign import files
         from dlpemu.host.testing.junit import begin_junit
 
         known = {name for parameter in self.params for name in parameter.opts}
         for option, value in _options(words):
-            path = Path(value, "junit.xml") if option == "--out" else Path(value)
-            if option in known & {"--junit", "--out"} and path.is_file():
-                with suppress(DlpemuError):
-                    begin_junit(path)
+            with suppress(DlpemuError):
+                if option == "--junit" and option in known and Path(value).is_file():
+                    begin_junit(Path(value))
+                elif option == "--out" and option in known and Path(value).is_dir():
+                    files.begin(Path(value), keep_data=self.name == "merge")
 
 
 def _options(words: list[str]) -> Iterator[tuple[str, str]]:

@@ -51,6 +51,9 @@ program_options = together(
     click.option("--ftdi", metavar="PORT,...", help="Show libusb an FT232H, with these ports on its chip selects."),
     click.option("--sysroot", type=PATH, metavar="DIR", help="Where a cross-compiled program's libraries are."),
 )
+gdb_option = click.option(
+    "--gdb", type=click.IntRange(0, 0xFFFF), metavar="PORT", help="Have firmware wait for gdb; 0 takes any."
+)
 
 
 @click.command(cls=TakesProgram)
@@ -61,7 +64,7 @@ program_options = together(
 @click.option("--deadline", callback=_duration, metavar="TIME", help="Fail after this much board time.")
 @click.option("--no-stdin", is_flag=True, help="Give the program no standard input, as a campaign does.")
 @click.option("--supervise", is_flag=True, help="Give the nodes by ptrace, which also sees static and Go children.")
-@click.option("--gdb", type=click.IntRange(0, 0xFFFF), metavar="PORT", help="Have firmware wait for gdb; 0 takes any.")
+@gdb_option
 @click.option("--scenario", metavar="FILE", help="Play this scenario beside the program.")
 @strict_option
 @junit_option
@@ -118,11 +121,13 @@ def run(
 
 def _is_worth_showing(verdict: "Verdict", quiet: bool) -> bool:
     """Leave a program that was only run, and exited by itself, to its own words and exit code."""
+    from dlpemu.host.runs.conduct import UNTOUCHED
+
     assert verdict.ending
     has_checks = len(verdict.checks) > 1
     if not verdict.passed and (has_checks or verdict.steps or verdict.ending.code < 0 or verdict.ending.detail):
         return True
-    findings = [finding for finding in verdict.findings if finding.rule != "untouched" or verdict.steps]
+    findings = [finding for finding in verdict.findings if finding.rule != UNTOUCHED or verdict.steps]
     return not quiet and bool(has_checks or findings or verdict.warnings)
 
 

@@ -22,6 +22,7 @@ from dlpemu.host.bridges.environment import environment
 from dlpemu.host.bridges.launch import Why
 from dlpemu.host.client.board import Board, connect
 from dlpemu.host.client.local import LocalLink
+from dlpemu.host.runs.conduct import UNTOUCHED
 from dlpemu.host.runs.runner import Hooks, run
 from dlpemu.host.runs.scenarios.parser import Scenario, read_scenario
 from dlpemu.host.runs.spec import RunSpec
@@ -73,6 +74,7 @@ class ServedBoard:
             ftdi=_with_commas(ftdi),
             sysroot=Path(sysroot) if sysroot else None,
             until=None if until is None else parse_duration(until),
+            allow=() if nodes or scenario else (UNTOUCHED,),  # it may be a mere tool of the test's
             timeout=None if timeout is None else parse_duration(timeout),
         )
         verdict = run(spec, _streams(options), self._server)
@@ -81,11 +83,11 @@ class ServedBoard:
         assert ending
         if ending.why is Why.TIMEOUT:
             raise subprocess.TimeoutExpired(words, timeout, ending.stdout, ending.stderr)
+        if spec.scenario and not verdict.passed:
+            raise AssertionError("\n".join([f"FAILED  {verdict.name}", *verdict.describe()]))
         if ending.why in (Why.STUCK, Why.FAULT):
             verb = "failed:" if ending.why is Why.FAULT else "was ended, as"
             raise DlpemuError(f"{words[0]} {verb} {ending.failure}")
-        if spec.scenario and not verdict.passed:
-            raise AssertionError("\n".join([f"FAILED  {verdict.name}", *verdict.describe()]))
         done = subprocess.CompletedProcess(words, ending.code if ending.failure else 0, ending.stdout, ending.stderr)
         if check:
             done.check_returncode()

@@ -59,11 +59,6 @@ class Player:
             self._clock.observers.append(self._observe)
         self._observe()
 
-    def play_on(self, until: int) -> None:
-        """Run the board beside a host that does nothing, until the scenario is over or this time has come."""
-        while self._progress and self._clock.now < until and not self.stage.has_failed:
-            self._clock.run_to(min(until, max(self._clock.now, self._clock.next_due)))
-
     def finish(self, end_of_program: Callable[[], None]) -> None:
         """Run the board until the scenario is over. Nothing else may be driving it.
 

@@ -66,7 +66,7 @@ class MomentFinder:
         firsts = {label: (sent + busy) // 2 + US for sent, busy, label in reversed(self._commands) if sent >= start}
         marked = {time: label for label, time in firsts.items()} | dict(self._states)
         times = sorted(time for time in marked if start <= time <= end)
-        times = sorted({start, *_thin(times, most - 1 - most // 4)})  # which leaves room for some in between
+        times = sorted({start, *spread(times, most - 1 - most // 4)})  # which leaves room for some in between
         while len(times) < most:
             gap, before = max((later - earlier, earlier) for earlier, later in pairwise([*times, end]))
             if gap < 2 * US:
@@ -97,8 +97,8 @@ class MomentFinder:
                     news.append(found[-1])
             repeated.add(message)
         within = [each for each in found if each.delay < end - start]
-        news = _thin(news, most // 2 if within else most)
-        return _thin(within, most - len(news)) + news
+        news = spread(news, most // 2 if within else most)
+        return spread(within, most - len(news)) + news
 
     def _note_command(self, time: int, port: str, decoded: Decoded) -> None:
         if decoded.shows_work_under_way and self._commands:
@@ -117,10 +117,11 @@ class MomentFinder:
                 nth = found[-1].nth + 1 if found and found[-1].delay == delay else 1
                 found.append(Transaction(delay, nth, len(found) + 1, sent, received))
         first = (most + 1) // 2
-        return found[:first] + _thin(found[first:], most - first)
+        return found[:first] + spread(found[first:], most - first)
 
 
-def _thin(items: Sequence[T], most: int) -> list[T]:
+def spread(items: Sequence[T], most: int) -> list[T]:
+    """Choose so many, evenly."""
     if len(items) <= most:
         return list(items)
     return [items[(2 * n + 1) * len(items) // (2 * most)] for n in range(max(0, most))]

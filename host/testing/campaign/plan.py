@@ -12,14 +12,17 @@ from typing import NamedTuple
 from dlpemu.common.errors import DlpemuError, unknown
 from dlpemu.common.values import SECOND, TYPICAL, show_time, spell_duration
 from dlpemu.emulator.core.circuit import Circuit
+from dlpemu.emulator.core.findings import VIOLATION
 from dlpemu.host.bridges.launch import Why
+from dlpemu.host.runs.conduct import UNTOUCHED
 from dlpemu.host.runs.referee import Referee
 from dlpemu.host.runs.runner import private_board
 from dlpemu.host.runs.scenarios.parser import Scenario
 from dlpemu.host.runs.scenarios.pauses import AtExit
 from dlpemu.host.runs.scenarios.step import Step
 from dlpemu.host.runs.spec import RunSpec
-from dlpemu.host.runs.verdict import THE_PROGRAM
+from dlpemu.host.runs.verdict import THE_PROGRAM, Verdict
+from dlpemu.host.testing.campaign.fingerprint import Fingerprint
 from dlpemu.host.testing.campaign.moments import Moment, Moments, Transaction
 from dlpemu.host.testing.campaign.runs import CleanRun, clean_run
 
@@ -45,6 +48,8 @@ class Plan:
     buses: dict[str, str]  # of those that are a bus's
     moments: Moments
     digest: str  # the same for the same campaign, wherever it is planned
+    fingerprint: Fingerprint  # of the clean run
+    clean_end: int  # the board time at which that ended, or was asked to
     first: int = 0  # the number of its first run, after those of the corners before it
 
     def trials(self) -> Iterator[Trial]:
@@ -110,9 +115,13 @@ def make_plan(scenario: Scenario, spec: RunSpec, most: int, executor: Executor) 
     if spec.until is None:
         spec = replace(spec, deadline=2 * clean.verdict.lasted + after + (sweep.lasting or 0) + _TIME_TO_RECOVER)
     steps = [step.text for step in scenario.steps]
-    rules = sorted(scenario.allowed), sorted(scenario.forbidden), spec.strict
+    rules = sorted(scenario.allowed), sorted(scenario.forbidden), spec.strict, sorted(spec.allow), spec.until
     digest = hashlib.sha256(repr((steps, *rules, faults, clean.moments, clean.milestones[-1])).encode())
-    return Plan(scenario, spec, faults, buses, clean.moments, digest.hexdigest()[:16])
+    end = _end_of(clean, spec)
+    plan = Plan(scenario, spec, faults, buses, clean.moments, digest.hexdigest()[:16], clean.fingerprint, end)
+    if any(plan.trials()):
+        _refuse_if_untouched(clean.verdict)
+    return plan
 
 
 def later_steps(scenario: Scenario) -> list[Step]:
@@ -148,12 +157,24 @@ def _passed(clean: CleanRun, spec: RunSpec) -> CleanRun:
             "the clean run did not end in time; give --until for a program that never exits, or --timeout"
         )
     if cause := verdict.cause:
+        if cause.name != THE_PROGRAM:
+            _refuse_if_untouched(verdict, only_if_strict=True)
         reasons = "; ".join(map(str, [cause] if cause.name == THE_PROGRAM else verdict.failures))
+        if first := next((finding for finding in verdict.findings if finding.kind == VIOLATION), None):
+            reasons += f" (the first violation: {first})"
         last_words = clean.output.strip().rpartition("\n")[2][:200]
         said = f" (its last words: {last_words})" if last_words else ""
         where = "" if spec.corner == TYPICAL else f" at the {spec.corner} corner"
         raise DlpemuError(f"the clean run, with no fault, fails{where}: {reasons}{said}")
     return clean
+
+
+def _refuse_if_untouched(verdict: Verdict, only_if_strict: bool = False) -> None:
+    if UNTOUCHED in verdict.policy.allowed or (only_if_strict and not verdict.policy.strict):
+        return
+    if any(finding.rule == UNTOUCHED for finding in verdict.findings):
+        why = "in the clean run the program never used a bus, a pin or a channel, so no fault would test it"
+        raise DlpemuError(f"{UNTOUCHED}: {why}; if that is meant, give --allow {UNTOUCHED}")
 
 
 def _on_bus(fault: str, transaction: Transaction) -> tuple[str, int, str]:

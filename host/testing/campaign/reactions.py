@@ -1,6 +1,5 @@
 """What the chips did about an injected fault, and how long the host took to read about it."""
 
-from dlpemu.common.values import Report
 from dlpemu.emulator.core.circuit import Circuit
 from dlpemu.emulator.core.events import Event, InjectFault, SetSignal, SignalChange, Transaction
 from dlpemu.emulator.core.frames import FrameJoiner
@@ -16,15 +15,15 @@ class Reactions:
         self._circuit = circuit
         self._narrator: Narrator | None = None
         self._joiner = FrameJoiner()
-        self._injected_at: int | None = None
+        self.injected_at: int | None = None
         self._read_at: int | None = None
         self._seen: dict[str, None] = {}
         self._host_has_acted = False  # after which a reset or a park is its doing
 
     def observe(self, event: Event) -> None:
-        if self._injected_at is None:
+        if self.injected_at is None:
             if isinstance(event, InjectFault):
-                self._injected_at = event.time
+                self.injected_at = event.time
         elif isinstance(event, SetSignal) and event.name.endswith(".PROJ_ON") and not event.value:
             self._host_has_acted = True
         elif isinstance(event, SignalChange):
@@ -35,10 +34,13 @@ class Reactions:
             if whole and (decoded := self._narrator.decode(whole)) and decoded.reads_errors:
                 self._read_at = event.time
 
-    def summary(self) -> Report:
-        injected, read = self._injected_at, self._read_at
-        read_after = None if injected is None or read is None else read - injected
-        return {"injected_at": injected, "read_after": read_after, "reactions": list(self._seen)[:_MOST]}
+    @property
+    def read_after(self) -> int | None:
+        return None if self.injected_at is None or self._read_at is None else self._read_at - self.injected_at
+
+    @property
+    def seen(self) -> list[str]:
+        return list(self._seen)[:_MOST]
 
     def _on_signal(self, event: SignalChange) -> None:
         chip, _, name = event.name.partition(".")

@@ -3,7 +3,6 @@
 import hashlib
 import json
 import signal
-import subprocess
 import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,6 +14,7 @@ from dlpemu.emulator.core.events import Event, SignalChange, Transaction
 from dlpemu.host.runs.runner import Hooks, run
 from dlpemu.host.runs.spec import RunSpec
 from dlpemu.host.runs.verdict import Verdict
+from dlpemu.host.testing.campaign.fingerprint import Fingerprint
 from dlpemu.host.testing.campaign.moments import MomentFinder, Moments
 
 _OUTPUT_KEPT = 2000  # bytes, from the end
@@ -40,6 +40,7 @@ class CleanRun:
     verdict: Verdict
     output: str
     moments: Moments
+    fingerprint: Fingerprint
     milestones: list[tuple[int, str]]  # a time, and a digest of all up to it, by which to tell whether it repeats
 
 
@@ -55,7 +56,6 @@ def observed_run(spec: RunSpec, make_observer: Callable[[Circuit], T]) -> Observ
 
     with tempfile.TemporaryFile() as output:
         hooks = Observing(
-            stdin=subprocess.DEVNULL,
             stdout=output,
             stderr=output,
             start_new_session=True,  # which keeps Ctrl-C from it, as that would look like a failure
@@ -73,17 +73,19 @@ def clean_run(spec: RunSpec, window_step: int, most: int) -> CleanRun:
     window = next((step for step in verdict.steps if step.index == window_step), None)
     moments = observer.finder.moments(window.began, window.ended, most) if window else Moments(0, [], {})
     last = verdict.start + verdict.lasted, observer.digest.hexdigest()
-    return CleanRun(verdict, seen.output, moments, [*observer.milestones, last])
+    return CleanRun(verdict, seen.output, moments, observer.fingerprint, [*observer.milestones, last])
 
 
 class _CleanObserver:
     def __init__(self, circuit: Circuit) -> None:
         self.finder = MomentFinder(circuit)
+        self.fingerprint = Fingerprint(circuit)
         self.digest = hashlib.sha256()
         self.milestones: list[tuple[int, str]] = []
 
     def observe(self, event: Event) -> None:
         self.finder.observe(event)
+        self.fingerprint.observe(event)
         if not (isinstance(event, SignalChange) or (isinstance(event, Transaction) and event.by)):
             self.digest.update(json.dumps(to_json(event)).encode())
             if len(self.milestones) < _MOST_MILESTONES:

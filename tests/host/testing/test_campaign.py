@@ -1,5 +1,7 @@
 """Campaigns, on the example HUD host and on small shell scripts."""
 
+import gzip
+import html
 import json
 import os
 import re
@@ -13,6 +15,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
+from firmwares import can_run_firmware
 from hypothesis import given
 from hypothesis import strategies as st
 from playwright.sync_api import sync_playwright
@@ -63,7 +66,13 @@ def campaign(out, *arguments):
 
 def repeat(scenario):
     """Do as the file's last line says."""
-    return shell(*shlex.split(scenario.read_text().splitlines()[-1][2:])[1:])
+    return as_printed(scenario.read_text().splitlines()[-1][2:])
+
+
+def as_printed(command, **options):
+    """Paste a command into a shell."""
+    variables = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+    return subprocess.run(command, shell=True, capture_output=True, text=True, env=variables, timeout=LONG, **options)
 
 
 @pytest.mark.slow
@@ -227,6 +236,7 @@ def test_a_hang_and_a_crash_fail(write, tmp_path):
         ("sweep *; after 2s", "sleep 1", "with no fault, fails"),
         ("sweep *; expect dlpa3000.state WAIT within 2s", "sleep 1", "ends too soon"),
         ("sweep dlpa3000.spi.*", "sleep 1", "nothing to run"),
+        ("sweep *", "sleep 1000", "untouched: in the clean run the program never used"),
         ("sweep *; expect dlpa3000.stat WAIT", "true", "s.txt:3: unknown name"),
         ("after 1s", "true", "has no sweep line"),
     ],
@@ -240,7 +250,7 @@ def test_what_stops_a_campaign(write, tmp_path, steps, script, message):
 
 def test_failures_that_differ_only_in_numbers_are_alike():
     def key(message):
-        return group_key(Check("line 3: expect x 1", "failed", message))
+        return group_key(Check("line 3: expect x 1", "failed", message, is_exact="exited" in message))
 
     assert key("at 1.500000 s: it is 3.2 V") == key("at 12.000001 s: it is 900 mV") != key("at 1.500000 s: it is OFF")
     assert key("it exited with 3") != key("it exited with 4")
@@ -266,7 +276,7 @@ def test_results_do_not_depend_on_the_order_or_the_shards(order, split):
 def test_corners_are_swept_sharded_and_repeated(write, tmp_path):
     # VMAIN parks the chip after 52 to 120 µs (TPS99002S-Q1, 5.14), so only the min corner is too quick for this.
     text = "version 2\nboard pmic\nsweep tps99002s.brownout within 10ms\nexpect tps99002s.PARK_Z high for 70us\n"
-    arguments = [write("park.scenario", text), "--moments", 1, "--jobs", 1, "--corner", "all"]
+    arguments = [write("park.scenario", text), "--moments", 1, "--jobs", 1, "--corner", "all", "--allow", "untouched"]
     for shard in (1, 2):
         campaign(tmp_path / f"part{shard}", *arguments, "--shard", f"{shard}/2", "--", "sleep", 1)
     merged = shell("merge", tmp_path / "part1", tmp_path / "part2", "--out", tmp_path / "all")
@@ -288,3 +298,117 @@ def test_a_frame_that_comes_in_pieces_is_one_transaction_of_its_whole_length():
     spi.transfer(bytes(3))
     (frame,) = finder.moments(start, circuit.clock.now, 4).on_buses["dlpa3000.spi"]
     assert (frame.sent, frame.received) == (4, 4)
+
+
+RECOVERY = "version 2\nboard hud\nwhen dlpc230.state DISPLAY\nsweep tps99000.brownout for 200ms within 500ms\n"
+
+
+@pytest.mark.slow
+def test_the_natural_check_is_judged_by_the_recovery(hud, write, tmp_path):
+    scenario = write("s.txt", f"{RECOVERY}expect dlpc230.state DISPLAY within 1500ms")
+    arguments = [scenario, "--until", "2.5s", "--moments", 3, "--", hud]
+    done, report = campaign(tmp_path, *arguments)
+    assert done.returncode == 0 and not report["caveats"]
+    assert all(200e6 < run["held_after"] < 1500e6 for run in report["runs"])  # no sooner than the supply is back
+    deaf = write("deaf.sh", f"{shlex.join(DLPEMU)} cmd dlpc230 operating_mode mode=display; sleep 10")
+    done, report = campaign(tmp_path, scenario, "--until", "2.5s", "--moments", 2, "--", "sh", deaf)
+    assert done.returncode == 1 and all("DISPLAY within 1500ms" in run["reason"] for run in report["runs"])
+
+
+@pytest.mark.slow
+def test_what_the_passes_do_not_show_is_said_in_all_three_places(hud, write, tmp_path):
+    steps = "sweep eeprom.dead dlpc230.i2c.nak within 100ms\nexpect dlpc230.state DISPLAY for 100ms"
+    scenario = write("s.txt", f"version 2\nboard hud\nwhen dlpc230.state DISPLAY; after 200ms\n{steps}")
+    arguments = [scenario, "--until", "1s", "--moments", 2, "--", hud]
+
+    def said(*more):
+        done, _ = campaign(tmp_path, *more, *arguments)
+        assert done.returncode == 0
+        return [done.stdout, (tmp_path / "report.html").read_text(), (tmp_path / "junit.xml").read_text()]
+
+    for text in said():
+        assert "cannot tell a dead host from a good one" in text
+        assert "In 2 of the runs that passed, the fault had no effect" in text
+        assert "1 of the faults were never tried" in text
+    assert all("This shard is empty" in text and "All 0" not in text for text in said("--shard", "3/3"))
+
+
+def test_the_window_is_the_sweeps_own(pico, write, tmp_path):
+    scenario = write("s.txt", "version 2\nboard pico\nafter 1000000ns; sweep dlpa3000.overheat within 500ms")
+    runs = campaign(tmp_path, scenario, *pico[1:])[1]["runs"]
+    assert max(float(run["moment"].split()[0]) for run in runs) > 0.2
+
+
+@pytest.mark.slow
+@can_run_firmware
+def test_firmware_outlives_a_scenario_that_ends_with_its_sweep(write, tmp_path):
+    subprocess.run(["make", "-s", "-C", ROOT / "examples/stm32", f"BUILD={tmp_path}"], check=True)
+    board = f"version 2\nboard {ROOT / 'examples/stm32/board.toml'}\n"
+    scenario = write("s.txt", f"{board}sweep dlpc230.spi.flip_reply within 300ms")
+    assert campaign(tmp_path, scenario, "--moments", 2, "--", tmp_path / "hud.elf")[0].returncode == 0
+    scenario = write("s.txt", f"{board}forbid unread-errors; after 500ms; sweep tps99000.photodiode_open within 1ms")
+    report = campaign(tmp_path, scenario, "--moments", 1, "--", tmp_path / "hud.elf")[1]
+    assert report["runs"][0]["read_after"] and not report["controls"][0]["passed"]
+
+
+@pytest.mark.slow
+def test_merge_refuses_other_programs_and_other_results_by_name(pico, write, tmp_path):
+    campaign(tmp_path / "bad", *pico)
+    built(write("host.c", PICO_HOST.replace(", 7;", ", 0;")), tmp_path, "cc")
+    campaign(tmp_path / "good", *pico)
+    shutil.copytree(tmp_path / "good", tmp_path / "all")
+    done = shell("merge", "good", "bad", "--out", "all", cwd=tmp_path)
+    assert done.returncode == 1 and "cannot merge good and bad: they ran different programs" in done.stderr
+    assert "<failure" in (tmp_path / "all/junit.xml").read_text() and not (tmp_path / "all/report.html").exists()
+    report = json.loads((tmp_path / "bad/report.json").read_text())
+    report["program"] = json.loads((tmp_path / "good/report.json").read_text())["program"]
+    (tmp_path / "bad/report.json").write_text(json.dumps(report))
+    assert (
+        "both have run 4, with different results" in shell("merge", "good", "bad", "--out", "good", cwd=tmp_path).stderr
+    )
+    assert (tmp_path / "good/report.json").exists()
+
+
+@pytest.mark.slow
+def test_every_command_that_is_printed_repeats_its_run(write, tmp_path):
+    """The host hangs after one fault and exits with 7 after the others. Its arguments are awkward to quote."""
+    scenario = write(
+        "my s.txt", "version 2\nboard pico\nsweep dlpa3000.overheat dlpa3000.spi.stuck dlpa3000.brownout within 0"
+    )
+    script = """[ "$1" = "$(printf 'a\\033b')" ] || exit 9
+        [ $(od -An -tx2 -N2 /dev/spidev2.0) = d300 ] || while :; do sleep 5; done
+        sleep 1; echo 2 > /sys/class/gpio/export; [ $(cat /sys/class/gpio/gpio2/value) = 1 ] || exit 7"""
+    write("host.sh", script)
+    elsewhere = tmp_path / "else where"
+    elsewhere.mkdir()
+    for command in (["sh", "./host.sh", "a\033b"], ["sh", "-c", script, "-", "a\033b"]):
+        done = shell("campaign", scenario.name, "--out", "it's out", "--", *command, cwd=tmp_path)
+        out = tmp_path / "it's out"
+        report = json.loads((out / "report.json").read_text())
+        assert [each["fault"] for each in report["failures"].values()] == [run["fault"] for run in report["runs"]]
+        page = html.unescape((out / "report.html").read_text())
+        for run, failure in zip(report["runs"], report["failures"].values(), strict=True):
+            (printed,) = set(re.findall(rf"dlpemu repeat .* {run['number']}$", f"{done.stdout}{page}", re.MULTILINE))
+            again = as_printed(printed, cwd=elsewhere)
+            assert run["reason"] in again.stderr and f'{printed}"' in html.unescape((out / "junit.xml").read_text())
+            assert run["reason"] in as_printed(again.stdout, cwd=elsewhere).stderr
+            last_line = (out / failure["file"]).read_text().splitlines()[-1]
+            assert run["reason"] in as_printed(last_line[2:], cwd=tmp_path).stderr
+
+
+def test_a_run_that_passed_can_be_repeated_with_a_trace(pico, tmp_path):
+    campaign(tmp_path / "out", "--ftdi", "dlpa3000.spi", *pico)
+    done = shell("repeat", "out", 1, "--trace", "t.jsonl", cwd=tmp_path)
+    assert done.returncode == 0 and "--ftdi dlpa3000.spi" in done.stdout
+    assert '"fault":"dlpa3000.overheat"' in (tmp_path / "t.jsonl").read_text()
+    assert "numbered 0 to 7" in shell("repeat", "out", 8, cwd=tmp_path).stderr
+
+
+def test_a_report_of_the_first_release_merges_and_repeats(tmp_path):
+    (tmp_path / "old").mkdir()
+    (tmp_path / "old/report.json").write_bytes(gzip.decompress((ROOT / "tests/formats/report-1.json.gz").read_bytes()))
+    assert "3 runs: 1 passed, 2 failed" in shell("merge", "old", "--out", "new", cwd=tmp_path).stdout
+    old, new = (json.loads((tmp_path / name / "report.json").read_text()) for name in ("old", "new"))
+    assert [run["failure"] for run in new["runs"]] == [run["failure"] for run in old["runs"]]
+    (first,) = old["failures"].values()
+    assert shell("repeat", "new", first["number"], cwd=tmp_path).returncode == 7
