@@ -1,10 +1,11 @@
 """The arguments of `Board.send` and `Board.hear`, as the words that a scenario would have."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from dlpemu.common.errors import DlpemuError
-from dlpemu.common.text import quote_bytes
+from dlpemu.common.text import quote_bytes, unescape
 from dlpemu.common.values import Value
 
 Content = str | bytes | int  # text or bytes on a serial line; on CAN a message's name, or an ID
@@ -14,6 +15,14 @@ class Received(NamedTuple):
     time: float  # when its last bit arrived
     data: bytes  # the frame's, or on a serial line all that came since the last match, up to the end of this one
     signals: Mapping[str, float]  # in their units
+
+
+def as_typed(words: Sequence[str], is_text: bool = False) -> list[str]:
+    """Put back the quotes round text for a serial line, which a shell takes off. Hex bytes need none."""
+    line = " ".join(words)
+    is_hex = re.fullmatch(r"(?:(?:0x)?(?:[0-9a-f]{2})+h?(?: +|$))++", line, re.IGNORECASE)
+    has_its_quotes = len(line) > 1 and line.startswith('"') and line.endswith('"')
+    return [line] if (is_hex or has_its_quotes) and not is_text else [quote_bytes(unescape(line))]
 
 
 def spell(is_serial: bool, message: Content, data: bytes, signals: Mapping[str, Value]) -> list[str]:

@@ -13,7 +13,9 @@ from websockets.sync.server import ServerConnection
 
 from dlpemu.common.errors import DlpemuError, choose
 from dlpemu.common.values import Report
+from dlpemu.emulator.core.channels.channel import SERIAL
 from dlpemu.host.client.board import Board
+from dlpemu.host.client.channels import as_typed
 from dlpemu.host.drivers.controller import parse_words
 from dlpemu.host.drivers.transport import board_maps
 from dlpemu.host.panel.excerpts import Excerpts, chips_in
@@ -114,7 +116,7 @@ class Bridge:
     def _serve(self, text: str | bytes) -> Report:
         try:
             request = json.loads(text)
-            call = choose("call", request.pop("call"), (*_CALLS, "look", "go", "cmd"))
+            call = choose("call", request.pop("call"), (*_CALLS, "look", "go", "cmd", "say"))
             return {"call": call, "result": self._call(call, request)}
         except DlpemuError as error:
             return {"error": str(error)}
@@ -132,7 +134,19 @@ class Bridge:
             raise DlpemuError("this is a recording, with no board to act on")
         if call == "cmd":
             return _command(self._board, arguments["chip"], arguments["line"])
+        if call == "say":
+            return _say(self._board, arguments["channel"], arguments["line"])
         return self._board.call(call, **arguments)
+
+
+def _say(board: Board, channel: str, line: str) -> Report:
+    """Carry out a line as `dlpemu send` would or, on CAN after the word stop, as `dlpemu stop`."""
+    if board.description["channels"][channel]["kind"] == SERIAL:
+        return board.call("send", channel=channel, words=as_typed([line]))
+    words = line.split()
+    if words[1:] and words[0].lower() == "stop":
+        return board.call("stop", channel=channel, words=words[1:])
+    return board.call("send", channel=channel, words=words)
 
 
 def _command(board: Board, chip: str, line: str) -> Report:

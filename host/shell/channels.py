@@ -4,10 +4,10 @@ from collections.abc import Iterable
 
 import click
 
-from dlpemu.common.errors import DlpemuError, fold
-from dlpemu.common.text import quote_bytes, unescape
-from dlpemu.common.values import Report, parse_bytes
+from dlpemu.common.errors import fold
+from dlpemu.common.values import Report
 from dlpemu.host.client.board import Board
+from dlpemu.host.client.channels import as_typed
 from dlpemu.host.shell.completion import completing
 from dlpemu.host.shell.options import reports, with_board
 
@@ -30,13 +30,6 @@ def _complete_words(context: click.Context, parameter: click.Parameter, typed: s
     return completing(choices)(context, parameter, typed)
 
 
-def _is_hex(words: Iterable[str]) -> bool:
-    try:
-        return all(len(word) > 1 and not word.isspace() and parse_bytes(word) for word in words)
-    except DlpemuError:
-        return False
-
-
 @click.command()
 @_channel_argument
 @click.argument("words", nargs=-1, required=True, shell_complete=_complete_words)
@@ -52,10 +45,7 @@ def send(board: Board, channel: str, words: tuple[str, ...], text: bool) -> Repo
              dlpemu send body 0x100 01 3C
     """
     kind = board.description.get("channels", {}).get(fold(channel), {}).get("kind")
-    has_its_quotes = words[0].startswith('"') and words[-1].endswith('"')
-    if kind == "serial" and (text or not (_is_hex(words) or has_its_quotes)):
-        words = (quote_bytes(unescape(" ".join(words))),)
-    return board.call("send", channel=channel, words=list(words))
+    return board.call("send", channel=channel, words=as_typed(words, text) if kind == "serial" else list(words))
 
 
 @click.command()

@@ -26,7 +26,7 @@ only_option = click.option("--only", multiple=True, metavar="NAME", help="A chip
 
 def _log_options(command: Decorated) -> Decorated:
     every = click.option(
-        "--all", "everything", is_flag=True, help="Also every pin and rail, and the chips' own traffic."
+        "--all", "everything", is_flag=True, help="Also pins, rails, repeated frames and the chips' traffic."
     )
     return only_option(every(json_option(command)))
 

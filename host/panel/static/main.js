@@ -1,6 +1,7 @@
 // The header, and the start of everything else. Each view listens to the board by itself.
 
 import "./bench.js";
+import "./channels.js";
 import "./chips.js";
 import "./controller.js";
 import "./faults.js";

@@ -14,6 +14,7 @@ from playwright.sync_api import expect
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 from websockets.sync.client import connect as open_socket
 
+from benches import bench_board
 from dlpemu.host import connect
 from dlpemu.host.panel.server import MAX_PAGES, serve_panel
 from support import PATIENCE, server_process, serving
@@ -213,3 +214,18 @@ def test_looking_disturbs_nothing_and_a_closed_panel_listens_to_nothing(panel):
                 socket.send(garbage)
                 assert next(message for message in messages if "answer" in message)["answer"]["error"]
         assert board.snapshot() == before
+
+
+@in_chromium
+def test_playing_the_vehicle(bench, tmp_path):
+    page, _, _ = bench(bench_board(tmp_path))
+    enter(page, "body", "HudRequest Brightnes=3")
+    expect(page.locator("#message")).to_contain_text("did you mean Brightness?")
+    enter(page, "body", "HudRequest Brightness=30 every 10ms")
+    enter(page, "vehicle", "<b>DIM</b>\\n")
+    press(page, "Advance")
+    enter(page, "body", "stop HudRequest")
+    lines = ["repeats HudRequest", "Brightness=30%", 'bench sends "<b>DIM</b>\\n"', "stops HudRequest"]
+    expect(page.locator("#log tbody tr")).to_contain_text(lines)
+    press(page, "Faults", "tab")
+    expect(page.locator("#faults")).to_contain_text("body.silent")
