@@ -14,6 +14,7 @@ RULES = Rules(
         "flash-latency",
         "interrupts-off",
         "pin-conflict",
+        "stuck",
     ),
     warnings=(
         "clock-off-harmless",

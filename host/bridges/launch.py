@@ -26,6 +26,8 @@ class Launch:
     ftdi: str | None = None  # the ports of an FTDI adapter, with commas between
     gdb: int | None = None  # the port on which firmware waits for it; 0 takes any
     is_paced: bool = False  # firmware is held back to the wall clock
+    may_be_stuck: bool = False  # firmware that is stuck with interrupts off runs on, and only gets the violation
+    marks_lines: bool = False  # firmware tells which lines of its source ran
 
 
 class Why(Enum):
@@ -60,6 +62,7 @@ class Ending:
     crashed: tuple[str, ...] = ()  # a text for each of its other processes that crashed
     was_killed: bool = False  # one of its processes outlived our SIGTERM, and had SIGKILL
     cancelled_by: str = ""  # the signal with which somebody called the run off
+    lines: frozenset[Any] = frozenset()  # each mcu.lines.Line that ran, if the launch asked
 
     @property
     def failure(self) -> str:

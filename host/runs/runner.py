@@ -6,6 +6,7 @@ from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from dlpemu.common.errors import DlpemuError, quote
 from dlpemu.emulator.boards.files import built_in_boards
 from dlpemu.emulator.boards.loader import load_board
 from dlpemu.emulator.core.circuit import Circuit
@@ -111,6 +112,7 @@ def _referee_host(spec: RunSpec, hooks: Hooks, server: "Server", referee: Refere
 
 
 def _prepare_host(spec: RunSpec, board: "Server | str", hooks: Hooks) -> Host:
+    from dlpemu.host.bridges.mcu.elf import is_firmware
     from dlpemu.host.bridges.programs import prepare
 
     launch = Launch(
@@ -124,13 +126,23 @@ def _prepare_host(spec: RunSpec, board: "Server | str", hooks: Hooks) -> Host:
         ftdi=spec.ftdi,
         gdb=spec.gdb,
         is_paced=spec.clock == "real" or (spec.clock is None and spec.panel),
+        may_be_stuck=_may_be_stuck(spec),
+        marks_lines=spec.lcov is not None,
     )
     options = dict(hooks.process_options)
     if spec.folder:
         options["cwd"] = spec.folder
     if spec.no_stdin:
         options["stdin"] = subprocess.DEVNULL
+    if spec.lcov and not is_firmware(str(spec.path(spec.command[0]))):
+        raise DlpemuError(f"--lcov is for firmware; for {quote(spec.command[0])}, use the compiler's --coverage")
     return prepare(spec.command, board, launch, **options)
+
+
+def _may_be_stuck(spec: RunSpec) -> bool:
+    """Tell whether the rule is allowed, or the run has an end and asks for no verdict."""
+    allowed = {*" ".join(spec.allow).replace(",", " ").split(), *(spec.scenario.allowed if spec.scenario else ())}
+    return "stuck" in allowed or (spec.until is not None and not (spec.strict or spec.scenario))
 
 
 def _run_host(host: Host, address: str, hooks: Hooks) -> Ending:

@@ -56,6 +56,7 @@ class RunSpec:
     trace: Path | None = None
     panel: bool = False
     gdb: int | None = None
+    lcov: Path | None = None  # the ending then has the lines that ran, for the caller to sum and write
 
     @property
     def name(self) -> str:

@@ -54,6 +54,7 @@ program_options = together(
 gdb_option = click.option(
     "--gdb", type=click.IntRange(0, 0xFFFF), metavar="PORT", help="Have firmware wait for gdb; 0 takes any."
 )
+lcov_option = click.option("--lcov", type=PATH, metavar="FILE", help="Write which lines of firmware ran, for genhtml.")
 
 
 @click.command(cls=TakesProgram)
@@ -65,6 +66,7 @@ gdb_option = click.option(
 @click.option("--no-stdin", is_flag=True, help="Give the program no standard input, as a campaign does.")
 @click.option("--supervise", is_flag=True, help="Give the nodes by ptrace, which also sees static and Go children.")
 @gdb_option
+@lcov_option
 @click.option("--scenario", metavar="FILE", help="Play this scenario beside the program.")
 @strict_option
 @junit_option
@@ -96,8 +98,8 @@ def run(
     from dlpemu.host.testing.junit import begin_junit, write_junit
 
     begin_junit(junit)
-    if options["trace"]:
-        remove_stale(options["trace"])
+    for output in filter(None, (options["trace"], options["lcov"])):
+        remove_stale(output)
     if address := server_address(address):
         _refuse_private_options(program[0])
     spec = RunSpec(
@@ -114,6 +116,10 @@ def run(
     if _is_worth_showing(verdict, quiet):
         show.verdict(verdict, "dlpemu: ", err=True)
     write_junit(junit, [verdict])
+    if spec.lcov:
+        from dlpemu.host.bridges.mcu.lines import write_lcov
+
+        write_lcov(spec.lcov, program[0], dict.fromkeys(verdict.ending.lines, 1))
     if verdict.ending.cancelled_by and not (spec.strict or spec.scenario):
         return verdict.ending.exit_code  # nobody asked for a verdict
     return verdict.ending.exit_code or int(not verdict.passed)

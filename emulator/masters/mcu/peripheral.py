@@ -92,7 +92,7 @@ class Soc:
         """Warn, once in a run, that the firmware has enabled or used something that is left out."""
         if what not in self._warned_of:
             self._warned_of.add(what)
-            self.warning("unmodelled", f"{what} is not modelled; first used at {self.here()}", "assumed")
+            self.warning("unmodelled", f"{what} is not modelled; first used at {self.here()}", "dlpemu's own rule")
 
     def _refuse_flash_write(self, address: int, value: int, size: int) -> None:
         self.unmodelled("writing to the flash")

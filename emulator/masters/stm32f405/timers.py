@@ -42,7 +42,7 @@ class Timer(Peripheral):
     def __init__(self, soc: Soc, unit: Unit, ports: Mapping[str, Port]) -> None:
         super().__init__(soc, unit)
         self._features = features = FEATURES[self.name]
-        self._timer = self.clock.timer(self.name, self._follow)
+        self._timer = self.timer(self._follow)
         self._channels = [Channel(self.regs, n + 1, features, ports) for n in range(len(features.pins))]
         self._on_trigger: list[Callable[[], None]] = []
         # The counter was `_count` at `_since`. Times are in 2^-32 ns, so that no period is rounded.

@@ -5,10 +5,11 @@ is due on our side, and QEMU comes back then. In between nothing can change, so 
 handed to the plugin, which answers for it until the next event.
 """
 
+from collections.abc import Callable
 from importlib import import_module
 from time import monotonic, sleep
 
-from dlpemu.common.values import SECOND, US
+from dlpemu.common.values import MS, SECOND, US
 from dlpemu.emulator.masters.mcu.addresses import AddressMap
 from dlpemu.emulator.masters.mcu.peripheral import Family, Soc, Word
 from dlpemu.host.bridges.launch import Launch
@@ -19,16 +20,18 @@ from dlpemu.host.bridges.mcu.resets import Resets
 from dlpemu.host.bridges.mcu.stalls import Stalls
 
 _LATEST = 50 * US  # by when the board hears of a polled frame, if the firmware does not come for it
+_STEPS_AFTER_A_BREAK = 1 * MS  # for which the debugger may go on after a failure
 _MOST_LAG = 0.05  # seconds by which a paced run may fall behind, and then catch up
 
 
 class Bridge:
     def __init__(self, soc: Soc, cpu: events.Cpu, image: Image, launch: Launch) -> None:
         self._soc, self._image, self._is_paced = soc, image, launch.is_paced
+        self._marks_lines = launch.marks_lines
         self._cpu, self._wires, self._clock = cpu, soc.wires, soc.clock
         self._addresses, self._flash = AddressMap(soc), soc.part.flash
         self._exceptions = Exceptions(cpu, image, soc.part)
-        self._stalls = Stalls(soc, cpu, self._addresses, allows_stuck=False)
+        self._stalls = Stalls(soc, cpu, self._addresses, launch.may_be_stuck)
         self._resets = Resets(soc)
         self._family: Family
         self._due = self._still_until = 0
@@ -37,21 +40,40 @@ class Bridge:
         self.failure = ""
         self.has_run = False
         self.is_stopped = False
+        self.on_break: Callable[[], None] | None = None  # if set, the run stops in the debugger before it ends
+        self.stretches: set[tuple[int, int]] = set()  # of code that ran: the first and the last instruction's address
+        self._ends_at: int | None = None
 
     def serve(self) -> None:
         """Answer events until the firmware has ended. Raises EOFError or BrokenPipeError if QEMU goes first."""
         cpu, lock = self._cpu, self._wires.lock
         while True:
             time, event, address, value, size = cpu.next_event()
+            if event == events.RAN:
+                self.stretches.add((address, value))
+                continue
             if self._is_paced and event == events.TIMER:
                 self._wait_for_the_wall(time)
             with lock:
                 answer = self._answer(time, event, address, value, size)
-                if self.is_stopped or self.failure:
+                if self._is_over(time, event):
                     self._family.finish()
                     cpu.quit()
                     return
                 cpu.resume(answer, self._due)
+
+    def _is_over(self, time: int, event: int) -> bool:
+        if self._ends_at is None and (self.is_stopped or self.failure):
+            self._ends_at = time
+            if self.on_break and event < events.ABORTED:
+                self._cpu.stop_in_debugger()
+                self._ends_at = self._due = time + _STEPS_AFTER_A_BREAK
+                self.on_break()
+        return self._ends_at is not None and (time >= self._ends_at or event >= events.ABORTED)
+
+    def _fail(self, failure: str) -> None:
+        if self._ends_at is None:
+            self.failure = self.failure or failure
 
     def _answer(self, time: int, event: int, address: int, value: int, size: int) -> int:
         addresses, clock, answer = self._addresses, self._clock, 0
@@ -59,7 +81,7 @@ class Bridge:
             self._build()
             return 0
         if event == events.ABORTED:
-            self.failure = self._exceptions.on_aborted()
+            self._fail(self._exceptions.on_aborted())
             return 0
         while (due := clock.next_due) <= time:
             self._wires.run_to(max(due, clock.now))
@@ -68,10 +90,12 @@ class Bridge:
         self._wires.run_to(time)
         clock.now = time
         if event == events.TIMER and self.has_run:
-            self.failure = self._stalls.on_timer(address, events.Activity(value), has_pending=bool(size))
-        if self.is_stopped:
-            self.failure = self.failure or (self._stalls.at_the_end() if self.has_run else "")
-            return 0
+            self._fail(self._stalls.on_timer(address, events.Activity(value), has_pending=bool(size)))
+        if self.is_stopped and self._ends_at is None:
+            if self.has_run:
+                self._fail(self._stalls.at_the_end(has_just_run=event != events.TIMER))
+            if not self.on_break:
+                return 0
         if event == events.WRITE and address in self._flash:
             self._soc.on_flash_write(address, value, size)
         elif event == events.WRITE:
@@ -90,7 +114,7 @@ class Bridge:
                     return answer
         elif event == events.SPIN:
             word = addresses.word_at(address)
-            self.failure = self._stalls.on_spin(word, reads=value)
+            self._fail(self._stalls.on_spin(word, reads=value))
             answer = (addresses.value(word) >> 8 * (address & 3)) & ((1 << 8 * size) - 1)
         else:
             self._on_other(event, address, value)
@@ -122,7 +146,7 @@ class Bridge:
             self.has_run = True
             self._family.reset("power")
         elif event == events.REACHED:
-            self.failure = self._exceptions.on_reached(address)
+            self._fail(self._exceptions.on_reached(address))
         elif event == events.RESET_ASKED:
             self._resets.on_request()
         elif event == events.WAS_RESET:
@@ -160,6 +184,8 @@ class Bridge:
         self._soc.flash = bytearray(self._image.flash)
         cpu.fill(part.flash.start, bytes(self._image.flash.rstrip(b"\xff")))
         self._exceptions.watch_handlers()
+        if self._marks_lines:
+            cpu.report_code()
         for address, data in self._image.ram:
             cpu.fill(address, data)
         self._wires.begin()

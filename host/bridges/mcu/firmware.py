@@ -21,6 +21,7 @@ from dlpemu.host.bridges.mcu import qemu
 from dlpemu.host.bridges.mcu.bridge import Bridge
 from dlpemu.host.bridges.mcu.cpu import Cpu
 from dlpemu.host.bridges.mcu.image import Image
+from dlpemu.host.bridges.mcu.lines import line_table
 from dlpemu.host.bridges.mcu.local_wires import LocalWires
 from dlpemu.host.bridges.mcu.remote_wires import RemoteWires
 from dlpemu.regmaps.mcu import PARTS, find_part
@@ -45,6 +46,7 @@ class Firmware:
             self._wiring = self._wires.wiring or self._refuse_board()
             self._part = find_part(self._wiring.part)
             self._image = Image(os.path.join(options.get("cwd") or "", self._name), self._part)
+            self._lines = line_table(self._image.path) if launch.marks_lines else None
             self._qemu, self._plugin = qemu.find_qemu()
             self._gdb = None if launch.gdb is None else _free_port(launch.gdb)
         except BaseException:
@@ -60,6 +62,7 @@ class Firmware:
         soc = Soc(self._part, self._wiring, self._wires, cpu, self._image.place)
         bridge = self._bridge = Bridge(soc, cpu, self._image, self._launch)
         bridge.is_stopped = self._why is not Why.EXITED
+        bridge.on_break = None if self._gdb is None else self._tell_of_the_break
         if self._launch.until is not None:
             soc.clock.scratch_timer(lambda: self.end(Why.UNTIL)).start(self._launch.until)
         answering = in_thread(partial(_answer, bridge, cpu), "dlpemu mcu")
@@ -76,13 +79,16 @@ class Firmware:
             self._why, self._detail = Why.FAULT, "QEMU ended before the first instruction"
         unheard = [] if self._server else self._wires.findings.ever()
         was_cut_off = self._why is not Why.EXITED or process.returncode < 0
-        return Ending(self._why, process.returncode, self._detail, stdout, stderr, was_cut_off, unheard)
+        lines = self._lines.lines_in(bridge.stretches) if self._lines else frozenset()
+        return Ending(self._why, process.returncode, self._detail, stdout, stderr, was_cut_off, unheard, lines=lines)
 
     def end(self, why: Why = Why.STOPPED, detail: str = "") -> None:
-        """Stop it where it is, with no warning."""
+        """Stop it where it is, with no warning. Under gdb, a failed check stops it in the debugger first."""
         if self._why is Why.EXITED:
             self._why, self._detail = why, detail
         if self._bridge:
+            if self._why is not Why.STOPPED:
+                self._bridge.on_break = None
             self._bridge.is_stopped = True
 
     def send_signal(self, number: int) -> None:
@@ -119,10 +125,17 @@ class Firmware:
             except OSError as error:
                 raise DlpemuError(f"cannot run {self._qemu}: {reason(error)}") from None
 
+    def _gdb_command(self) -> str:
+        return shlex.join(["gdb-multiarch", self._name, "-ex", f"target remote {LOOPBACK}:{self._gdb}"])
+
+    def _tell_of_the_break(self) -> None:
+        assert self._bridge
+        why = self._bridge.failure or "a check of the scenario failed"
+        print(f"dlpemu: stopped in the debugger: {why}. To end the run, continue", file=sys.stderr, flush=True)
+
     def _wait(self, process: "subprocess.Popen[Any]", input: Any) -> tuple[Any, Any]:
         if self._gdb is not None:
-            command = shlex.join(["gdb-multiarch", self._name, "-ex", f"target remote {LOOPBACK}:{self._gdb}"])
-            print(f"dlpemu: waiting for {command}", file=sys.stderr, flush=True)
+            print(f"dlpemu: waiting for {self._gdb_command()}", file=sys.stderr, flush=True)
         timeout = self._launch.timeout
         try:
             return process.communicate(input, None if timeout is None else timeout / SECOND)

@@ -21,7 +21,7 @@ class Image:
     def __init__(self, path: str, part: Part) -> None:
         self.flash = bytearray(b"\xff" * len(part.flash))
         self.ram: list[tuple[int, bytes]] = []  # what a debugger would load straight into it
-        self._path, self._part = path, part
+        self.path, self._part = path, part
         starts = []
         with elf.open_elf(path) as file:
             self._check_core(file)
@@ -42,7 +42,7 @@ class Image:
 
     @cached_property
     def _functions(self) -> list[elf.Function]:
-        with elf.open_elf(self._path) as file:
+        with elf.open_elf(self.path) as file:
             return sorted(elf.functions(file))
 
     def address_of(self, name: str) -> int | None:
@@ -75,11 +75,11 @@ class Image:
             core = "a Cortex-M7's FPU"
         if core:
             raise DlpemuError(
-                f"{self._path} is built for {core}, and the {self._part.name} has a Cortex-M4;"
+                f"{self.path} is built for {core}, and the {self._part.name} has a Cortex-M4;"
                 " build it with -mcpu=cortex-m4, or use the C client (`dlpemu export`)"
             )
         if file["e_type"] != "ET_EXEC":
-            raise DlpemuError(f"{self._path} is not linked; give the ELF file that would be flashed")
+            raise DlpemuError(f"{self.path} is not linked; give the ELF file that would be flashed")
 
     def _misfit(self, why: str) -> DlpemuError:
-        return DlpemuError(f"{self._path} is not linked for the {self._part.name}: {why}")
+        return DlpemuError(f"{self.path} is not linked for the {self._part.name}: {why}")

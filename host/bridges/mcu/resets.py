@@ -19,7 +19,7 @@ class Resets:
     def on_request(self) -> None:
         soc = self._soc
         if not soc.reset_cause:
-            soc.warning("self-reset", f"the firmware reset the {soc.part.name} at {soc.here()}", "assumed")
+            soc.warning("self-reset", f"the firmware reset the {soc.part.name} at {soc.here()}", "dlpemu's own rule")
         soc.request_reset("software")
 
     def on_reset(self) -> None:

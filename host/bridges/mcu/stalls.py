@@ -22,8 +22,9 @@ _BRANCH_TO_ITSELF, _NOP, _BRANCH_BACK_ONE = 0xE7FE, 0xBF00, 0xE7FD
 class Stalls:
     """Each method that looks at the CPU returns the run's failure, or nothing if the firmware may go on."""
 
-    def __init__(self, soc: Soc, cpu: Cpu, addresses: AddressMap, allows_stuck: bool) -> None:
-        self._soc, self._cpu, self._addresses, self._allows_stuck = soc, cpu, addresses, allows_stuck
+    def __init__(self, soc: Soc, cpu: Cpu, addresses: AddressMap, may_be_stuck: bool) -> None:
+        self._soc, self._cpu, self._addresses, self._may_be_stuck = soc, cpu, addresses, may_be_stuck
+        self._was_stuck = False
         self.futile_reads = 0
         self._activity, self._exceptions = Activity.RUNNING, 0
         self._next_look = 0
@@ -50,15 +51,17 @@ class Stalls:
         self._next_look = now + _NEXT_LOOK
         return self._look()
 
-    def at_the_end(self) -> str:
-        if failure := self._look():
+    def at_the_end(self, has_just_run: bool) -> str:
+        if has_just_run:
+            self._activity = Activity.RUNNING
+        if (failure := self._look()) or self._was_stuck:
             return failure
         if (
             self._pending_since is not None
             and (waited := self._soc.clock.now - self._pending_since) >= _LONGEST_PENDING
         ):
             message = f"interrupts had been off for {show_duration(waited)} when it ended at {self._soc.here()}"
-            self._soc.violation("interrupts-off", message, "assumed")
+            self._soc.violation("interrupts-off", message, "dlpemu's own rule")
         return ""
 
     def _look(self) -> str:
@@ -66,11 +69,18 @@ class Stalls:
             return ""
         is_endless = self._activity is not Activity.ASLEEP and self._is_in_an_empty_loop()
         if (is_endless or self._activity is Activity.LOOPING) and self._is_stuck(is_endless):
-            return "" if self._allows_stuck else f"it is stuck at {self._soc.here()} with interrupts off"
+            return self._report_stuck()
         if (is_endless or self._activity is not Activity.RUNNING) and (awaited := self._awaited()):
             verb = "sleeps" if self._activity is Activity.ASLEEP else "loops"
             return f"it {verb} at {self._soc.here()}, and waits for {awaited}, which dlpemu does not model"
         return ""
+
+    def _report_stuck(self) -> str:
+        if self._was_stuck:
+            return ""
+        self._was_stuck, message = True, f"it is stuck at {self._soc.here()} with interrupts off"
+        self._soc.violation("stuck", message, "dlpemu's own rule")
+        return "" if self._may_be_stuck else message
 
     def _is_in_an_empty_loop(self) -> bool:
         address = self._cpu.register(PC)
@@ -80,7 +90,10 @@ class Stalls:
         return here == _BRANCH_TO_ITSELF or (_NOP, _BRANCH_BACK_ONE) in ((before, here), (here, after))
 
     def _is_stuck(self, is_endless: bool) -> bool:
-        """A loop that tests memory may be freed by any interrupt or by DMA, and every loop by a watchdog."""
+        """Tell whether nothing can end the loop.
+
+        One that tests memory may be freed by any interrupt or by DMA, and every loop by a watchdog.
+        """
         peripherals = self._addresses.peripherals
         if any(each.will_reset() or (each.writes_memory() and not is_endless) for each in peripherals):
             return False
@@ -98,12 +111,12 @@ class Stalls:
             _may_wake(each, sources) for each in self._addresses.peripherals
         ):
             return ""
-        lacks = [f"{each.name}'s {each.lack}" if each.lack else each.name for each in sources if _lacks_something(each)]
+        lacks = [f"{each.name} ({each.lack})" if each.lack else each.name for each in sources if _lacks_something(each)]
         return " or ".join(lacks)
 
 
 def _may_wake(peripheral: Peripheral, sources: list[Peripheral]) -> bool:
-    """A watchdog's reset is no wake-up. Any other work under way may end in an interrupt, such as through DMA."""
+    """Tell whether it has work under way that may end in an interrupt, its own or DMA's. A reset is no wake-up."""
     return (
         not peripheral.will_reset()
         and peripheral.may_interrupt()

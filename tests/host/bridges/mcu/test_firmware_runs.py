@@ -179,3 +179,38 @@ def test_a_served_board_is_left_at_until_and_the_mcus_findings_count():
         assert board.time - start == pytest.approx(0.05, abs=1e-7)
         done = shell("run", "--connect", address, "--strict", "--", case("spi_cut"))
     assert done.returncode == 1 and "chip-select-early" in done.stderr
+
+
+def debug(options, firmware, *steps):
+    """Run firmware under gdb. Gives what gdb and dlpemu said, and dlpemu's exit code."""
+    command = [*DLPEMU, "run", BOARD, "--gdb", "0", *options, "--", firmware]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        try:
+            gdb = shlex.split(process.stderr.readline().partition("waiting for ")[2])
+            words = [word for step in steps for word in ("-ex", step)]
+            said = subprocess.run([*gdb, "-batch", "-nx", *words], capture_output=True, text=True, timeout=PATIENCE)
+            return said.stdout, process.communicate(timeout=PATIENCE)[1], process.returncode
+        finally:
+            process.kill()
+
+
+@needs("gdb-multiarch")
+@pytest.mark.parametrize("leave", ["continue", "detach", "kill"])
+def test_a_failed_check_stops_in_the_debugger(write, leave):
+    scenario = write("s.scenario", "version 2\nexpect sent dlpa3000 DMD_EN within 20500us")
+    gdb, said, code = debug(["--scenario", scenario], case("idle_loop_with_a_tick"), "continue", "bt", "p count", leave)
+    assert re.search(r"SIGTRAP.*#0 +endless .*#1 .* in idle_loop_with_a_tick .*\$1 = 20\n", gdb, re.DOTALL)
+    assert code == 1 and "stopped in the debugger" in said and "it was ended when the scenario failed" in said
+
+
+@needs("gdb-multiarch")
+def test_a_fault_stops_in_the_debugger():
+    gdb, said, code = debug([], case("bad_store"), "continue", "bt", "continue")
+    assert re.search(r"#1 +<signal handler called>\n#2 .*bad_store", gdb)
+    assert code == 1 and "the program: HardFault at" in said
+
+
+@needs("gdb-multiarch")
+def test_a_run_that_passes_does_not_stop_in_the_debugger():
+    gdb, _, code = debug(["--until", "5ms"], case("idle_loop"), "continue")
+    assert code == 0 and "SIGTRAP" not in gdb
