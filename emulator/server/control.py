@@ -58,7 +58,7 @@ def _describe(caller: Caller) -> Report:
 def _nodes(caller: Caller) -> Report:
     from dlpemu.emulator.masters.linux.kernel import Kernel
 
-    return caller.circuit.master(Kernel).tree.describe()
+    return caller.circuit.master(Kernel).begin_program()
 
 
 @_offer("spidev")

@@ -32,6 +32,7 @@ class Op(IntEnum):
     IOCTL = 7  # a: request, b: argument
     FLOCK = 8  # a: operation
     LOCK = 9  # a: fcntl's command, b: its struct flock, c: the process ID
+    WRITABLE = 10  # gives 0 if poll() never finds it writable, and else 1
 
 
 class Effect(IntEnum):

@@ -72,6 +72,7 @@ class File:
 
     sees_other_files = False  # whether its calls depend on which files are still open
     seekable = False
+    writable = True  # as poll() finds it, at any time
 
     def __init__(self, path: str) -> None:
         self.path = path

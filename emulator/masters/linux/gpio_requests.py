@@ -18,6 +18,8 @@ _V2_VALUES = packer(gpio.V2_VALUES)
 class EventFile(File):
     """A file from which whole events are read, and which poll() finds readable while it has any."""
 
+    writable = False
+
     def __init__(self, path: str, event_size: int, room: int, drops_oldest: bool) -> None:
         super().__init__(path)
         self.readable = False
@@ -121,7 +123,10 @@ class V1LineRequest(LineRequest):
                 _set(dict(zip(self._lines, map(bool, call.parse(gpio.V1_VALUES, argument)), strict=False)))
             case gpio.V1_SET_CONFIG:
                 config = call.parse(gpio.V1_HANDLE_CONFIG, argument)
-                self._reconfigure(v1_settings(config.flags, config.default_values[: len(self._lines)]))
+                settings = v1_settings(config.flags, config.default_values[: len(self._lines)])
+                if not settings[0].flags & DIRECTIONS:
+                    raise Failure(Errno.EINVAL)
+                self._reconfigure(settings)
             case _:
                 raise self.unknown(request, Errno.EINVAL)
         return 0

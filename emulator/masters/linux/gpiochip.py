@@ -75,7 +75,9 @@ class GpioChipFile(EventFile):
         if request == gpio.V1_GET_LINEHANDLE:
             asked = call.parse(gpio.V1_HANDLE_REQUEST, argument)
             settings = v1_settings(asked.flags, asked.default_values[: _count(asked.lines)])
-            return self._give(V1LineRequest, asked.lineoffsets, asked.consumer_label, settings)
+            handle = self._give(V1LineRequest, asked.lineoffsets, asked.consumer_label, settings)
+            handle.writable = True  # its driver has no poll() at all
+            return handle
         asked = call.parse(gpio.V2_REQUEST, argument)
         if any(asked.padding):
             raise Failure(Errno.EINVAL)

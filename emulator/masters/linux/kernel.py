@@ -6,7 +6,7 @@ fork and exec, wakes poll() when we ring on it, and closes it when the last hold
 
 from secrets import randbelow
 
-from dlpemu.common.errors import DlpemuError
+from dlpemu.common.errors import DlpemuError, quote
 from dlpemu.emulator.core.circuit import Circuit
 from dlpemu.emulator.masters.linux.clocks import HostClocks
 from dlpemu.emulator.masters.linux.file import (
@@ -38,8 +38,15 @@ class Kernel:
         self.clocks = HostClocks(circuit.clock)
         self.tree = Tree(circuit, self.clocks)
         self.files: dict[int, File] = {}  # by handle
+        self._circuit = circuit
         self._locks = Locks()
+        self._has_hinted = False
         self._last_handle = randbelow(_HANDLES)  # so that a descriptor from another server means nothing here
+
+    def begin_program(self) -> dict[str, object]:
+        """Describe the paths, for a program that is about to start."""
+        self._has_hinted = False
+        return self.tree.describe()
 
     def carry_out(self, call: Call, op: int, handle: int, a: int, b: int, c: int) -> int:
         """Return the result or -errno, and leave the rest in `call.effects`. After BusBusy, nothing has happened."""
@@ -108,7 +115,11 @@ class Kernel:
     def _on_path(self, call: Call, op: int, address: int, size: int, access: int) -> int:
         if op not in (Op.OPEN, Op.STAT):
             raise Failure(Errno.EBADF)
-        entry = self.tree.find(call.read(address, size).decode(errors="replace"))
+        path = call.read(address, size).decode(errors="replace")
+        try:
+            entry = self.tree.find(path)
+        except Failure:
+            raise Failure(Errno.ENOENT, self._hint(path) if op == Op.OPEN else "") from None
         if op == Op.STAT:
             return entry.device_number
         if entry.open:
@@ -118,6 +129,14 @@ class Kernel:
             file = entry.open(access)
             file.access, call.new_file = access, (file, 0)
         return 0
+
+    def _hint(self, missing: str) -> str:
+        """Say which nodes there are, the first time that a program opens one that is not."""
+        if self._has_hinted or not missing.startswith("/dev/"):
+            return ""
+        self._has_hinted = True
+        board, nodes = self._circuit.name, ", ".join(self.tree.devices) or "no nodes"
+        return f"there is no {quote(missing)}; the {board} board has {nodes}, and a board file can add others"
 
     def _on_file(self, call: Call, file: File, op: int, a: int, b: int, c: int) -> int:
         if file.sees_other_files or op in (Op.FLOCK, Op.LOCK):
@@ -132,6 +151,8 @@ class Kernel:
             case Op.PATH:
                 call.write(a, file.path.encode() + b"\0")
                 return file.access
+            case Op.WRITABLE:
+                return int(file.writable)
             case Op.SEEK:
                 return _seek(file, a - (1 << 64) if a >> 63 else a, b)
             case Op.FLOCK:

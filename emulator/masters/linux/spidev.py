@@ -14,6 +14,7 @@ _ONE_TRANSFER = spidev.MESSAGE | (_TRANSFER.size << 16)
 _PLAIN_ENDINGS = (bytes(8), bytes([0, 0, 8, 0, 0, 0, 0, 0]))  # from delay_usecs on: nothing set, or 8-bit words
 _DESELECT_TIME = 10 * US  # for which cs_change leaves chip select high
 _LONGEST_MESSAGE = 0xFFFF  # counting transfers with no buffer, which the kernel does not limit
+_ALIGNMENT = 8  # of each transfer in the driver's buffers: ARCH_KMALLOC_MINALIGN on x86-64, the least of any machine
 _WORD_SIZES = {8: 1, 16: 2, 32: 4}
 _MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
@@ -171,8 +172,9 @@ class SpiFile(File):
         for row in _TRANSFER.iter_unpack(table):
             tx_buf, rx_buf, size, hz, delay_usecs, bits, cs_change, tx_nbits, rx_nbits, word_delay_usecs, _ = row
             total += size
-            sent += size if tx_buf else 0
-            received += size if rx_buf else 0
+            room = (size + _ALIGNMENT - 1) // _ALIGNMENT * _ALIGNMENT
+            sent += room if tx_buf else 0
+            received += room if rx_buf else 0
             if sent > spidev.BUFSIZ or received > spidev.BUFSIZ or total > _LONGEST_MESSAGE:
                 raise Failure(Errno.EMSGSIZE)
             word = _WORD_SIZES.get(bits or device.bits)

@@ -52,6 +52,10 @@ class Tree:
             self._add_attribute(path, attribute)
         self._share_controllers(circuit)
 
+    @property
+    def devices(self) -> list[str]:
+        return [path for path, entry in self._entries.items() if entry.device_number]
+
     def find(self, path: str) -> Entry:
         entry = self._entries.get(path)
         if not (entry and entry.exists()):

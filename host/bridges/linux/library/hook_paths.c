@@ -23,7 +23,10 @@ HOOK(int, openat, int directory, const char *path, int flags, ...)
             return (int)with_errno(result);
         path = place.stand_in;
     }
-    return REAL(openat)(directory, path, flags, mode);
+    int fd = REAL(openat)(directory, path, flags, mode);
+    if (fd < 0 && errno == ENOENT && !strncmp(path, "/dev/", 5) && !strchr(path + 5, '/') && settings()->claims[0])
+        forward(OPEN, -1, 0, (uint64_t)path, strlen(path), flags); /* the server says which nodes there are */
+    return fd;
 }
 
 HOOK(int, open, const char *path, int flags, ...) { return hook_openat(AT_FDCWD, path, flags, OPTIONAL(mode_t, flags)); }

@@ -50,7 +50,7 @@ static inline long with_errno(long result)
 
 /* link.c. The numbers are those of protocols/linux/calls.py. */
 
-enum op { OPEN = 1, STAT, PATH, READ, WRITE, SEEK, IOCTL, FLOCK, LOCK };
+enum op { OPEN = 1, STAT, PATH, READ, WRITE, SEEK, IOCTL, FLOCK, LOCK, WRITABLE };
 #define NO_OFFSET (-1)
 
 struct settings {
