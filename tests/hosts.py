@@ -10,7 +10,7 @@ import pytest
 
 from dlpemu.host import connect
 from dlpemu.host.bridges.environment import environment, nodes_at
-from dlpemu.host.bridges.linux.supervision import supervise
+from dlpemu.host.bridges.linux.supervision import Supervision
 from support import PATIENCE, ROOT, needs, serving
 
 has_nodes = [pytest.mark.skipif(sys.platform != "linux", reason="needs Linux"), needs("cc")]
@@ -102,6 +102,6 @@ def hosting(name, front_end="library", nodes=True, watch=True, **options):
 
         def supervised(command, **options):
             own_server = None if front_end == "remote supervisor" else server
-            return supervise(own_server, address, nodes_at(address), False, None)[2](command, **options)
+            return Supervision(own_server, address, nodes_at(address)).start(command, **options)
 
         yield Host(board, variables, stack.close, subprocess.Popen if front_end == "library" else supervised)

@@ -47,6 +47,11 @@ class Connection:
     def is_mid_frame(self) -> bool:
         return bool(self.received) and not self._unfinished
 
+    @property
+    def is_waiting(self) -> bool:
+        """Whether a request is under way that may need board time to pass."""
+        return self._slow is not None
+
     def consume(self, data: bytes) -> int:
         """Serve the whole requests at the start of `data`, and return how many bytes that took."""
         raise NotImplementedError

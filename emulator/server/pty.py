@@ -5,12 +5,14 @@ import select
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from time import monotonic
+from time import monotonic_ns
 
 from dlpemu.common.errors import DlpemuError, reason
+from dlpemu.common.values import MS
+from dlpemu.emulator.core.clock import Clock
 from dlpemu.emulator.server.connection import Connection, Stream
 
-RESYNC = 0.25  # seconds of silence in mid-frame after which the port starts afresh
+RESYNC = 250 * MS  # of silence in mid-frame after which the port starts afresh
 
 Connect = Callable[[Stream, Callable[[Connection], None]], Connection]
 
@@ -22,16 +24,17 @@ class Pty:
     end. We let go at the first byte, so that the client's closing shows as one.
     """
 
-    def __init__(self, path: Path, connect: Connect) -> None:
+    def __init__(self, path: Path, connect: Connect, clock: Clock) -> None:
         if os.name != "posix":
             raise DlpemuError("ptys need a POSIX system; use the TCP ports instead")
         import tty
 
         self._path, self._connect = path, connect
+        self._clock = clock
         self._fd, far = os.openpty()
         self._far: int | None = far
         self._device = os.ttyname(far)
-        self._heard = 0.0
+        self._heard = 0
         self._stopping = False
         self._has_sent = False
         tty.setraw(far)
@@ -49,10 +52,10 @@ class Pty:
         return self._fd
 
     def recv(self, size: int) -> bytes:
-        if self._connection.is_mid_frame and monotonic() - self._heard > RESYNC:
+        if self._connection.is_mid_frame and self._now() - self._heard > RESYNC:
             raise ConnectionResetError  # a serial line has no other way to shed noise
         data = os.read(self._fd, size)
-        self._heard = monotonic()
+        self._heard = self._now()
         self._let_go()
         return data
 
@@ -87,6 +90,10 @@ class Pty:
         with suppress(OSError):
             if os.readlink(self._path) == self._device:
                 self._path.unlink()
+
+    def _now(self) -> int:
+        """Give the time as the client knows it."""
+        return self._clock.now if self._clock.follows_program else monotonic_ns()
 
     def _start_afresh(self, _: Connection) -> None:
         if not self._stopping:

@@ -51,6 +51,10 @@ class Server:
     def tcp_ports(self) -> set[int]:
         return {listener.getsockname()[1] for listener in self._listeners}
 
+    @property
+    def is_a_client_waiting(self) -> bool:
+        return any(each.is_waiting for each in self._connections) and self.circuit.clock.has_scratch_timers()
+
     def serve_waiting(self) -> bool:
         """Inside `with server.loop:`, serve all that clients have sent, even if it is still inside the kernel.
 
@@ -65,7 +69,7 @@ class Server:
     def add_pty(self, port: str, path: Path) -> None:
         """`port` is a chip port, or `control`."""
         name = "" if port.lower() == "control" else self.circuit.port(port).name
-        self._ptys.append(Pty(path, partial(self._link, name)))
+        self._ptys.append(Pty(path, partial(self._link, name), self.circuit.clock))
         self.addresses.setdefault("ptys", {})[str(path)] = name or "control"
 
     def add_serprog(self, port: int) -> None:

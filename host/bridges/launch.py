@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Protocol
 
 from dlpemu.emulator.core.findings import Finding
 
-_CRASHES = ("SIGABRT", "SIGBUS", "SIGFPE", "SIGILL", "SIGSEGV", "SIGSYS", "SIGTRAP")
+CRASHES = ("SIGABRT", "SIGBUS", "SIGFPE", "SIGILL", "SIGSEGV", "SIGSYS", "SIGTRAP")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,6 +60,7 @@ class Ending:
     was_cut_off: bool = False  # with no signal that it could have answered by shutting the board down
     findings: list[Finding] = field(default_factory=list)  # firmware's own, unknown to a served board
     crashed: tuple[str, ...] = ()  # a text for each of its other processes that crashed
+    code_of: str = ""  # the process that gave `code`, if not the first: a daemon, or a stage of a pipeline
     was_killed: bool = False  # one of its processes outlived our SIGTERM, and had SIGKILL
     cancelled_by: str = ""  # the signal with which somebody called the run off
     lines: frozenset[Any] = frozenset()  # each mcu.lines.Line that ran, if the launch asked
@@ -69,7 +70,7 @@ class Ending:
         """What went wrong, if anything did. A reason that is not listed as harmless fails."""
         if self.why is not Why.EXITED and self.why not in _NOT_ITS_FAULT:
             return _FAILURES.get(self.why, "{}").format(self.detail or self.why.value)
-        if self.signal_name in _CRASHES:
+        if self.signal_name in CRASHES:
             return f"it crashed with {self.signal_name}"
         if self.why is Why.EXITED and self.code:
             return f"it was killed by {self.signal_name}" if self.code < 0 else f"it exited with {self.code}"
@@ -87,12 +88,17 @@ class Ending:
     @property
     def signal_name(self) -> str:
         """The signal that it died of, if any."""
-        if self.code >= 0:
-            return ""
-        try:
-            return signal.Signals(-self.code).name
-        except ValueError:
-            return f"signal {-self.code}"
+        return signal_name(self.code)
+
+
+def signal_name(code: int) -> str:
+    """Name the signal in an exit code as subprocess gives it, if there is one."""
+    if code >= 0:
+        return ""
+    try:
+        return signal.Signals(-code).name
+    except ValueError:
+        return f"signal {-code}"
 
 
 class Host(Protocol):

@@ -5,14 +5,15 @@ import signal
 import subprocess
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+
+from dlpemu.host.bridges.launch import CRASHES, signal_name
 
 _FROM_TERMINAL = 0x80  # SI_KERNEL
 _adopts_orphans = False
-_known: dict[int, set[tuple[int, bytes]]] = {}  # by the first process: each one's ID and start time
 
 
 def adopt_orphans() -> None:
@@ -25,40 +26,81 @@ def adopt_orphans() -> None:
         _adopts_orphans = True
 
 
-def reap_orphans(first: "subprocess.Popen[Any]") -> None:
-    """Reap as init would, or a script that waits for a daemon to go would wait for ever."""
-    with suppress(ChildProcessError):
-        while _adopts_orphans and (ended := os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOHANG | os.WNOWAIT)):
-            if ended.si_pid == first.pid:
-                break
-            os.waitpid(ended.si_pid, 0)
+class Exit(NamedTuple):
+    pid: int
+    name: str
+    code: int  # as subprocess gives it: minus a signal's number
+
+    @property
+    def has_crashed(self) -> bool:
+        return signal_name(self.code) in CRASHES
 
 
-def family(first: "subprocess.Popen[Any]") -> list[int]:
-    """List the living processes that stem from `first`. One that was seen once is not lost when its parent goes."""
-    living = {}
-    for status in Path("/proc").glob("[0-9]*/stat"):
-        with suppress(OSError, IndexError):
-            words = status.read_bytes().rpartition(b") ")[2].split()
-            if words[0] != b"Z" or int(words[17]) > 1:  # a first thread may exit before the others
-                living[int(status.parent.name)] = int(words[1]), words[19]
-    found = {pid for pid, start in _known.get(first.pid, ()) if living.get(pid, (0, b""))[1] == start}
-    if first.returncode is None:
-        found.add(first.pid)
-    parents = found | {os.getpid()} if _adopts_orphans else found
-    while children := {pid for pid, (parent, _) in living.items() if parent in parents} - found:
-        found |= children
-        parents = children
-    _known[first.pid] = {(pid, living[pid][1]) for pid in found if pid in living}
-    if not _known[first.pid]:
-        del _known[first.pid]
-    return sorted(found)
+class Family:
+    """A program that no supervisor follows: the processes that stem from its first, and how they ended."""
+
+    def __init__(self, first: "subprocess.Popen[Any]") -> None:
+        self._first = first
+        self._known: set[tuple[int, bytes]] = set()  # each one's ID and start time
+        self.exits: list[Exit] = []  # of those that this process has reaped, in that order
+
+    def living(self) -> list[int]:
+        """List the processes. One that was seen once is not lost when its parent goes."""
+        everybody = {}
+        for status in Path("/proc").glob("[0-9]*/stat"):
+            with suppress(OSError, IndexError):
+                words = status.read_bytes().rpartition(b") ")[2].split()
+                if words[0] != b"Z" or int(words[17]) > 1:  # a first thread may exit before the others
+                    everybody[int(status.parent.name)] = int(words[1]), words[19]
+        found = {pid for pid, start in self._known if everybody.get(pid, (0, b""))[1] == start}
+        if self._first.returncode is None:
+            found.add(self._first.pid)
+        parents = found | {os.getpid()} if _adopts_orphans else found
+        while children := {pid for pid, (parent, _) in everybody.items() if parent in parents} - found:
+            found |= children
+            parents = children
+        self._known = {(pid, everybody[pid][1]) for pid in found if pid in everybody}
+        return sorted(found)
+
+    def note_end_of_first(self) -> None:
+        """Put the first process among the exits. A child that is dead already came before it, unless it crashed."""
+        known = len(self.exits)
+        self.reap_orphans()
+        self.exits.append(Exit(self._first.pid, "", self._first.returncode))
+        self.exits[known:] = sorted(self.exits[known:], key=lambda each: each.has_crashed)
+
+    def reap_orphans(self) -> None:
+        """Reap as init would, or a script that waits for a daemon to go would wait for ever."""
+        with suppress(ChildProcessError):
+            while _adopts_orphans and (ended := os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOHANG | os.WNOWAIT)):
+                if ended.si_pid == self._first.pid:
+                    break
+                name = name_of(ended.si_pid)
+                self.exits.append(Exit(ended.si_pid, name, os.waitstatus_to_exitcode(os.waitpid(ended.si_pid, 0)[1])))
 
 
-def send_to_family(first: "subprocess.Popen[Any]", number: int) -> None:
-    for pid in family(first):
+def name_of(pid: int) -> str:
+    with suppress(OSError):
+        return Path(f"/proc/{pid}/comm").read_text(errors="replace").strip()
+    return ""
+
+
+def send(pid: int, number: int) -> None:
+    with suppress(OSError):
+        os.kill(pid, number)
+
+
+def downstream(pids: Collection[int]) -> set[int]:
+    """Pick out the later stages of pipelines: the processes whose standard input is the output of another."""
+
+    def pipe(pid: int, fd: int) -> str:
         with suppress(OSError):
-            os.kill(pid, number)
+            if (name := os.readlink(f"/proc/{pid}/fd/{fd}")).startswith("pipe:"):
+                return name
+        return ""
+
+    outputs = {pipe(pid, fd) for pid in pids for fd in (1, 2)} - {""}
+    return {pid for pid in pids if pipe(pid, 0) in outputs}
 
 
 class SignalRelay:

@@ -6,7 +6,7 @@ import signal
 import subprocess
 import sys
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
 from time import monotonic, sleep
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -14,14 +14,16 @@ from dlpemu.common.errors import DlpemuError, quote, reason
 from dlpemu.common.values import SECOND, show_duration
 from dlpemu.emulator.core.clock import Timer
 from dlpemu.emulator.server.server import Server
-from dlpemu.host.bridges import processes
+from dlpemu.host.bridges import exits, processes
 from dlpemu.host.bridges.environment import environment, nodes_at, refuse_without_libusb, tcp_address
 from dlpemu.host.bridges.launch import Ending, Host, Launch, Why
 from dlpemu.host.bridges.linux import cross, elf
 from dlpemu.host.bridges.manual_clock import ManualClockHint
 from dlpemu.host.bridges.mcu.elf import is_firmware
+from dlpemu.host.bridges.processes import Exit, Family
 
 if TYPE_CHECKING:
+    from dlpemu.host.bridges.linux.board_time.pacer import Pacer
     from dlpemu.host.bridges.linux.supervisor.tracer import Tracer
 
 GRACE = 5  # seconds between SIGTERM and SIGKILL, on the program's own clock
@@ -69,13 +71,19 @@ class Program:
             )
             options["env"].pop("LD_PRELOAD", None)  # it is for the program, and not for QEMU
         self._process: subprocess.Popen[Any] | None = None
+        self._family: Family | Tracer | None = None
         self._tracer: Tracer | None = None
+        self._pacer: Pacer | None = None
+        self._asked: dict[int, str] = {}  # the processes that have had our SIGTERM, with their names
+        self._to_ask: set[int] = set()
+        self._was_killed = False
         self._why, self._detail = Why.EXITED, ""
         self._kill_at: float | None = None  # on the wall clock
         self._timers: list[Timer] = []
+        self._lock: AbstractContextManager[None] = self._server.loop if self._server else nullcontext()
 
     def run(self, input: Any = None, on_start: Callable[[], None] = lambda: None) -> Ending:
-        """Returns once it has ended. If we ended it, it leaves no process behind."""
+        """Run it to its end. If we ended it, it leaves no process behind."""
         launch, server = self._launch, self._server
         hint = ManualClockHint() if server and server.circuit.clock.kind == "manual" else None
         try:
@@ -86,18 +94,7 @@ class Program:
                         self._after(launch.until, lambda: self.end(Why.UNTIL))
                     if hint and not launch.program_clock:
                         server.circuit.taps.append(hint.observe)
-            was_ended_early = self._why is not Why.EXITED
-            with self._start() as process:
-                self._process = process
-                try:
-                    on_start()
-                    if was_ended_early or (self._why is not Why.EXITED and not self._tracer):
-                        self.send_to_all(signal.SIGTERM)
-                    stdout, stderr = self._wait(process, input)
-                except BaseException:
-                    self._kill()
-                    raise
-            return Ending(self._why, process.returncode, self._detail, stdout, stderr)
+            return self._run(input, on_start)
         finally:
             self._process = None
             if server:
@@ -113,14 +110,9 @@ class Program:
         if self._why is not Why.EXITED:
             return
         self._why, self._detail = why, detail
-        if self._tracer:
-            self._tracer.is_ending = True
-        if why is Why.FROZEN:
-            self._kill()
-            return
-        self.send_to_all(signal.SIGTERM)
+        self._ask_all_to_end()
         if self._launch.program_clock:
-            self._after(GRACE * SECOND, self._kill)
+            self._after(GRACE * SECOND, self._kill_after_grace)
         self._kill_at = monotonic() + (10 * GRACE if self._launch.program_clock else GRACE)
 
     def send_signal(self, number: int) -> None:
@@ -128,16 +120,70 @@ class Program:
             with suppress(ProcessLookupError):
                 os.kill(self._process.pid, number)
 
-    def send_to_all(self, number: int) -> None:
-        if self._tracer:  # which knows the processes before subprocess has returned
-            self._tracer.send_to_all(number)
-        elif self._process:
-            processes.send_to_family(self._process, number)
+    def _run(self, input: Any, on_start: Callable[[], None]) -> Ending:
+        with ExitStack() as stack:
+            reported: list[Exit] = []
+            if self._launch.nodes and not self._is_supervised:
+                reported = stack.enter_context(exits.reported_by_the_library(self._options["env"]))
+            process = self._process = stack.enter_context(self._start())
+            try:
+                on_start()
+                with self._lock:
+                    if self._why is not Why.EXITED and not self._asked:  # it was told to end before it had started
+                        self._ask_all_to_end()
+                stdout, stderr = self._wait(process, input)
+            except BaseException:
+                self._kill()
+                raise
+        assert self._family
+        ending = Ending(self._why, process.returncode, self._detail, stdout, stderr, was_killed=self._was_killed)
+        others = [each for each in (*reported, *self._family.exits) if each.pid != process.pid]
+        return exits.with_other_processes(ending, others, self._daemon(process, self._family.exits[-1:]), self._asked)
+
+    def _daemon(self, first: "subprocess.Popen[Any]", last: list[Exit]) -> Exit | None:
+        """Find the process that speaks for a program whose first has exited with 0, and left others running."""
+        if first.returncode or not last or last[0].pid == first.pid:
+            return None
+        if first.pid in self._asked:
+            return last[0] if last[0].has_crashed else None
+        return last[0] if self._launch.until is not None else None
+
+    def _ask_all_to_end(self) -> None:
+        if self._tracer:
+            self._tracer.is_ending = True
+        if self._why is Why.FROZEN:
+            self._kill()
+            return
+        self._to_ask = set(self._family.living() if self._family else ())
+        self._ask_next_stages()
+
+    def _ask_next_stages(self) -> None:
+        """Send SIGTERM, to a pipeline from its start: a host must not lose its logger, and die of SIGPIPE."""
+        with self._lock:
+            if not (self._family and self._to_ask):
+                return
+            living = self._family.living()
+            later = processes.downstream(living) if len(living) > 1 else set()
+            for pid in sorted(self._to_ask.intersection(living) - later):
+                self._asked[pid] = processes.name_of(pid)
+                if self._pacer and len(self._asked | dict.fromkeys(living, "")) > 1:
+                    self._pacer.signal_in_turn(pid, signal.SIGTERM)
+                else:
+                    self._send(pid, signal.SIGTERM)
+            self._to_ask &= later
+
+    def _send(self, pid: int, number: int) -> None:
+        processes.send(pid, number)
         if self._server:
             self._server.loop.count_wake_up()
 
     def _kill(self) -> None:
-        self.send_to_all(getattr(signal, "SIGKILL", signal.SIGTERM))
+        for pid in self._family.living() if self._family else ():
+            self._send(pid, getattr(signal, "SIGKILL", signal.SIGTERM))
+
+    def _kill_after_grace(self) -> None:
+        self._was_killed |= bool(self._family and self._family.living())
+        self._kill()
 
     def _give_up(self, why: Why, detail: str) -> None:
         if self._why is Why.EXITED:
@@ -151,21 +197,28 @@ class Program:
 
     def _start(self) -> "subprocess.Popen[Any]":
         try:
-            if not self._is_supervised:
-                return subprocess.Popen(self._command, **self._options)
-            from dlpemu.host.bridges.linux.supervision import supervise
-
-            launch = self._launch
-            nodes = nodes_at(self._address) if launch.nodes and not self._is_foreign else None
-            self._tracer, pacer, start = supervise(
-                self._server, self._address, nodes, launch.program_clock, lambda text: self._give_up(Why.STUCK, text)
-            )
-            self._tracer.may_detach = launch.until is not None
-            if pacer:
-                pacer.has_an_end, pacer.has_a_bench = launch.until is not None, launch.has_a_bench
-            return start(self._command, **self._options)
+            if self._is_supervised:
+                return self._start_supervised()
+            process = subprocess.Popen(self._command, **self._options)
+            self._family = Family(process)
+            return process
         except OSError as error:
             raise DlpemuError(f"cannot run {quote(self._command[0])}: {reason(error)}") from None
+
+    def _start_supervised(self) -> "subprocess.Popen[Any]":
+        from dlpemu.host.bridges.linux.supervision import Supervision
+
+        launch = self._launch
+        nodes = nodes_at(self._address) if launch.nodes and not self._is_foreign else None
+        supervision = Supervision(self._server, self._address, nodes)
+        self._family = self._tracer = supervision.tracer
+        self._tracer.may_detach = launch.until is not None
+        if launch.program_clock:
+            self._pacer = supervision.use_board_time(on_stuck=lambda text: self._give_up(Why.STUCK, text))
+            self._pacer.has_an_end = launch.until is not None
+            self._pacer.has_a_bench = launch.has_a_bench
+            self._tracer.on_process_exit.append(lambda _: self._ask_next_stages())
+        return supervision.start(self._command, **self._options)
 
     def _wait(self, process: "subprocess.Popen[Any]", input: Any) -> tuple[Any, Any]:
         launch, began = self._launch, monotonic()
@@ -174,9 +227,11 @@ class Program:
             if launch.timeout is not None and monotonic() > began + launch.timeout / SECOND:
                 self._give_up(Why.TIMEOUT, show_duration(launch.timeout))
             elif self._kill_at and monotonic() > self._kill_at:
-                self._kill()
-            if not self._tracer:
-                processes.reap_orphans(process)
+                self._kill_after_grace()
+            if not self._pacer:
+                self._ask_next_stages()
+            if isinstance(self._family, Family):
+                self._family.reap_orphans()
 
         while True:
             try:
@@ -185,13 +240,16 @@ class Program:
             except subprocess.TimeoutExpired:
                 input = None  # subprocess goes on sending it
                 keep_watch()
-        if not self._tracer and (self._why is not Why.EXITED or launch.timeout is not None or launch.until is not None):
+        if isinstance(family := self._family, Family):
+            family.note_end_of_first()
             may_have_detached = launch.until is not None and process.returncode == 0
-            while processes.family(process):
+            has_an_end = self._why is not Why.EXITED or launch.timeout is not None or launch.until is not None
+            while has_an_end and family.living():
                 if self._why is Why.EXITED and not may_have_detached:
                     self._kill()
-                keep_watch()
                 sleep(0.02)
+                keep_watch()
+            family.reap_orphans()
         return output
 
 
@@ -208,14 +266,14 @@ def _find(name: str, variables: Mapping[str, str], folder: Any) -> str:
 
 
 def _needs_supervisor(program: elf.Elf | None) -> bool:
-    """Whether it would not load the library, or would go round it."""
+    """Tell whether a program would not load the library, or would go round it."""
     return bool(
         program and not program.is_foreign and (not program.loader or program.is_go or "musl" in program.loader)
     )
 
 
 def _refuse_the_unreachable(program: elf.Elf) -> None:
-    """It would open the machine's real devices."""
+    """Refuse a program that cannot be given device nodes. It would open the machine's real devices."""
     if program.bits == 32 or program.changes_user:
         why = "is a 32-bit program" if program.bits == 32 else "is set-user-ID or set-group-ID"
         raise DlpemuError(f"{program.path} {why}, so it cannot be given device nodes; --no-nodes runs it without them")

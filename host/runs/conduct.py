@@ -29,4 +29,4 @@ def _breaches(ending: Ending, has_used_the_board: bool) -> Iterator[tuple[str, s
         yield "unclean-exit", "it ignored SIGTERM at --until, and was killed"
     elif ending.code not in _CLEAN_ENDS:
         how = f"died of {ending.signal_name}" if ending.code < 0 else f"exited with {ending.code}"
-        yield "unclean-exit", f"it {how} when it was asked to end at --until"
+        yield "unclean-exit", f"{ending.code_of or 'it'} {how} when it was asked to end at --until"

@@ -1,7 +1,7 @@
 """Putting the supervisor together for one program."""
 
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Callable, Sequence
+from typing import Any
 
 from dlpemu.common.errors import DlpemuError
 from dlpemu.emulator.server.server import Server
@@ -13,23 +13,33 @@ from dlpemu.host.bridges.linux.supervisor.descriptors import Descriptors
 from dlpemu.host.bridges.linux.supervisor.forwarding import LocalForwarder, RemoteForwarder
 from dlpemu.host.bridges.linux.supervisor.launch import Supervised
 from dlpemu.host.bridges.linux.supervisor.paths import Paths
+from dlpemu.host.bridges.linux.supervisor.readiness import Readiness
 from dlpemu.host.bridges.linux.supervisor.tracer import Tracer
 
 
-def supervise(
-    server: Server | None, address: str, nodes: Nodes | None, program_clock: bool, on_stuck: Callable[[str], None]
-) -> tuple[Tracer, Pacer | None, Callable[..., Supervised]]:
-    """The last is like Popen. `server` is given if this process serves the board, which the program clock needs."""
-    if not machine.IS_SUPPORTED:
-        raise DlpemuError("the supervisor, and so --clock program, needs Linux on x86-64 or aarch64")
-    tracer, pacer = Tracer(), None
-    forwarder = LocalForwarder(server) if server else RemoteForwarder(address)
-    descriptors = Descriptors(tracer, forwarder, (nodes.host, nodes.port) if nodes else numeric_address(address))
-    tracer.handle(descriptors.handlers())
-    tracer.handle(interruptions.handlers())
-    if nodes:
-        tracer.handle(Paths(nodes, forwarder, descriptors).handlers())
-    if program_clock:
-        assert server and isinstance(forwarder, LocalForwarder)
-        pacer = install(tracer, server, forwarder, descriptors, on_stuck)
-    return tracer, pacer, partial(Supervised, tracer=tracer)
+class Supervision:
+    def __init__(self, server: Server | None, address: str, nodes: Nodes | None) -> None:
+        """`server` is given if this process serves the board."""
+        if not machine.IS_SUPPORTED:
+            raise DlpemuError("the supervisor, and so --clock program, needs Linux on x86-64 or aarch64")
+        self._server = server
+        self.tracer = Tracer()
+        self.pacer: Pacer | None = None
+        self._forwarder = LocalForwarder(server) if server else RemoteForwarder(address)
+        numeric = (nodes.host, nodes.port) if nodes else numeric_address(address)
+        self._descriptors = Descriptors(self.tracer, self._forwarder, numeric)
+        self.tracer.handle(self._descriptors.handlers())
+        if nodes:
+            self.tracer.handle(Paths(nodes, self._forwarder, self._descriptors).handlers())
+
+    def use_board_time(self, on_stuck: Callable[[str], None]) -> Pacer:
+        assert self._server and isinstance(self._forwarder, LocalForwarder)
+        self.pacer = install(self.tracer, self._server, self._forwarder, self._descriptors, on_stuck)
+        return self.pacer
+
+    def start(self, command: Sequence[str], **options: Any) -> Supervised:
+        """Start the program. `options` are Popen's."""
+        if not self.pacer:
+            self.tracer.handle(interruptions.handlers())
+        self.tracer.handle(Readiness(self._descriptors).handlers())
+        return Supervised(command, self.tracer, **options)

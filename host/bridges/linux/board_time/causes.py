@@ -10,14 +10,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 from dlpemu.host.bridges.linux.supervisor.machine import NAMES
+from dlpemu.host.bridges.linux.supervisor.readiness import POLLFD
 from dlpemu.host.bridges.linux.supervisor.threads import BadAddress, Steps, Syscall, Thread, int32
 
 _ON_ONE_FILE = (
-    *("read", "readv", "pread64", "recvfrom", "recvmsg", "accept", "accept4", "connect"),
-    *("write", "writev", "sendto", "sendmsg"),
+    *("read", "readv", "pread64", "recvfrom", "recvmsg", "recvmmsg", "accept", "accept4", "connect"),
+    *("write", "writev", "sendto", "sendmsg", "sendmmsg"),
 )
 _INSIDE_KINDS = ("anon_inode:[eventfd]", "anon_inode:[pidfd]", "pipe:")
-_POLLFD = struct.Struct("ihh")
 _TWO_INTS = struct.Struct("ii")
 _MOST_FILES = 1024
 
@@ -38,14 +38,12 @@ class Causes:
     def __init__(
         self,
         inherited: Collection[str],
-        ports: Collection[int],
-        ptys: Mapping[str, str],
+        streams: Mapping[str, str],
         node_of: Callable[[Thread, int], str | None],
     ) -> None:
-        """`ports` and `ptys` are the board's. `node_of` gives a node's path, or none for a timerfd, or None."""
+        """`streams` lead to the board. `node_of` gives a node's path, or none for a timerfd, or None."""
         self._inherited = inherited
-        self._ports = ports
-        self._ptys = ptys
+        self._streams = streams
         self._node_of = node_of
         self._socket_pairs: set[str] = set()
 
@@ -59,11 +57,13 @@ class Causes:
     def of(self, thread: Thread, call: list[int]) -> list[Cause]:
         if thread.is_stopped:
             return [Cause(Waker.SIGNAL, "SIGCONT")]
+        if thread.is_in_vfork:
+            return [Cause(Waker.PROGRAM, "a child process")]
         if not call:
             return []
         name, arguments = NAMES.get(call[0], f"system call {call[0]}"), call[1:]
         match name:
-            case "futex":
+            case "futex" | "futex_wait" | "futex_waitv":
                 return [Cause(Waker.PROGRAM, "a lock, a condition or another thread")]
             case "wait4" | "waitid":
                 return [Cause(Waker.PROGRAM, "a child process")]
@@ -80,8 +80,8 @@ class Causes:
         if name in _ON_ONE_FILE or name.startswith("epoll_"):
             found = [first]
         elif name in ("poll", "ppoll"):
-            table = thread.read(arguments[0], min(arguments[1] & 0xFFFFFFFF, _MOST_FILES) * _POLLFD.size)
-            found = [fd for fd, _, _ in _POLLFD.iter_unpack(table) if fd >= 0]
+            table = thread.read(arguments[0], min(arguments[1] & 0xFFFFFFFF, _MOST_FILES) * POLLFD.size)
+            found = [fd for fd, _, _ in POLLFD.iter_unpack(table) if fd >= 0]
         elif name in ("select", "pselect6"):
             size = thread.size_of_fd_set(first)
             sets = [int.from_bytes(thread.read(at, size), "little") for at in arguments[1:4] if at]
@@ -99,26 +99,17 @@ class Causes:
         name = thread.link_of(fd)
         if (node := self._node_of(thread, fd)) is not None:
             return Cause(Waker.BOARD, node) if node else Cause(Waker.PROGRAM, "a timerfd that is not set")
-        if name in self._ptys:
-            return Cause(Waker.BOARD, f"the board, on {self._ptys[name]}")
+        if name in self._streams:
+            return Cause(Waker.BOARD, self._streams[name])
         if name in self._inherited:
             return Cause(Waker.OUTSIDE, name)
         if name == "anon_inode:[signalfd]":
             return Cause(Waker.SIGNAL, "a signal")
         if name.startswith(_INSIDE_KINDS) or not name:
             return Cause(Waker.PROGRAM, f"its own {'pipe' if name.startswith('pipe:') else 'event'} (descriptor {fd})")
-        return self._of_socket(thread, fd, name) if name.startswith("socket:[") else Cause(Waker.OUTSIDE, name)
-
-    def _of_socket(self, thread: Thread, fd: int, name: str) -> Cause:
         if name in self._socket_pairs:
             return Cause(Waker.PROGRAM, f"its own socket pair (descriptor {fd})")
-        for table in ("tcp", "tcp6"):
-            with suppress(OSError):
-                for line in Path(f"/proc/{thread.tid}/net/{table}").read_text().splitlines()[1:]:
-                    columns = line.split()
-                    if f"socket:[{columns[9]}]" == name and int(columns[2].rpartition(":")[2], 16) in self._ports:
-                        return Cause(Waker.BOARD, "the board, over TCP")
-        return Cause(Waker.OUTSIDE, f"a socket (descriptor {fd})")
+        return Cause(Waker.OUTSIDE, f"a socket (descriptor {fd})" if name.startswith("socket:[") else name)
 
 
 def catches_sigterm(thread: Thread) -> bool:

@@ -1,6 +1,7 @@
 """Reading the clocks."""
 
 import errno
+import math
 import os
 import struct
 from collections.abc import Callable
@@ -42,7 +43,7 @@ class Clocks:
             "gettimeofday": self._gettimeofday,
             "time": self._time,
             "times": self._times,
-            "sched_yield": lambda *_: self._on_look(),
+            "sysinfo": self._sysinfo,
         }
 
     def read(self, clock_id: int) -> int:
@@ -85,13 +86,24 @@ class Clocks:
             thread.write(address, struct.pack("4q", self.read(_LAST_CPU_CLOCK) // tick, 0, 0, 0))
         return self.read(MONOTONIC) // tick
 
+    def _sysinfo(self, thread: Thread, address: int, *_: int) -> None:
+        def put_uptime(result: int) -> None:
+            if result == 0:
+                thread.write(address, _WORD.pack(math.ceil(self.read(MONOTONIC) / SECOND)))
+
+        self._on_look()
+        thread.afterwards(put_uptime)
+
 
 def pack_time(nanoseconds: int, unit: int = 1) -> bytes:
     return PAIR.pack(nanoseconds // SECOND, nanoseconds % SECOND // unit)
 
 
-def read_time(thread: Thread, address: int, unit: int = 1) -> int:
+def read_time(thread: Thread, address: int, unit: int = 1, *, carries: bool = False) -> int:
+    """Read a timespec or a timeval. With `carries`, the fraction may hold whole seconds, as that of select() may."""
     seconds, fraction = thread.unpack(PAIR, address)
+    if carries and fraction > 0:
+        seconds, fraction = seconds + fraction * unit // SECOND, fraction % (SECOND // unit)
     if seconds < 0 or not 0 <= fraction * unit < SECOND:
         raise Invalid
     return int(min(seconds * SECOND + fraction * unit, _FOR_EVER))

@@ -9,8 +9,12 @@ from dlpemu.host.bridges.linux.board_time.causes import Causes
 from dlpemu.host.bridges.linux.board_time.clocks import Clocks, hide_vdso
 from dlpemu.host.bridges.linux.board_time.pacer import Pacer
 from dlpemu.host.bridges.linux.board_time.sleepers import Sleepers
+from dlpemu.host.bridges.linux.board_time.sockets import SocketTimeouts
+from dlpemu.host.bridges.linux.board_time.streams import Streams
+from dlpemu.host.bridges.linux.board_time.terminals import Terminals
 from dlpemu.host.bridges.linux.board_time.timers import Timers
 from dlpemu.host.bridges.linux.board_time.waits import Waits
+from dlpemu.host.bridges.linux.board_time.wall_time import WallTime
 from dlpemu.host.bridges.linux.supervisor.descriptors import Descriptors
 from dlpemu.host.bridges.linux.supervisor.forwarding import LocalForwarder
 from dlpemu.host.bridges.linux.supervisor.threads import Thread
@@ -31,16 +35,21 @@ def install(
         file = forwarder.kernel.files.get(descriptors.handle_of(thread, fd))
         return file.path if file else None
 
-    ptys = {os.path.realpath(path): path for path in server.addresses.get("ptys", {})}
+    streams = Streams(server.tcp_ports, lambda: pacer.settle())
+    streams.names |= {os.path.realpath(path): f"the board, on {path}" for path in server.addresses.get("ptys", {})}
     sleepers = Sleepers(inherited)
-    causes = Causes(inherited, server.tcp_ports, ptys, node_of)
-    pacer = Pacer(tracer, server, sleepers, causes, on_stuck)
+    causes = Causes(inherited, streams.names, node_of)
+    pacer: Pacer = Pacer(tracer, server, sleepers, causes, on_stuck)
     clocks = Clocks(server.circuit.clock, forwarder.kernel.clocks, pacer.look)
     waits, timers = Waits(clocks, pacer), Timers(clocks, pacer, forwarder, descriptors)
 
     tracer.next_stop, descriptors.on_call = pacer.next_stop, pacer.look
-    tracer.handle(clocks.handlers() | waits.handlers() | timers.handlers() | {"socketpair": causes.note_socket_pair})
+    # The later a part comes, the sooner it is asked: those that only take note of a call come after those that answer.
+    for part in (clocks, waits, Terminals(pacer), SocketTimeouts(waits), timers, streams, WallTime(pacer.notes)):
+        tracer.handle(part.handlers())
+    tracer.handle({"socketpair": causes.note_socket_pair, "sched_yield": lambda *_: pacer.give_way()})
     tracer.on_exec += [hide_vdso, note_inherited, lambda thread: timers.after_exec(thread.process)]
+    tracer.on_signal.append(timers.on_signal)
     tracer.on_thread_exit += [pacer.end_wait, waits.forget, sleepers.forget]
-    tracer.on_process_exit.append(timers.after_exit)
+    tracer.on_process_exit += [timers.after_exit, lambda _: pacer.settle()]
     return pacer

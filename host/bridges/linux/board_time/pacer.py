@@ -2,17 +2,18 @@
 
 import os
 import signal
-import sys
 from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from time import monotonic
 
-from dlpemu.common.values import MS, SECOND, US
-from dlpemu.emulator.core.clock import Timer
+from dlpemu.common.values import SECOND, US
 from dlpemu.emulator.server.server import Server
+from dlpemu.host.bridges import processes
 from dlpemu.host.bridges.linux.board_time.causes import Causes, Waker, catches_sigterm, describe
 from dlpemu.host.bridges.linux.board_time.sleepers import Sleepers
+from dlpemu.host.bridges.linux.board_time.turns import Deadline, Turns
+from dlpemu.host.bridges.linux.board_time.wall_time import Notes
 from dlpemu.host.bridges.linux.supervisor import ptrace
 from dlpemu.host.bridges.linux.supervisor.threads import Thread
 from dlpemu.host.bridges.linux.supervisor.tracer import Tracer
@@ -22,11 +23,11 @@ _SOON, _LATER, _AT_LEAST_EVERY = 20e-6, 200e-6, 5e-3
 # Looks at the clock, with time standing still, that make a spin: a lone thread's with no other call between, or
 # any. A runtime makes some thousands as it starts, and not as many each time, which must not move the clock.
 _SPIN_IN_A_ROW, _SPIN_IN_ALL = 200, 10_000
-_SPIN_ON_ANYTHING = 50_000  # calls of any kind, as in a loop that waits for a file, while a thread has a deadline
+_SPIN_ON_ANYTHING = 50_000  # calls of any kind, as in a loop that waits for a file, while anything has a deadline
 _SPIN_ERROR = 128  # a spin ends late by at most this part of its length
-_LONGEST_OVERDUE = 1 * MS  # for which a thread whose time has come lets a running one finish first
 _LONGEST_COMPUTATION = 2 * SECOND  # of CPU time with no call, after which that is taken for a spin on a variable
 _TIMERS_AT_ONCE = 200
+_MOST_TURNS = 1000  # of the server's loop at once, which another client may never let rest
 _HOPELESS_TIMERS, _HOPELESS_TIME = 20_000, 60 * SECOND  # of a board that goes round and round, and wakes nobody
 _SURE = 0.2  # seconds of stillness before we say that nothing can wake it
 
@@ -42,17 +43,17 @@ class Pacer:
         self._sleepers = sleepers
         self._causes = causes
         self._on_stuck = on_stuck
-        self.count_wake_up = server.loop.count_wake_up
+        self.notes = Notes()
         self.has_an_end = False  # whether a timer will end the program, so that a daemon may sleep until then
         self.has_a_bench = False  # whether somebody may yet act on the board
-        self._timers: set[Timer] = set()  # the program's, that are running
-        self._deadlines: dict[Thread, Timer] = {}
-        self._due: dict[Thread, int] = {}  # since when, in that order
+        self.turns = Turns(self._clock, self._loop, tracer.threads)
+        self._waits: dict[Thread, Deadline] = {}
+        self._held: dict[Thread, Deadline] = {}  # at a call, while an overdue thread has its turn
+        self._released: list[tuple[int, int]] = []  # their stops, as waitpid gave them
         self._delay = _LATER
         self._looks = self._looks_in_a_row = self._stops = self._stops_since_look = 0
         self._spin_start = self._spin_now = 0
         self._stillness = _Stillness()
-        self._has_warned_of_cpu_time = False
 
     @property
     def now(self) -> int:
@@ -60,39 +61,53 @@ class Pacer:
 
     # For the handlers
 
-    def timer(self, callback: Callable[[], None]) -> Timer:
-        return self._clock.scratch_timer(callback)
-
-    def set_timer(self, timer: Timer, due: int | None) -> None:
-        with self._loop:
-            if due is None:
-                timer.cancel()
-                self._timers.discard(timer)
-            else:
-                timer.start(due - self._clock.now)
-                self._timers.add(timer)
-
     def expect_sleep(self) -> None:
         self._delay, self._looks = _SOON, 0
 
     def begin_wait(self, thread: Thread, deadline: int | None) -> None:
-        def expire() -> None:
-            self._due[thread] = self._clock.now
-            self.count_wake_up()
+        """Interrupt the thread's wait at `deadline`. Its handler calls end_wait() when the wait has returned."""
+
+        def interrupt() -> None:
+            with suppress(ProcessLookupError):
+                ptrace.request(ptrace.INTERRUPT, thread.tid)
+                self.turns.start(wait, self._clock.now, thread)  # again, should it not have got to the wait
 
         self.expect_sleep()
-        self._deadlines[thread] = self.timer(expire)
-        self.set_timer(self._deadlines[thread], deadline)
+        if deadline is not None:
+            wait = self._waits[thread] = self.turns.deadline(interrupt)
+            self.turns.start(wait, deadline, thread)
 
     def end_wait(self, thread: Thread) -> None:
+        for deadlines in (self._waits, self._held):
+            if thread in deadlines:
+                self.turns.cancel(deadlines.pop(thread))
+
+    def give_way(self) -> None:
+        """Handle sched_yield(). The thread may be spinning on a lock that a held one has."""
+        self.look()
+        for turn in list(self._held.values()):
+            self.turns.give(turn)
+
+    def signal_in_turn(self, pid: int, number: int) -> None:
+        """Send a process a signal when all sleep, so that several processes answer theirs in one order."""
+
+        def send() -> None:
+            if pid in self._tracer.threads:
+                processes.send(pid, number)
+
+        if first_thread := self._tracer.threads.get(pid):
+            self.turns.start(self.turns.deadline(send), self.now, first_thread)
+
+    def settle(self) -> None:
+        """Serve all that the program has sent to the server, so that it comes before whatever the program does next."""
         with self._loop:
-            if timer := self._deadlines.pop(thread, None):
-                self.set_timer(timer, None)
-            self._due.pop(thread, None)
+            for _ in range(_MOST_TURNS):
+                if not self._server.serve_waiting():
+                    break
 
     def sleep_alone(self, deadline: int) -> bool:
         """Run the board to `deadline` for a program of one thread, and tell whether nothing woke it earlier."""
-        if len(self._tracer.threads) > 1 or deadline - self._clock.now > 60 * SECOND:
+        if len(self._tracer.threads) > 1 or self.turns.due or deadline - self._clock.now > 60 * SECOND:
             return False
         with self._loop:
             if self._server.serve_waiting():
@@ -120,8 +135,11 @@ class Pacer:
 
     def _spin(self) -> None:
         with self._loop:
+            was_ending = self._tracer.is_ending
             self._move_by(max(US, (self._clock.now - self._spin_start) // _SPIN_ERROR))
             self._spin_now = self._clock.now
+            if self._tracer.is_ending and not was_ending:  # its shutdown is not part of the spin
+                self._begin_counting()
 
     # For the tracer
 
@@ -133,14 +151,17 @@ class Pacer:
         self._stops = self._stops + 1 if self._clock.now == self._spin_now else 0
         if not self._stops:
             self._begin_counting()
-        elif self._stops > _SPIN_ON_ANYTHING and self._timers:
+        elif self._stops > _SPIN_ON_ANYTHING and (self.turns.due or self._clock.has_scratch_timers()):
             self._spin()
         while True:
-            if self._due:
-                self._wake(overdue_only=True)
+            if self._released:
+                return self._released.pop(0)
             tid, status = os.waitpid(-1, ptrace.OWN_TRACEES | os.WNOHANG)
             if tid:
-                return tid, status
+                if not (self.turns.due and self._hold_for_the_overdue(tid, status)):
+                    return tid, status
+                delay = _SOON
+                continue
             if delay and signal.sigtimedwait([signal.SIGCHLD], delay):
                 continue
             with self._loop:
@@ -150,53 +171,62 @@ class Pacer:
                 else:
                     delay = _SOON if self._loop.wake_ups != wake_ups else 0
 
+    def _hold_for_the_overdue(self, tid: int, status: int) -> bool:
+        """Keep a thread at its call while an overdue one runs, as one core would. Tell whether there was one."""
+
+        def release() -> None:
+            del self._held[thread]
+            self._released.append((tid, status))
+
+        if not (self._tracer.is_at_a_new_call(tid, status) and (overdue := self.turns.overdue())):
+            return False
+        thread = self._tracer.threads[tid]
+        self._held[thread] = self.turns.deadline(release)
+        self.turns.start(self._held[thread], self._clock.now, thread)
+        self.turns.give(overdue)
+        return True
+
     def _move_if_idle(self, delay: float) -> bool:
         """Move time on if all threads sleep. The server has a turn before and after, for one may await its reply."""
         threads = list(self._tracer.threads.values())
         if self._server.serve_waiting():
             self._stillness = _Stillness()
             return True
-        if not self._sleepers.are_all_asleep(threads):
+        if not self._sleepers.are_all_asleep(threads, self._held):
             self._stillness.wakers = None
-            if delay == _AT_LEAST_EVERY and (self._timers or self.has_an_end):
+            if delay == _AT_LEAST_EVERY and (self.turns.pending or self.has_an_end):
                 self._follow_cpu_time(threads)
             return False
         if self._server.serve_waiting() or (any(thread.is_stopped for thread in threads) and self._tracer.has_news()):
             return True
-        if not self._due and not (self._timers or self._may_the_board_wake_it(threads)):
+        if not (self.turns.pending or self._server.is_a_client_waiting or self._may_the_board_wake_it(threads)):
             self._judge(threads)
             return False
         self._looks = 0
-        if not self._due:
+        wake_ups = self._loop.wake_ups
+        if not self.turns.due:
             self._run_board(None)
-        self._wake(overdue_only=False)
+        if self._loop.wake_ups == wake_ups:  # or the board has woken a thread, which has the turn
+            self.turns.give_next()
         return True
 
     def _run_board(self, end: int | None) -> bool:
         """Fire timers until one wakes the program or has news for a client. Returns whether none did."""
         clock, loop, wake_ups = self._clock, self._loop, self._loop.wake_ups
+        waiting = len(self.turns.due)
         for _ in range(_TIMERS_AT_ONCE):
             due = min(clock.armed.values(), default=(None,))[0]
             if due is None or (end is not None and due > end):
                 return True
             clock.run_to(max(due, clock.now))
             self._stillness.timers += 1
-            if loop.wake_ups != wake_ups or (loop.chores and self._server.serve_waiting()):
+            if (
+                loop.wake_ups != wake_ups
+                or len(self.turns.due) > waiting
+                or (loop.chores and self._server.serve_waiting())
+            ):
                 break
         return False
-
-    def _wake(self, overdue_only: bool) -> None:
-        """Wake one thread at a time, so that those whose time comes together still run in one order."""
-        with self._loop:
-            for thread, since in list(self._due.items()):
-                if overdue_only and self._clock.now - since < _LONGEST_OVERDUE:
-                    break
-                self.end_wait(thread)
-                with suppress(ProcessLookupError):
-                    ptrace.request(ptrace.INTERRUPT, thread.tid)
-                self.count_wake_up()
-                if not overdue_only:
-                    break
 
     def _move_by(self, step: int) -> None:
         """Move time on, but stop at whatever happens first, so that a spinning program sees it at its own time."""
@@ -208,13 +238,10 @@ class Pacer:
         still, used = self._stillness, self._sleepers.cpu_time(threads)
         still.cpu_time = still.cpu_time or used
         if used - still.cpu_time > _LONGEST_COMPUTATION:
-            if not self._has_warned_of_cpu_time:
-                self._has_warned_of_cpu_time = True
-                note = "the program computes on and on, so time now follows its CPU time"
-                print(f"dlpemu: {note}, and this run may not repeat", file=sys.stderr, flush=True)
+            self.notes.may_not_repeat("the program computes on and on, so time now follows its CPU time")
             self._move_by(used - still.cpu_time - _LONGEST_COMPUTATION)
             still.cpu_time = used - _LONGEST_COMPUTATION
-            self._wake(overdue_only=False)
+            self.turns.give_next()
 
     def _wakers(self, threads: list[Thread]) -> set[Waker]:
         still = self._stillness

@@ -5,9 +5,9 @@ from collections.abc import Collection
 from contextlib import suppress
 
 from dlpemu.host.bridges.linux.supervisor.machine import MACHINE
-from dlpemu.host.bridges.linux.supervisor.threads import Thread
+from dlpemu.host.bridges.linux.supervisor.threads import Thread, refuse_if_hidden
 
-_WRITES = {MACHINE.numbers[name] for name in ("write", "writev")}
+_WRITES = {MACHINE.numbers[name] for name in ("write", "writev", "sendto", "sendmsg")}
 _MOST_KEPT_OPEN = 300
 
 
@@ -18,15 +18,18 @@ class Sleepers:
         self._open: dict[tuple[Thread, str], int] = {}
         self._seen_asleep: dict[Thread, bytes] = {}  # its scheduler's counts then
 
-    def are_all_asleep(self, threads: list[Thread]) -> bool:
+    def are_all_asleep(self, threads: list[Thread], held: Collection[Thread]) -> bool:
         """Tell whether all sleep at one instant. One that ran between two looks would show in its counts."""
         try:
             counts = []
             for thread in threads:
                 counts.append(self._read(thread, "schedstat"))
-                if not self._is_asleep(thread, counts[-1], threads):
+                if thread not in held and not self._is_asleep(thread, counts[-1], threads):
                     return False
             return len(threads) == 1 or counts == [self._read(thread, "schedstat") for thread in threads]
+        except PermissionError:
+            refuse_if_hidden(thread.tid)
+            return False
         except (OSError, IndexError):  # it is ending
             return False
 
@@ -51,6 +54,8 @@ class Sleepers:
         if state == b"Z":  # a first thread that has exited stays so until the others have
             others = [other for other in threads if other.process is thread.process and other is not thread]
             return thread.tid == thread.process.pid and bool(others)
+        if state == b"D" and thread.is_in_vfork:  # until its child calls exec or exits
+            return True
         if state != b"S":
             return thread.is_stopped and state == b"t"
         if self._seen_asleep.get(thread) != counts:

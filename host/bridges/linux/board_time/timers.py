@@ -21,38 +21,66 @@ from dlpemu.host.bridges.linux.supervisor.threads import Handler, Process, Steps
 from dlpemu.protocols.linux.ioctl import Errno
 
 _ITIMER_REAL, _TIMER_ABSTIME = 0, 1
+_CPU_CLOCKS = (2, 3)  # of the process and of the thread. So are all below 0
 _SIGEV_NONE, _SIGEV_THREAD_ID, _SI_TIMER = 1, 4, -2
 _SIGEVENT = struct.Struct("Qiii")  # value, signal, how to notify, thread
 _SIGINFO = struct.Struct("iii4xiiQ96x")  # signal, errno, code; timer, overrun, value
+_SIGINFO_OVERRUN = 20
+_MOST_OVERRUNS = (1 << 31) - 1
+_SIGNALFD_INFO = struct.Struct("8xi12xi100x")  # code and timer
+_SIGNALFD_OVERRUN = 32
 _INT = struct.Struct("i")
 
 Queued = dict[tuple[int, int], set[int]]  # by thread and signal: the timers whose signal may not have been taken yet
 
 
 class IntervalTimer:
-    def __init__(self, pacer: Pacer, clock_id: int, on_expiry: Callable[[], None]) -> None:
+    def __init__(self, pacer: Pacer, clock_id: int, on_expiry: Callable[[int], None]) -> None:
+        """`on_expiry` is told how many periods have ended."""
         self.clock_id = clock_id
         self._pacer = pacer
         self._on_expiry = on_expiry
-        self._timer = pacer.timer(self._expire)
-        self._due = self.interval = 0
+        self._deadline = pacer.turns.deadline(self._expire, is_urgent=True)
+        self._due: int | None = None
+        self._thread: Thread | None = None  # which started it
+        self.interval = 0
 
     @property
     def left(self) -> int:
-        return max(1, self._due - self._pacer.now) if self._due else 0
+        return 0 if self._due is None else max(1, self._due - self._pacer.now)
 
-    def set(self, delay: int | None, interval: int = 0) -> None:
-        """None stops it."""
-        self._due, self.interval = (0 if delay is None else self._pacer.now + delay), interval
-        self._pacer.set_timer(self._timer, None if delay is None or is_for_ever(delay) else self._due)
+    def start(self, thread: Thread, delay: int, interval: int = 0) -> None:
+        """Start it. A `delay` below 0 is a start in the past, whose phase the periods keep."""
+        self._thread, self.interval = thread, interval
+        self._run_until(self._pacer.now + delay)
+
+    def stop(self) -> None:
+        self._due, self.interval = None, 0
+        self._pacer.turns.cancel(self._deadline)
 
     def pack(self, unit: int = 1) -> bytes:
         """Give the setting as a struct itimerspec, or a struct itimerval."""
-        return pack_time(self.interval, unit) + pack_time(max(self.left, unit) if self._due else 0, unit)
+        return pack_time(self.interval, unit) + pack_time(max(self.left, unit) if self.left else 0, unit)
+
+    def _run_until(self, due: int) -> None:
+        self._due = due
+        if is_for_ever(due - self._pacer.now):
+            self._pacer.turns.cancel(self._deadline)
+        elif due <= self._pacer.now:
+            self._expire()
+        else:
+            assert self._thread
+            self._pacer.turns.start(self._deadline, due, self._thread)
 
     def _expire(self) -> None:
-        self.set(self.interval or None, self.interval)
-        self._on_expiry()
+        assert self._due is not None
+        if self.interval:
+            periods = 1 + (self._pacer.now - self._due) // self.interval
+            self._run_until(self._due + periods * self.interval)
+        else:
+            periods = 1
+            self.stop()
+        self._on_expiry(periods)
 
 
 class PosixTimer(IntervalTimer):
@@ -67,7 +95,7 @@ class PosixTimer(IntervalTimer):
         self._event = event
         self._queued, self.overrun = queued, 0
 
-    def _signal(self) -> None:
+    def _signal(self, periods: int) -> None:
         value, number, how, tid = self._event
         if how == _SIGEV_NONE:
             return
@@ -77,20 +105,21 @@ class PosixTimer(IntervalTimer):
         if not _is_pending(receiver, number):
             senders.clear()
         if self._id in senders:
-            self.overrun += 1
+            self.overrun = min(self.overrun + periods, _MOST_OVERRUNS)
             return
         senders.add(self._id)
-        self.overrun = 0
+        self.overrun = min(periods - 1, _MOST_OVERRUNS)
         info = ctypes.create_string_buffer(_SIGINFO.pack(number, 0, _SI_TIMER, self._id, 0, value))
         if to_thread:
             ptrace.libc.syscall(MACHINE.numbers["rt_tgsigqueueinfo"], self._pid, tid, number, info)
         else:
             ptrace.libc.syscall(MACHINE.numbers["rt_sigqueueinfo"], self._pid, number, info)
-        self._pacer.count_wake_up()
 
 
 class TimerFile(File):
     """A timerfd. It is one more file of the server's, and so wakes poll() as a GPIO line does."""
+
+    writable = False
 
     def __init__(self, pacer: Pacer, clock_id: int) -> None:
         super().__init__("")
@@ -109,10 +138,10 @@ class TimerFile(File):
         return 8
 
     def release(self) -> None:
-        self.timer.set(None)
+        self.timer.stop()
 
-    def _tick(self) -> None:
-        self.ticks, self.readable = self.ticks + 1, True
+    def _tick(self, periods: int) -> None:
+        self.ticks, self.readable = self.ticks + periods, True
         self.ring()
 
 
@@ -136,6 +165,8 @@ class Timers:
             "timer_gettime": lambda thread, timer_id, old, *_: self._timer_settime(thread, timer_id, 0, None, old),
             "timer_getoverrun": self._timer_getoverrun,
             "timer_delete": self._timer_delete,
+            "rt_sigtimedwait": self._sigtimedwait,
+            "read": self._read,
             "timerfd_create": self._timerfd_create,
             "timerfd_settime": self._timerfd_settime,
             "timerfd_gettime": lambda thread, fd, old, *_: self._timerfd_settime(thread, fd, 0, None, old),
@@ -144,12 +175,12 @@ class Timers:
     def after_exec(self, process: Process) -> None:
         """Delete a process's POSIX timers. It keeps its alarm."""
         for key in [key for key in self._posix if key[0] is process]:
-            self._posix.pop(key).set(None)
+            self._posix.pop(key).stop()
 
     def after_exit(self, process: Process) -> None:
         self.after_exec(process)
         with suppress(KeyError):
-            self._alarms.pop(process).set(None)
+            self._alarms.pop(process).stop()
 
     def _exchange(
         self, thread: Thread, timer: IntervalTimer, flags: int, new: int | None, old: int, unit: int = 1
@@ -161,8 +192,12 @@ class Timers:
                 interval, value = (read_time(thread, at, unit) for at in (new, new + PAIR.size))
             except Invalid:
                 return -errno.EINVAL
-            delay = max(0, value - self._clocks.read(timer.clock_id)) if flags & _TIMER_ABSTIME else value
-            timer.set(delay if value else None, interval)
+            if not value:
+                timer.stop()
+            elif flags & _TIMER_ABSTIME:
+                timer.start(thread, value - self._clocks.read(timer.clock_id), interval)
+            else:
+                timer.start(thread, value, interval)
         if old:
             thread.write(old, before)
         return 0
@@ -174,15 +209,17 @@ class Timers:
             self._alarms[process] = IntervalTimer(self._pacer, 0, partial(self._ring_alarm, process.pid))
         return self._alarms[process]
 
-    def _ring_alarm(self, pid: int) -> None:
+    def _ring_alarm(self, pid: int, periods: int) -> None:
         with suppress(ProcessLookupError):
             os.kill(pid, signal.SIGALRM)
-        self._pacer.count_wake_up()
 
     def _alarm(self, thread: Thread, seconds: int, *_: int) -> int:
         timer = self._alarm_of(thread.process)
         left = max(1, round(timer.left / SECOND)) if timer.left else 0
-        timer.set((seconds & 0xFFFFFFFF) * SECOND or None)
+        if seconds := seconds & 0xFFFFFFFF:
+            timer.start(thread, seconds * SECOND)
+        else:
+            timer.stop()
         return left
 
     def _setitimer(self, thread: Thread, which: int, new: int | None, old: int, *_: int) -> int | None:
@@ -191,14 +228,16 @@ class Timers:
         timer = self._alarm_of(thread.process)
         result = self._exchange(thread, timer, 0, new or None, old, US)
         if new == 0:
-            timer.set(None)
+            timer.stop()
         return result
 
     # POSIX timers
 
     def _timer_create(self, thread: Thread, clock_id: int, event_at: int, id_at: int, *_: int) -> Steps:
         result = yield Syscall("timer_create", clock_id, event_at, id_at)
-        if result == 0 and int32(clock_id) >= 0 and int32(clock_id) not in (2, 3):  # CPU timers are left to the kernel
+        if int32(clock_id) < 0 or int32(clock_id) in _CPU_CLOCKS:
+            self._pacer.notes.may_not_repeat("a timer follows the CPU time used")
+        elif result == 0:
             (timer_id,) = thread.unpack(_INT, id_at)
             event = thread.unpack(_SIGEVENT, event_at) if event_at else (timer_id, signal.SIGALRM, 0, 0)
             timer = PosixTimer(self._pacer, int32(clock_id), thread.process.pid, timer_id, event, self._queued)
@@ -217,7 +256,41 @@ class Timers:
 
     def _timer_delete(self, thread: Thread, timer_id: int, *_: int) -> None:
         with suppress(KeyError):
-            self._posix.pop((thread.process, int32(timer_id))).set(None)
+            self._posix.pop((thread.process, int32(timer_id))).stop()
+
+    # A timer's signal is queued at its first expiry, so its overrun is filled in when the program takes it.
+
+    def on_signal(self, thread: Thread, number: int) -> None:
+        if self._posix:
+            info = ctypes.create_string_buffer(_SIGINFO.size)
+            ptrace.request(ptrace.GETSIGINFO, thread.tid, 0, ctypes.addressof(info))
+            _, _, code, timer_id, _, _ = _SIGINFO.unpack(info.raw)
+            if overrun := self._overrun(thread, code, timer_id):
+                _INT.pack_into(info, _SIGINFO_OVERRUN, overrun)
+                ptrace.request(ptrace.SETSIGINFO, thread.tid, 0, ctypes.addressof(info))
+
+    def _sigtimedwait(self, thread: Thread, signals: int, info: int, *_: int) -> None:
+        def fill_in(result: int) -> None:
+            if result > 0:
+                _, _, code, timer_id, _, _ = thread.unpack(_SIGINFO, info)
+                if overrun := self._overrun(thread, code, timer_id):
+                    thread.write(info + _SIGINFO_OVERRUN, _INT.pack(overrun))
+
+        if self._posix and info:
+            thread.afterwards(fill_in)
+
+    def _read(self, thread: Thread, fd: int, buffer: int, *_: int) -> None:
+        def fill_in(result: int) -> None:
+            for at in range(buffer, buffer + result, _SIGNALFD_INFO.size):
+                if overrun := self._overrun(thread, *thread.unpack(_SIGNALFD_INFO, at)):
+                    thread.write(at + _SIGNALFD_OVERRUN, _INT.pack(overrun))
+
+        if self._posix and thread.link_of(fd) == "anon_inode:[signalfd]":
+            thread.afterwards(fill_in)
+
+    def _overrun(self, thread: Thread, code: int, timer_id: int) -> int:
+        timer = self._posix.get((thread.process, timer_id))
+        return timer.overrun if timer and code == _SI_TIMER else 0
 
     # timerfd
 

@@ -63,6 +63,10 @@ class Descriptors:
     def handle_of(self, thread: Thread, fd: int) -> int:
         return self._handles.get(thread.link_of(fd), 0) if self._handles else 0
 
+    def is_never_writable(self, thread: Thread, fd: int) -> bool:
+        handle = self.handle_of(thread, fd)
+        return bool(handle) and self._forward(thread, Op.WRITABLE, handle, 0, 0, 0)[0] == 0
+
     def path_of(self, thread: Thread, fd: int) -> tuple[str, int]:
         """Give the path and the access mode of a file of ours. Any other has no path."""
         if handle := self.handle_of(thread, fd):
@@ -187,9 +191,8 @@ def _wait_for_ring(thread: Thread, fd: int, is_lock: bool) -> Steps:
     if not is_lock:
         result = yield Wait("recvfrom", fd, 0, 1, socket.MSG_PEEK | socket.MSG_TRUNC, 0, 0)
     else:
-        may_wait = bool(thread.scratch)  # making the page is a call, and a wait must be the only one
         at = yield from thread.put(struct.pack("ihh", int32(fd), select.POLLIN, 0))
-        result = (yield Wait("ppoll", at, 1, 0, 0)) if may_wait else 0
+        result = yield Wait("ppoll", at, 1, 0, 0)
     if result in INTERRUPTED:
         return -ERESTARTSYS
     return result if result == -errno.EAGAIN else AGAIN

@@ -8,7 +8,7 @@ from functools import partial
 
 from dlpemu.host.bridges.linux.supervisor.threads import Handler, Steps, Thread, Wait
 
-CALLS = ("epoll_wait", "epoll_pwait", "epoll_pwait2", "rt_sigtimedwait", "semtimedop")
+CALLS = ("epoll_wait", "epoll_pwait", "epoll_pwait2", "rt_sigtimedwait", "semtimedop", "io_getevents")
 _ERESTARTNOHAND = 514  # the kernel gives EINTR if a handler runs, and else makes the call again
 
 

@@ -27,6 +27,7 @@ class Supervised(subprocess.Popen[Any]):
         ours, childs = socket.socketpair()
 
         def before_exec() -> None:
+            ours.close()  # or the child would wait for ever, should this process be killed before it has answered
             if users_own:
                 users_own()
             childs.send(str(os.getpid()).encode())

@@ -27,6 +27,10 @@ _NUMBERS: dict[str, tuple[int, int | None]] = {
     "timer_create": (222, 107), "timer_settime": (223, 110), "timer_gettime": (224, 108),
     "timer_getoverrun": (225, 109), "timer_delete": (226, 111),
     "timerfd_create": (283, 85), "timerfd_settime": (286, 86), "timerfd_gettime": (287, 87),
+    "futex_waitv": (449, 449), "futex_wait": (455, 455), "io_getevents": (208, 4), "io_pgetevents": (333, 292),
+    "setsockopt": (54, 208), "getsockopt": (55, 209), "recvmmsg": (299, 243), "sendmmsg": (307, 269),
+    "settimeofday": (164, 170), "clock_settime": (227, 112), "adjtimex": (159, 171), "clock_adjtime": (305, 266),
+    "sysinfo": (99, 179), "epoll_ctl": (233, 21),
 }  # fmt: skip
 
 

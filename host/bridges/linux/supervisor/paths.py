@@ -65,7 +65,10 @@ class Paths:
         }
 
     def _open(self, thread: Thread, folder: int, path_at: int, flags: int, mode: int, *_: int) -> int | Steps | None:
-        path = self._resolve(thread, folder, thread.read_text(path_at), follow=not flags & os.O_NOFOLLOW)
+        text = thread.read_text(path_at)
+        path = self._resolve(thread, folder, text, follow=not flags & os.O_NOFOLLOW)
+        if not path and os.path.dirname(text) == "/dev" and not flags & os.O_CREAT and not os.path.lexists(text):
+            path = text  # the server lacks it too, and says which nodes there are
         if not path:
             return None
         only_looks = flags & (os.O_PATH | os.O_DIRECTORY) or (flags & os.O_CREAT and flags & os.O_EXCL)

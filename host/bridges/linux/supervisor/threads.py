@@ -1,9 +1,12 @@
 """A supervised thread, and how a system call of its is answered.
 
-A handler takes the thread and the call's six arguments. It returns None to let the call run, or the call's result.
-Or it is a generator, which has the thread make other calls in its place before it returns the result:
+A handler takes the thread and the call's six arguments. It returns the call's result, or None to leave the call to
+the next handler, and in the end to Linux. Or it is a generator, which has the thread make other calls in its place
+before it returns the result:
 
     fd = yield Syscall("socket", AF_INET, SOCK_STREAM)
+
+A handler that only needs to see the result, whoever gives it, calls `thread.afterwards()` and returns None.
 """
 
 import ctypes
@@ -16,8 +19,9 @@ from pathlib import Path
 from struct import Struct
 from typing import Any
 
+from dlpemu.common.errors import DlpemuError
 from dlpemu.host.bridges.linux.supervisor import ptrace
-from dlpemu.host.bridges.linux.supervisor.machine import MACHINE
+from dlpemu.host.bridges.linux.supervisor.machine import MACHINE, NAMES
 
 AGAIN = -(1 << 62)  # as a result: make the same call once more
 ERESTARTSYS, ERESTART_RESTARTBLOCK = 512, 516  # the kernel's own, which turn into EINTR or a restart
@@ -28,6 +32,7 @@ _REGISTERS = Struct(f"{MACHINE.register_count}q")
 _RegisterFile = ctypes.c_int64 * MACHINE.register_count
 _call_of = itemgetter(MACHINE.number_called, *MACHINE.arguments)
 _FD_SETSIZE = 1024
+_IGNORED_BY_DEFAULT = sum(1 << (number - 1) for number in (17, 18, 23, 28))  # SIGCHLD, SIGCONT, SIGURG and SIGWINCH
 _READ_WRITE, _PRIVATE_ANONYMOUS = 0x3, 0x22
 
 
@@ -43,7 +48,7 @@ class Syscall:
 
 
 class Wait(Syscall):
-    """A call that a signal may interrupt. It must be the handler's only one: the kernel may restart the original."""
+    """A call that a signal may interrupt. If one does, the handler makes no more: Linux may restart the original."""
 
 
 Steps = Generator[Syscall, int, int]
@@ -53,6 +58,7 @@ Handler = Callable[..., int | Steps | None]
 class Process:
     def __init__(self, pid: int) -> None:
         self.pid = pid
+        self.name = read_status(pid, "Name")
         self.memory = -1  # a descriptor of /proc/PID/mem, once it is needed
 
     def forget_memory(self) -> None:
@@ -66,6 +72,9 @@ class Thread:
         self.tid, self.process = tid, process
         self.scratch = 0  # a page of the program's memory, for what our own calls point to
         self.is_stopped = False  # by SIGSTOP or its like
+        self.is_in_vfork = False
+        self.parent: Thread | None = None  # which we may hear of only after the child has begun to run
+        self.elder_siblings = self.children = 0
         self.steps: Steps | None = None
         self.step: Syscall | None = None
         self.registers = _RegisterFile()
@@ -73,7 +82,17 @@ class Thread:
         self._vector_at = ctypes.addressof(self._vector)
         self._at_entry = b""  # the registers as the program made its call
         self._entering = False  # whether the next stop is the start of our own call
-        self._signal_mask: ctypes.c_uint64 | None = None
+        self._signal_mask: ctypes.c_uint64 | None = None  # its own, while we block every signal
+        self._on_result: list[Callable[[int], None]] = []
+
+    @property
+    def lineage(self) -> list[int]:
+        """Its place in the family, the same in every run: [1, 0] is the first child of the first thread's second."""
+        thread, places = self, []
+        while thread.parent:
+            places.append(thread.elder_siblings)
+            thread = thread.parent
+        return places[::-1]
 
     # Memory
 
@@ -125,6 +144,13 @@ class Thread:
         """Read one line of /proc/TID/status, or nothing for a thread that has gone."""
         return read_status(self.tid, key)
 
+    def idle_signals(self) -> int:
+        """Give the mask of the signals that it blocks or ignores. A traced thread is woken even by the latter."""
+        blocked, ignored, caught = (int(self.status(key) or "0", 16) for key in ("SigBlk", "SigIgn", "SigCgt"))
+        if self._signal_mask is not None:
+            blocked = self._signal_mask.value
+        return blocked | ignored | (_IGNORED_BY_DEFAULT & ~caught)
+
     def size_of_fd_set(self, count: int) -> int:
         """Count the bytes that select() uses. Old programs pass the limit on descriptors, which Linux cuts down."""
         count = int32(count)
@@ -150,7 +176,14 @@ class Thread:
         call: tuple[int, ...] = _call_of(_REGISTERS.unpack(self.registers))
         return call
 
+    def afterwards(self, listener: Callable[[int], None]) -> None:
+        """Have the result of the present call given to `listener`, before the thread goes on."""
+        self._on_result.append(listener)
+
     def answer(self, answer: int | Steps | None) -> None:
+        if answer is None and self._on_result:
+            number, *arguments = self.call()
+            answer = _unchanged(Wait(NAMES[number], *arguments))
         if answer is None:
             self.resume()
         elif isinstance(answer, int):
@@ -160,6 +193,10 @@ class Thread:
             self._go_on(None)
 
     def on_syscall_stop(self) -> None:
+        if self._entering and isinstance(self.step, Wait):
+            self._unblock_signals()
+            self._start(self.step, in_place=True)
+            return
         if self._entering or not self.step:
             self._entering = False
             self.resume()
@@ -186,29 +223,44 @@ class Thread:
             self._start(step, in_place=result is None)
             return
         self.steps = self.step = None
-        if self._signal_mask is not None:
-            ptrace.request(ptrace.SETSIGMASK, self.tid, 8, ctypes.addressof(self._signal_mask))
-            self._signal_mask = None
+        self._unblock_signals()
         ctypes.memmove(self.registers, self._at_entry, _REGISTERS.size)
         self._finish(outcome, has_run=result is not None)
 
     def _start(self, step: Syscall, in_place: bool) -> None:
         """Start a call. The first takes the place of the program's; for each later one, its instruction reruns."""
-        if self._signal_mask is None and not isinstance(step, Wait):
-            self._signal_mask, everything = ctypes.c_uint64(), ctypes.c_int64(-1)
-            ptrace.request(ptrace.GETSIGMASK, self.tid, 8, ctypes.addressof(self._signal_mask))
-            ptrace.request(ptrace.SETSIGMASK, self.tid, 8, ctypes.addressof(everything))
+        is_wait = isinstance(step, Wait)
+        if not (is_wait and in_place):
+            self._block_signals()
         ctypes.memmove(self.registers, self._at_entry, _REGISTERS.size)
-        for register, value in zip(MACHINE.arguments, step.arguments, strict=False):
-            self.registers[register] = value
-        if in_place:
-            self._replace_call(step.number)
+        if is_wait and not in_place:
+            # It enters as the program's own call, whose first argument aarch64 keeps aside for a restart.
+            self._rewind(self.registers[MACHINE.number_called])
         else:
-            self._rewind(step.number)
+            for register, value in zip(MACHINE.arguments, step.arguments, strict=False):
+                self.registers[register] = value
+            if in_place:
+                self._replace_call(step.number)
+            else:
+                self._rewind(step.number)
         self.step, self._entering = step, not in_place
         self._store_and_resume()
 
+    def _block_signals(self) -> None:
+        if self._signal_mask is None:
+            self._signal_mask, everything = ctypes.c_uint64(), ctypes.c_int64(-1)
+            ptrace.request(ptrace.GETSIGMASK, self.tid, 8, ctypes.addressof(self._signal_mask))
+            ptrace.request(ptrace.SETSIGMASK, self.tid, 8, ctypes.addressof(everything))
+
+    def _unblock_signals(self) -> None:
+        if self._signal_mask is not None:
+            ptrace.request(ptrace.SETSIGMASK, self.tid, 8, ctypes.addressof(self._signal_mask))
+            self._signal_mask = None
+
     def _finish(self, result: int, has_run: bool) -> None:
+        while self._on_result:
+            with suppress(BadAddress):
+                self._on_result.pop()(result)
         if result == AGAIN:
             self._rewind(self.registers[MACHINE.number_called])
         else:
@@ -234,9 +286,20 @@ class Thread:
         ptrace.request(ptrace.SYSCALL if self.steps else ptrace.CONT, self.tid)
 
 
+def _unchanged(call: Wait) -> Steps:
+    return (yield call)
+
+
+def refuse_if_hidden(tid: int) -> None:
+    """Refuse a thread whose files /proc has closed to us. It also closes those of one that is ending."""
+    if read_status(tid, "VmSize"):
+        why = "has changed its user or made itself undumpable, so supervising it needs CAP_SYS_PTRACE"
+        raise DlpemuError(f"{read_status(tid, 'Name')} {why}")
+
+
 def read_status(tid: int, key: str) -> str:
     with suppress(OSError):
-        if found := re.search(rf"\n{key}:\s*(\S+)", Path(f"/proc/{tid}/status").read_text(errors="replace")):
+        if found := re.search(rf"(?m)^{key}:\t(.*)", Path(f"/proc/{tid}/status").read_text(errors="replace")):
             return found[1]
     return ""
 

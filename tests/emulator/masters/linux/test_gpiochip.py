@@ -63,6 +63,17 @@ for padding, outcome in ((300, "EINVAL"), (587, "EINVAL"), (588, None)):  # the 
     )
 
 
+def test_the_first_abi_reconfigures_only_with_a_direction(host):
+    code = """
+        asked = bytearray(struct.pack("I252xI96xIi", 3, 1, 1, 0))  # line 3, as an input; one line
+        fcntl.ioctl(os.open("/dev/gpiochip0", os.O_RDWR), 0xC16CB403, asked)
+        (handle,) = struct.unpack_from("i", asked, 360)
+        for flags, outcome in ((0, "EINVAL"), (4, "EINVAL"), (1, None), (2, None)):  # none, active low, input, output
+            assert failure(fcntl.ioctl, handle, 0xC054B40A, struct.pack("I80x", flags)) == outcome
+    """
+    host.python(code)
+
+
 def test_edges_wake_poll_and_are_stamped_in_board_time(host):
     code = """
 both = gpiod.LineSettings(edge_detection=Edge.BOTH)

@@ -215,3 +215,23 @@ def test_a_users_own_paths_and_lines(front_end, write):
             periphery.GPIO("/dev/gpiochip3", 17, "low")
         """)
         assert host.board.get("tps99000.PROJ_ON") == 0
+
+
+def test_a_request_for_lines_is_never_writable_but_spidev_is(host):
+    code = """
+import select
+line, spi = request("RESET_Z", edge_detection=Edge.BOTH), os.open("/dev/spidev2.0", os.O_RDWR)
+for poller in (select.poll(), select.epoll()):
+    for fd in (line.fd, chip.fd, spi):
+        poller.register(fd)  # which asks for POLLOUT too
+    assert poller.poll(0) == [(spi, select.POLLIN | select.POLLOUT)]
+assert select.select([], [line.fd, spi], [], 0)[1] == [spi]
+"""
+    host.python(GPIOD + code)
+
+
+@pytest.mark.parametrize("missing", ["/dev/spidev0.0", "/dev/spidev9.7"])  # another board's, and nobody's
+def test_a_missing_node_is_answered_once_with_those_that_exist(host, missing):
+    done = host.python(f"for _ in range(2): assert failure(os.open, {missing!r}, os.O_RDWR) == 'ENOENT'")
+    (line,) = done.stderr.splitlines()
+    assert missing in line and "/dev/spidev2.0" in line and "/dev/gpiochip0" in line

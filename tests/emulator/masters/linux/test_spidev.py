@@ -120,6 +120,7 @@ def test_the_kernels_errors(host):
         + """
 assert failure(message, {"len": 4097, "rx": 1}) == "EMSGSIZE"
 assert failure(message, {"tx": bytes(4000)}, {"tx": bytes(100)}) == "EMSGSIZE"
+assert failure(message, {"tx": bytes(4)}, {"tx": bytes(4092)}) == "EMSGSIZE"  # each is rounded up to 8 bytes
 assert failure(message, {"len": 0xFFFF}, {"len": 1}) == "EMSGSIZE"
 assert failure(os.read, fd, 4097) == failure(os.write, fd, bytes(4097)) == "EMSGSIZE"
 assert failure(message, {"len": 3, "bits": 16}) == failure(message, {"len": 2, "bits": 9}) == "EINVAL"

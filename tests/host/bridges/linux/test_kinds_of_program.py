@@ -175,9 +175,13 @@ def test_an_orphan_is_reaped():
 
 
 @needs("setpriv")
-def test_a_program_that_hides_from_the_supervisor_ends_the_run():
-    code = "import ctypes, os; ctypes.CDLL(None).prctl(4, 0, 0, 0, 0); open('/dev/spidev2.0'); print('on')"
+@pytest.mark.parametrize(
+    ("option", "action"),
+    [("--supervise", "open('/dev/spidev2.0')"), ("--clock=program", "threading.Timer(1, int).start(); time.sleep(2)")],
+)
+def test_a_program_that_hides_from_the_supervisor_ends_the_run(option, action):
+    code = f"import ctypes, threading, time; ctypes.CDLL(None).prctl(4, 0, 0, 0, 0); {action}; print('on')"
     without_rights = ["setpriv", "--bounding-set=-sys_ptrace"] if os.getuid() == 0 else []
-    command = [*without_rights, *DLPEMU, "run", "pico", "--supervise", "--", sys.executable, "-c", code]
+    command = [*without_rights, *DLPEMU, "run", "pico", option, "--", sys.executable, "-c", code]
     done = subprocess.run(command, capture_output=True, text=True)
     assert (done.returncode, done.stdout, done.stderr.count("\n")) == (1, "", 1) and "CAP_SYS_PTRACE" in done.stderr

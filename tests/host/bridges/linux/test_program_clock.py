@@ -1,17 +1,21 @@
 """--clock program: every way to wait, in several languages; and the ways in which a run ends."""
 
+import os
+import socket
 import subprocess
 import sys
 import textwrap
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
 
 from dlpemu.common.errors import DlpemuError
+from dlpemu.host import connect
 from hosts import GPIOD, built, has_nodes
 from support import DLPEMU, PATIENCE, needs, shell
 
-pytestmark = [*has_nodes, pytest.mark.dlpemu("pico")]
+pytestmark = [*has_nodes, pytest.mark.dlpemu("pico"), pytest.mark.dlpemu_allow("untouched", "unclean-exit")]
 
 HERE = Path(__file__).parent
 
@@ -34,6 +38,63 @@ def python(out):
 @pytest.mark.parametrize("linking", ["-pie", "-static"])
 def test_every_wait_of_a_c_program_takes_exactly_its_time(out, tmp_path, linking):
     assert out(built(HERE / "waits.c", tmp_path, "cc", "-pthread", linking)) == "done"
+
+
+@pytest.mark.slow
+def test_every_wait_prints_the_same_as_on_linux(out, tmp_path):
+    program = built(HERE / "like_linux.c", tmp_path, "cc", "-Wall", "-Wextra", "-Werror", "-pthread")
+    on_linux = subprocess.run([program], capture_output=True, text=True, timeout=PATIENCE).stdout.splitlines()
+    assert on_linux[-1] == "done"
+    assert out(program, env=os.environ | {"EXACT": "1"}).splitlines() == on_linux
+
+
+@pytest.mark.parametrize(
+    ("call", "note"),
+    [
+        ("signal.setitimer(signal.ITIMER_PROF, 99)", "follows the CPU time"),
+        ("libc.timer_create(time.CLOCK_THREAD_CPUTIME_ID, None, room)", "follows the CPU time"),
+        ("socket.socketpair()[0].setsockopt(socket.SOL_SOCKET, 29, 1)", "time stamps follow the wall clock"),
+        ("libc.recvmmsg(-1, room, 1, 0, room)", "recvmmsg follows the wall clock"),
+        ("libc.adjtimex(room)", "adjtimex reads the wall clock"),
+        ("assert libc.clock_settime(time.CLOCK_MONOTONIC, room) and ctypes.get_errno() == 1", "cannot be set"),
+    ],
+)
+def test_a_time_that_cannot_be_the_boards_is_told_once(python, capfd, call, note):
+    prelude = "import ctypes, signal, socket, time\nlibc = ctypes.CDLL(None, use_errno=True)\n"
+    python(f"{prelude}room = ctypes.create_string_buffer(999)\n{call}\n{call}")
+    assert capfd.readouterr().err.count(note) == 1
+
+
+def test_a_loop_on_a_sockets_timeout_makes_its_rounds(python):
+    code = """
+        import socket, struct
+        bus = socket.socket(type=socket.SOCK_DGRAM)
+        bus.bind(("127.0.0.1", 0))
+        bus.setsockopt(socket.SOL_SOCKET, socket.SO_RCVTIMEO, struct.pack("ll", 0, 100_000))
+        while True:
+            try:
+                bus.recv(8)
+            except BlockingIOError:
+                print(end=".", flush=True)
+    """
+    assert python(code, until="2.05s") == "." * 20
+
+
+def test_another_client_can_move_time_while_the_program_waits_for_input(dlp_server):
+    ours, its = socket.socketpair()
+
+    def advance_and_type():
+        with ours:
+            ours.recv(9)
+            with connect(dlp_server.address) as board:
+                board.advance("1min")
+            ours.send(b"\n")
+
+    with its, ThreadPoolExecutor() as pool:
+        pool.submit(advance_and_type)
+        script = "echo ready >&0; read line; date -u +%T"
+        done = dlp_server.run(["sh", "-c", script], clock="program", stdin=its, timeout=PATIENCE)
+    assert done.stdout == "00:01:00\n"
 
 
 @needs("c++")
@@ -215,7 +276,7 @@ def test_a_host_that_polls_on_the_manual_clock_is_told_once():
 def test_with_until_a_daemon_may_detach_itself(clock):
     script = "(sleep 0.1; od -An -tx1 -N2 /dev/spidev2.0; kill -ABRT $BASHPID) &"
     done = shell("run", "pico", "--clock", clock, "--until", "30s", "--", "bash", "-c", script)
-    assert done.stdout == " 00 d3\n" and (clock == "real" or "crashed with SIGABRT" in done.stderr)
+    assert done.stdout == " 00 d3\n" and done.returncode == 134 and "crashed with SIGABRT" in done.stderr
 
 
 def test_a_daemon_may_wait_for_sigterm_through_a_pipe(python):
@@ -243,3 +304,8 @@ def test_time_goes_on_beside_a_stopped_process_and_a_loop_on_a_file(out, tmp_pat
 def test_until_ends_a_loop_that_makes_no_call():
     done = shell("run", "pico", "--clock", "program", "--until", "10ms", "--", "sh", "-c", "while :; do :; done")
     assert done.returncode == 0 and "may not repeat" in done.stderr
+
+
+@pytest.mark.slow
+def test_until_ends_a_loop_that_waits_for_a_file(out):
+    assert out("sh", "-c", "trap 'date -u +%S; exit' TERM; while [ ! -e /none ]; do :; done", until="7s") == "07"
