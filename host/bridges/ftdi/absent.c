@@ -21,7 +21,7 @@ GIVES(NOT_FOUND, attach_kernel_driver)
 GIVES(NOT_FOUND, detach_kernel_driver)
 GIVES(0, reset_device)
 
-/* No hot-plugging, streams, device memory or later descriptors. */
+/* No hot-plugging, streams, device memory, raw I/O or later descriptors. */
 GIVES(0, has_capability)
 GIVES(NOT_SUPPORTED, hotplug_register_callback)
 GIVES(0, hotplug_deregister_callback)
@@ -34,6 +34,9 @@ GIVES(0, transfer_set_stream_id)
 GIVES(0, dev_mem_alloc)
 GIVES(NOT_SUPPORTED, dev_mem_free)
 GIVES(NOT_SUPPORTED, get_max_alt_packet_size)
+GIVES(0, endpoint_supports_raw_io)
+GIVES(NOT_SUPPORTED, endpoint_set_raw_io)
+GIVES(NOT_SUPPORTED, get_max_raw_io_transfer_size)
 GIVES(PIPE, get_bos_descriptor)
 GIVES(0, free_bos_descriptor)
 GIVES(NOT_SUPPORTED, get_container_id_descriptor)

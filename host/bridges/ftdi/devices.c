@@ -1,6 +1,8 @@
 /* Finding, describing and opening the one device. There is one context too, so neither has any state of its own. */
 #include "usb.h"
 
+#include <stdio.h>
+
 enum { CLEAR_FEATURE = 1, GET_DESCRIPTOR = 6, GET_CONFIGURATION = 8, SET_CONFIGURATION = 9, SET_INTERFACE = 11 };
 enum { DEVICE = 1, CONFIGURATION = 2, STRING = 3, TO_INTERFACE = 1, TO_ENDPOINT = 2, HIGH_SPEED = 3, ENDPOINTS = 2 };
 
@@ -87,6 +89,7 @@ API void *libusb_get_device(void) { return the_device; }
 API uint8_t libusb_get_bus_number(void) { return 1; }
 API uint8_t libusb_get_port_number(void) { return 1; }
 API uint8_t libusb_get_device_address(void) { return 2; }
+API unsigned long libusb_get_session_data(void) { return (libusb_get_bus_number() << 8) | libusb_get_device_address(); }
 API int libusb_get_device_speed(void) { return HIGH_SPEED; }
 
 API int libusb_get_port_numbers(UNUSED void *device, uint8_t *numbers, int room)
@@ -149,6 +152,24 @@ API int libusb_get_string_descriptor_ascii(struct handle *handle, uint8_t index,
         text[length++] = wire[at];
     text[length] = '\0';
     return length;
+}
+
+/* `which` is the manufacturer, the product or the serial number, as in the descriptor. The length counts the NUL. */
+API int libusb_get_device_string(UNUSED void *device, unsigned which, char *text, int room)
+{
+    enum { FIRST_INDEX = 14, STRINGS = 3 };
+    struct handle handle;
+    char whole[128] = "";
+    if (which >= STRINGS || room <= 0)
+        return INVALID_PARAM;
+    uint8_t index = the_device[FIRST_INDEX + which];
+    int result = dial(&handle);
+    if (!result && index)
+        result = libusb_get_string_descriptor_ascii(&handle, index, whole, sizeof whole);
+    hang_up(&handle);
+    if (text)
+        snprintf(text, room, "%s", whole);
+    return result < 0 ? result : result + 1;
 }
 
 API int libusb_open(UNUSED void *device, struct handle **opened)

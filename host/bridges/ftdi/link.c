@@ -5,6 +5,7 @@
 #include <netdb.h>
 #include <netinet/in.h>
 #include <netinet/tcp.h>
+#include <stdatomic.h>
 #include <stdio.h>
 #include <sys/socket.h>
 
@@ -32,7 +33,7 @@ static int lost(struct handle *handle)
 int dial(struct handle *handle)
 {
     struct addrinfo hints = {.ai_flags = AI_NUMERICHOST | AI_NUMERICSERV, .ai_socktype = SOCK_STREAM}, *server;
-    *handle = (struct handle){-1, PTHREAD_MUTEX_INITIALIZER};
+    *handle = (struct handle){-1, PTHREAD_MUTEX_INITIALIZER, false};
     if (getaddrinfo(host, port, &hints, &server))
         return lost(handle);
     int fd = handle->socket = socket(server->ai_family, SOCK_STREAM | SOCK_CLOEXEC, 0);
@@ -76,6 +77,17 @@ static bool exchange(int fd, uint8_t *frame)
     return true;
 }
 
+/* A program may try a refused transfer again for ever. */
+static void say_if_new(const uint8_t *text, size_t size)
+{
+    static _Atomic uint64_t last;
+    uint64_t digest = 1;
+    for (size_t i = 0; i < size; i++)
+        digest = digest * 131 + text[i];
+    if (atomic_exchange(&last, digest) != digest)
+        dprintf(STDERR_FILENO, "dlpemu: %.*s\n", (int)size, text);
+}
+
 static int take_reply(struct handle *handle, const uint8_t *frame, void *data, size_t room, uint32_t *wait)
 {
     struct {
@@ -84,7 +96,7 @@ static int take_reply(struct handle *handle, const uint8_t *frame, void *data, s
     } reply;
     size_t size = body_size(frame);
     if (frame[0]) {
-        dprintf(STDERR_FILENO, "dlpemu: %.*s\n", (int)size, frame + HEADER);
+        say_if_new(frame + HEADER, size);
         return frame[0] == REFUSED_AS_BUSY ? BUSY : IO;
     }
     if (size < sizeof reply || size - sizeof reply > room)
@@ -102,6 +114,8 @@ int forward(struct handle *handle, enum op op, struct setup setup, void *data, u
 {
     if (!handle || setup.length > MOST_AT_ONCE || (setup.length && !data))
         return INVALID_PARAM;
+    if (op == CONTROL)
+        handle->is_halted = false;
     uint8_t *frame = malloc(HEADER + MAX_BODY);
     if (!frame)
         return NO_MEM;

@@ -184,6 +184,8 @@ API int libusb_submit_transfer(struct transfer *transfer)
         return NOT_SUPPORTED;
     if (transfer->length < (transfer->type == CONTROL_TYPE ? (int)sizeof(struct setup) : 0))
         return INVALID_PARAM;
+    if (transfer->type == BULK_TYPE && transfer->handle && transfer->handle->is_halted)
+        return IO; /* OpenOCD's callbacks ignore a transfer's status, and stop only when they cannot submit it again */
     pthread_mutex_lock(&lock);
     struct job **place = place_of(job);
     int result = *place ? BUSY : 0;
@@ -237,6 +239,8 @@ static bool call_back(void)
     struct transfer *transfer = &(*place)->transfer;
     bool frees = transfer->flags & FREE_TRANSFER;
     transfer->status = status_of(*place);
+    if ((*place)->result == IO)
+        transfer->handle->is_halted = true;
     *place = (*place)->next;
     pthread_mutex_unlock(&lock);
     if (transfer->callback)

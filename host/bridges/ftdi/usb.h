@@ -39,6 +39,7 @@ struct setup {
 struct handle {
     int socket;
     pthread_mutex_t lock;
+    _Atomic bool is_halted; /* by a refused transfer with a callback, until the next control transfer */
 };
 
 int dial(struct handle *handle);

@@ -241,3 +241,28 @@ def test_a_program_that_could_not_have_the_adapter_does_not_start(write, tmp_pat
 def test_a_chip_select_with_no_port_is_pointed_out(dlp_server):
     assert python(dlp_server, READ_ID.replace("get_port(0", "get_port(1"), "dlpa3000.spi") == "ffff"
     assert [finding["rule"] for finding in dlp_server.board.findings()] == ["unwired"]
+
+
+def test_the_functions_that_libusb_1_0_30_added(write):
+    code = """
+import ctypes
+usb, devices, text = ctypes.CDLL("libusb-1.0.so.0"), ctypes.POINTER(ctypes.c_void_p)(), ctypes.create_string_buffer(9)
+assert usb.libusb_get_device_list(None, ctypes.byref(devices)) == 1
+device = ctypes.c_void_p(devices[0])
+for which, room in ((0, 9), (2, 9), (2, 3), (3, 9)):
+    print(usb.libusb_get_device_string(device, which, text, room), text.value.decode())
+print(usb.libusb_get_session_data(device), usb.libusb_endpoint_supports_raw_io(None, 0x81))
+print(usb.libusb_endpoint_set_raw_io(None, 0x81, 1), usb.libusb_get_max_raw_io_transfer_size(None, 0x81))
+"""
+    board = write("evm.toml", 'include = "pico"\n[ftdi]\nserial = "EVM01"\n')
+    done = shell("run", board, "--ftdi", "none", "--", sys.executable, "-c", code)
+    assert done.stdout.splitlines() == ["5 FTDI", "6 EVM01", "6 EV", "-2 EV", "258 0", "-12 -12"], done.stderr
+
+
+@needs("openocd")
+def test_openocds_jtag_gets_one_line_and_ends():
+    script = "adapter driver ftdi; ftdi vid_pid 0x0403 0x6014; ftdi layout_init 8 11; adapter speed 1000;"
+    script += "gdb_port disabled; tcl_port disabled; telnet_port disabled;"
+    script += "transport select jtag; jtag newtap a b -irlen 4; init; shutdown"
+    done = shell("run", "pico", "--ftdi", "none", "--timeout", "30s", "--", "openocd", "-c", script)
+    assert done.stderr.count("JTAG, which is not modelled") == 1 and "still running" not in done.stderr
