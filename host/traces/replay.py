@@ -23,6 +23,7 @@ from dlpemu.emulator.core.events import (
     SpiFrame,
     Transaction,
 )
+from dlpemu.emulator.core.frames import FrameJoiner
 from dlpemu.emulator.server.bench_command import send_command
 from dlpemu.host.traces.narrator import Narrator, as_line, is_notable
 from dlpemu.host.traces.reader import Trace
@@ -44,6 +45,7 @@ class _Player:
         self._instant = description.get("clock") == "real"
         self._masters: dict[str, Any] = {}
         self._narrator = Narrator(circuit.describe() | {"channels": description.get("channels", {})})
+        self._joiner = FrameJoiner()
         self._last_on_channels: ChannelTraffic | None = None
         # A transaction is logged as it ends, so an action logged before it may belong in its middle.
         self._actions: deque[Action] = deque()
@@ -129,11 +131,12 @@ class _Player:
         return master
 
     def _compare(self, event: Transaction, actual: bytes, nak: bool) -> Report | None:
-        told = self._narrator.tell(event)
+        whole = self._joiner.join(event)
         was_refused = isinstance(event, I2cTransfer) and event.nak is not None
         expected = b"" if was_refused else event.received
         if (actual, nak) == (expected, was_refused):
             return None
+        told = self._narrator.tell(whole) if whole else None
         at = _first_difference(expected, actual)
         was = show_byte(expected, at, was_refused)
         now = show_byte(actual, at, nak)
