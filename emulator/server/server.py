@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from dlpemu.common.errors import DlpemuError, reason
+from dlpemu.emulator.core.channels.channel import CAN
 from dlpemu.emulator.core.circuit import Circuit
 from dlpemu.emulator.core.spi import SpiBus
 from dlpemu.emulator.server.connection import Connection, Stream
@@ -25,7 +26,7 @@ MAX_CLIENTS = 512
 
 class Server:
     def __init__(self, circuit: Circuit, bind: str = LOOPBACK, port: int = 0) -> None:
-        """Listens at once. Each chip port follows `port`; with 0, all are free ports."""
+        """Listens at once. Each chip port, and then each channel, follows `port`; with 0, all are free ports."""
         self.circuit, self._bind = circuit, bind
         self.loop = Loop(circuit.clock)
         self._listeners: list[socket.socket] = []
@@ -38,10 +39,16 @@ class Server:
                 name: self._listen(port + offset if port else 0, partial(self._link, name))
                 for offset, name in enumerate(circuit.ports, 1)
             }
+            channels = {
+                name: self._listen(port + offset if port else 0, self._bench_end(name))
+                for offset, name in enumerate(circuit.channels, len(ports) + 1)
+            }
         except BaseException:
             self.close()
             raise
         self.addresses: dict[str, Any] = {"control": control, "ports": ports}
+        if channels:
+            self.addresses["channels"] = channels
 
     @property
     def is_local(self) -> bool:
@@ -67,9 +74,12 @@ class Server:
         return self.loop.serve_waiting()
 
     def add_pty(self, port: str, path: Path) -> None:
-        """`port` is a chip port, or `control`."""
-        name = "" if port.lower() == "control" else self.circuit.port(port).name
-        self._ptys.append(Pty(path, partial(self._link, name), self.circuit.clock))
+        """Offer on a pty a chip port, a channel's bench end, or `control`."""
+        if (name := port.lower()) in self.circuit.channels:
+            self._ptys.append(Pty(path, self._bench_end(name), self.circuit.clock))
+        else:
+            name = "" if name == "control" else self.circuit.port(port).name
+            self._ptys.append(Pty(path, partial(self._link, name), self.circuit.clock))
         self.addresses.setdefault("ptys", {})[str(path)] = name or "control"
 
     def add_serprog(self, port: int) -> None:
@@ -102,6 +112,12 @@ class Server:
 
     def _link(self, port: str, stream: Stream, on_close: Callable[[Connection], None]) -> Connection:
         return LinkConnection(self.loop, stream, on_close, self.circuit, port)
+
+    def _bench_end(self, name: str) -> Connect:
+        from dlpemu.emulator.server.bench_connection import BenchConnection, SlcanConnection
+
+        channel = self.circuit.channels[name]
+        return partial(SlcanConnection if channel.kind == CAN else BenchConnection, self.loop, channel=channel)
 
     def _listen(self, port: int, connect: Connect) -> str:
         listener = listen(self._bind, port)
