@@ -82,7 +82,7 @@ class Connection:
         self._loop.chores[self._chore] = None
 
     def hurry(self) -> None:
-        """A client without TCP_NODELAY holds back the rest of a frame until we have acknowledged its start."""
+        """Acknowledge the start of a frame, as a client without TCP_NODELAY holds the rest back until then."""
         if self.received and isinstance(self._stream, socket.socket):
             with suppress(OSError):
                 self._stream.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
@@ -168,7 +168,7 @@ class Connection:
         return 0
 
     def _send(self) -> bool:
-        """Returns whether everything has gone."""
+        """Send what the stream takes, and return whether everything has gone."""
         if out := self.out:
             try:
                 del out[: self._stream.send(out)]

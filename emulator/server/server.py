@@ -26,7 +26,7 @@ MAX_CLIENTS = 512
 
 class Server:
     def __init__(self, circuit: Circuit, bind: str = LOOPBACK, port: int = 0) -> None:
-        """Listens at once. Each chip port, and then each channel, follows `port`; with 0, all are free ports."""
+        """Listen at once. Each chip port, and then each channel, follows `port`; with 0, all are free ports."""
         self.circuit, self._bind = circuit, bind
         self.loop = Loop(circuit.clock)
         self._listeners: list[socket.socket] = []
@@ -63,7 +63,7 @@ class Server:
         return any(each.is_waiting for each in self._connections) and self.circuit.clock.has_scratch_timers()
 
     def serve_waiting(self) -> bool:
-        """Inside `with server.loop:`, serve all that clients have sent, even if it is still inside the kernel.
+        """Serve all that clients have sent, even if it is still in the kernel. Call it in `with server.loop:`.
 
         Returns whether there was work.
         """
@@ -92,13 +92,13 @@ class Server:
         self.addresses["serprog"] = self._listen(port, partial(SerprogConnection, self.loop, bus=bus))
 
     def run(self) -> None:
-        """A chip's code that raises does not stop the server, but fails its run in the end."""
+        """Serve until stopped. A chip's code that raises does not stop the server, but its error is raised then."""
         self.loop.run()
         if self.loop.first_bug:
             raise self.loop.first_bug
 
     def stop(self) -> None:
-        """Safe from a signal handler or another thread."""
+        """End run(). It is safe from a signal handler or another thread."""
         self.loop.stop()
 
     def close(self) -> None:
