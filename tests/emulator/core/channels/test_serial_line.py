@@ -1,6 +1,8 @@
 """A serial channel, from both of its ends."""
 
 import json
+import random
+from itertools import pairwise
 
 import pytest
 
@@ -134,3 +136,21 @@ def test_words_make_messages_and_patterns(circuit):
 def test_bad_words(circuit, words, cause):
     with pytest.raises(DlpemuError, match=cause):
         parse_send(circuit.channel("vehicle"), words)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_whatever_the_timing_every_byte_arrives_once_and_is_logged_once(circuit, seed):
+    chance = random.Random(seed)
+    line, (end, got) = circuit.channel("vehicle"), attach(circuit, burst=chance.choice([1, 16]))
+    sent = {"host": b"", "bench": b""}
+    for _ in range(60):
+        who, data = chance.choice(list(sent)), bytes(chance.choices(b"ab\n\0", k=chance.choice([1, 1, 5, 300])))
+        (end.write if who == "host" else line.send)(data)
+        sent[who] += data
+        circuit.clock.run_to(circuit.clock.now + chance.choice([0, BYTE // 2, BYTE, 400 * BYTE]))
+    circuit.clock.run_to(100 * SECOND)
+    assert (b"".join(each.message for each in line.heard), b"".join(data for _, data in got)) == tuple(sent.values())
+    for who, data in sent.items():
+        events = [(start, piece) for start, sender, piece in logged(circuit) if sender == who]
+        assert b"".join(piece for _, piece in events) == data
+        assert all(start + len(piece) * BYTE <= later for (start, piece), (later, _) in pairwise(events))
