@@ -86,7 +86,8 @@ def vcd() -> Iterator[Figure]:
             for level in range(9000):
                 controller.write("dimming", level=level)
         export = partial(run, DLPEMU, "trace", "vcd", folder / "commands", folder / "out.vcd")
-        yield Figure("`trace vcd` of 9,000 dimming commands, with the chips' own traffic", "s", [_cpu_time(export)])
+        (exporting,) = interleave(3, partial(_cpu_time, export))
+        yield Figure("`trace vcd` of 9,000 dimming commands, with the chips' own traffic", "s", exporting)
 
         with (
             server("pico", "--clock", "manual", "--trace", f"{folder}/reads") as (_, ready),

@@ -26,8 +26,9 @@ _EVENTS = (
 _ACTIONS = (events.SetSignal, events.InjectFault, events.ClearFault, events.BenchCommand, events.Repeat, Restore)
 _BY_TYPE: dict[str, type[Event]] = {kind.TYPE: kind for kind in _EVENTS}
 _BY_CALL: dict[str, type[Event]] = {kind.CALL: kind for kind in _ACTIONS}
+_BYTES = ("sent", "received", "data", "payload")  # by name, as reading the annotations would slow every start
 _BYTES_FIELDS: dict[type[Event], list[str]] = {
-    kind: [field.name for field in msgspec.structs.fields(kind) if field.type is bytes] for kind in _EVENTS + _ACTIONS
+    kind: [name for name in kind.__struct_fields__ if name in _BYTES] for kind in _EVENTS + _ACTIONS
 }
 _NAK = re.compile(r"(?:address|data byte (\d+) for) 0x(\w+)")
 
