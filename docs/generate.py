@@ -7,16 +7,24 @@ from dlpemu.host import Board, Dlpc230, open_board
 from dlpemu.regmaps import catalog
 from dlpemu.regmaps.chipmap import ChipMap
 from dlpemu.regmaps.commands import Command, Payload
-from dlpemu.regmaps.dlpc230.commands import MAIN, PRODUCTS
 from dlpemu.regmaps.layout import Field
 from dlpemu.regmaps.provenance import Source
 
+CONTROLLERS = {  # by page: the chip, and what its table needs explained
+    "dlpc230-commands.md": (
+        "dlpc230",
+        "A command is allowed in Standby, Display and Calibration unless its modes are listed; most modes are assumed. "
+        "A held setting takes effect on leaving Standby or at the next `source_select`.",
+    ),
+    "dlpc343x-commands.md": ("dlpc3433", "What is documented in part is so for another DLPC34xx."),
+}
 GENERATED = "<!-- Written by generate.py from regmaps/. -->"
 FROM_RUNS = "<!-- The rest is written by generate.py, from runs. -->"
 # For each board: the state that a fault meets, the writes that lead there, and the signals that are watched.
 BENCHES = {
     "hud": ("in Display", {}, ("dlpc230.HOST_IRQ", "dlpc230.brightness")),
     "pmic": ("with the DMD ready", {"VOFFSET_EN": 1, "DMD_ENABLE": 7, "DMD_READY": 1}, ("tps99002s.INT_Z",)),
+    "projector": ("showing its splash screen", {}, ("dlpc3433.HOST_IRQ", "dlpc3433.showing")),
     "pico": ("with the DMD on and LED 1 selected", {"DMD_EN": 1, "ILLUM_EN": 1, "SW1_IDAC": 200}, ("dlpa3000.INT_Z",)),
 }
 STATUS_REGISTERS = {"tps99000": "STATUS", "tps99002s": "STATUS", "dlpa3000": "MAIN_STATUS"}
@@ -49,7 +57,11 @@ def assumptions() -> list[str]:
     return parts
 
 
-def commands() -> list[str]:
+def commands(chip: str, about: str) -> list[str]:
+    controller = catalog.chip_map(chip)
+    rules = controller.controller
+    assert rules
+
     def meaning(field: Field) -> str:
         return str(field.scale or ", ".join(f"{code} {label}" for label, code in field.enum.items()))
 
@@ -69,29 +81,25 @@ def commands() -> list[str]:
         return f"{source.kind} in part" if source.is_partial else source.kind
 
     def notes(command: Command) -> str:
-        modes = ", ".join(command.modes).title() if command.modes != MAIN else ""
-        product = f"`{command.products[0]}` only" if command.products != PRODUCTS else ""
+        modes = ", ".join(command.modes).title() if command.modes != rules.usual_modes else ""
+        product = f"`{command.products[0]}` only" if command.products != rules.products else ""
         return "; ".join(filter(None, (modes, product, "held" * bool(command.held))))
 
     def row(c: Command) -> Sequence[str]:
         what = (f"{c.opcode:02X}", f"`{c.name}`", c.doc, fields(c.request), fields(c.reply), notes(c))
         return (*what, kind(c.opcode_source), kind(c.layout_source))
 
-    controller = catalog.chip_map("dlpc230")
     errors = ((e.code, f"`{e.name}`", e.category, e.text, e.source) for e in controller.errors.values())
+    has_codes = "errors" in controller.overlay_tables
     return [
-        "# DLPC230-Q1 commands",
-        "The names are ours. `dlpemu regs dlpc230.NAME` gives a command's fields with their widths in bits, "
-        "lowest first, and its limits, labels and sources. "
-        "A command is allowed "
-        "in Standby, Display and Calibration unless its modes are listed; most modes are assumed. A held setting "
-        "takes effect on leaving Standby or at the next `source_select`.",
+        f"# {controller.part} commands",
+        f"The names are ours. `dlpemu regs {chip}.NAME` gives a command's fields with their widths in bits, "
+        f"lowest first, and its limits, labels and sources. {about}",
         table(
             ("Op", "Command", "Does", "Takes", "Gives", "Notes", "Op-code is", "Layout is"),
             map(row, controller.commands.values()),
         ),
-        "## Error codes",
-        table(("Code", "Name", "Category", "Meaning", "Source"), errors),
+        *(["## Error codes", table(("Code", "Name", "Category", "Meaning", "Source"), errors)] if has_codes else []),
     ]
 
 
@@ -159,7 +167,7 @@ def fault_tables() -> list[str]:
 
 
 def pages() -> dict[Path, str]:
-    made = {"assumptions.md": assumptions(), "dlpc230-commands.md": commands()}
+    made = {"assumptions.md": assumptions(), **{page: commands(*about) for page, about in CONTROLLERS.items()}}
     texts = {Path(__file__).with_name(name): "\n\n".join([*parts, GENERATED]) + "\n" for name, parts in made.items()}
     faults = Path(__file__).with_name("faults.md")
     by_hand = faults.read_text(encoding="utf-8").partition(FROM_RUNS)[0]

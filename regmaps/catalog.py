@@ -30,6 +30,8 @@ FAMILIES = {
     "tps99000": "tps9900x",
     "dlpc230": "dlpc230",
     "dlp5532": "dlp5532",
+    "dlpc3433": "dlpc343x",
+    "dlp3010": "dlp3010",
     "tmp411": "tmp411",
     "flash": "flash",
     "eeprom": "eeprom",

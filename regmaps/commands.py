@@ -38,6 +38,19 @@ class Payload(Layout):
     def fits(self, length: int) -> bool:
         return length in (self.size, self.short_size) or (length > self.size and bool(self.data or self.records))
 
+    def restated_as(self, new: "Payload") -> "Payload":
+        """Carry a subclass's rule for lengths over to an overlay's payload, if its fields lie where they did."""
+        if type(self) is Payload or new.slots != self.slots:
+            return new
+        return type(self)(*new.listed, order=new.order)
+
+    def lengths(self, payload: bytes) -> list[int]:
+        """List the lengths that a payload which begins like this one may have, before any data or records."""
+        return sorted({self.short_size, self.size})
+
+    def is_whole(self, payload: bytes) -> bool:
+        return self.fits(len(payload))
+
     def codes(self, payload: bytes) -> dict[str, int]:
         """Optional fields that were not sent are left out."""
         if self.optional and len(payload) < self.size:
@@ -142,7 +155,7 @@ class Command:
     layout_source: Source = ASSUMED
     modes: tuple[str, ...] = ()
     products: tuple[str, ...] = ()
-    held: str = ""  # "mode": applied on leaving Standby; "source": also waits for a Source Select
+    held: str = ""  # when it takes effect, in the controller's own terms; "source" is at the next Source Select
     batch: bool = True
     setting: str = ""  # the stored value that this command writes or reads back
     default: Mapping[str, Value] = field(default_factory=dict)  # its fields until they are written

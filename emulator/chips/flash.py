@@ -21,7 +21,7 @@ _IDENTIFYING = {"read_id", "read_id_9e", "read_manufacturer_id", "release_power_
 @dataclass(frozen=True)
 class FlashOptions:
     part: str = field(default=MACRONIX, metadata={"choices": tuple(flash.IDS)})
-    blank: bool = False  # else it holds a page that the DLPC230-Q1 boots from
+    blank: bool = False  # else it holds a page that the controller boots from
 
 
 class Flash(Chip, SpiDevice):
@@ -82,7 +82,7 @@ class Flash(Chip, SpiDevice):
 
     def _check_supply(self) -> None:
         if self._vcc.value > (most := self.map.figure("highest_supply")):
-            self.warning("recommended-range", f"VCC is over {most:g} V", "assumed")
+            self.warning("recommended-range", f"VCC is over {most:g} V", "assumed", signals=[self._vcc])
 
     def access(self, open_port: OpenPort, writing: bool) -> FlashAccess:
         return FlashAccess(open_port(f"{self.name}.spi"), self.map, self.name)

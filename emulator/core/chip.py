@@ -8,6 +8,7 @@ from typing import Any, ClassVar, TypedDict, TypeVar, Unpack
 
 from dlpemu.common.errors import DlpemuError
 from dlpemu.emulator.core.ad3 import Ad3Bus
+from dlpemu.emulator.core.bus import Bus
 from dlpemu.emulator.core.clock import Timer
 from dlpemu.emulator.core.doubts import Doubts
 from dlpemu.emulator.core.findings import NOTICE, VIOLATION, WARNING, Rules
@@ -39,7 +40,8 @@ class Involved(TypedDict, total=False):
 
     registers: Sequence[str]  # or fields
     signals: Sequence[Signal[Any]]
-    within: int  # how long after a fault on those signals has been cleared it still counts
+    buses: Sequence[Bus]
+    within: int  # for how long a fault counts once it has been cleared from those signals, or has hit those buses
 
 
 class Chip(Saved):
@@ -195,8 +197,10 @@ class Chip(Saved):
         self.circuit.buses[bus.name] = bus
         return bus
 
-    def i2c_port(self, name: str, target: I2cTarget | None, *, source: str = "assumed") -> I2cBus:
+    def i2c_port(self, name: str, target: I2cTarget | None, *, max_hz: int = 0, source: str = "assumed") -> I2cBus:
         bus = I2cBus(self.circuit, f"{self.name}.{name}", source=source)
+        if max_hz:
+            bus.hz = bus.max_hz = max_hz
         bus.targets = {self.name: target} if target else {}
         self.circuit.buses[bus.name] = bus
         return bus
@@ -232,9 +236,16 @@ class Chip(Saved):
         if not self._is_excused(**involved):
             self.circuit.findings.record(WARNING, self.name, rule, message, source)
 
-    def _is_excused(self, registers: Sequence[str] = (), signals: Sequence[Signal[Any]] = (), within: int = 0) -> bool:
+    def _is_excused(
+        self,
+        registers: Sequence[str] = (),
+        signals: Sequence[Signal[Any]] = (),
+        buses: Sequence[Bus] = (),
+        within: int = 0,
+    ) -> bool:
         """Tell whether an injected fault, and not the host, is behind a finding."""
-        return self.doubts.about(*registers) or self.circuit.is_faulted(*signals, within=within)
+        was_hit = any(bus.struck_at >= max(0, self.clock.now - within) for bus in buses)
+        return was_hit or self.doubts.about(*registers) or self.circuit.is_faulted(*signals, within=within)
 
     def follow_bus_faults(self, bus: SpiBus) -> None:
         """Keep `doubts` up to date with the frames on this port that a fault hits."""

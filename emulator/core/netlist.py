@@ -65,4 +65,9 @@ class Netlist(Hub):
     @property
     def must_keep_polling(self) -> bool:
         """Periodic work may not sleep, for a signal is on a ramp or a fault is waiting for a transaction on its bus."""
-        return bool(self.ramping) or any(bus.faults and bus.driver for bus in self.buses.values())
+        return bool(self.ramping) or self.awaits_chips_traffic
+
+    @property
+    def awaits_chips_traffic(self) -> bool:
+        """A fault is armed on a bus that a chip drives."""
+        return any(bus.faults and bus.driver for bus in self.buses.values())

@@ -45,7 +45,7 @@ class Dlpc230(Controller):
         overlay: Overlays = None,
     ) -> None:
         """`checksum` matches CRCZ_CHKSUM_SEL. `diagnostic` says that this is not the host port."""
-        self.map, self.timeout = map_for(transport, "dlpc230", overlay), timeout
+        super().__init__(transport, map_for(transport, "dlpc230", overlay), timeout)
         self._transport: Any = transport
         self._is_i2c = hasattr(transport, "write_read")
         self._framing = Framing(self.map, checksum)
@@ -139,6 +139,7 @@ class Dlpc230(Controller):
         least, most = (1, MAX_BULK) if bulk else (0, MAX_SHORT)
         if not least <= len(payload) <= most:
             raise DlpemuError(f"{command.name} cannot carry {len(payload)} bytes")
+        self._warn_of_guess(command)
         before = before or self.wait_ready()
         # Error flags are sticky, so with old ones standing only a longer history shows a new error.
         bookkeeping = command.name in _BOOKKEEPING

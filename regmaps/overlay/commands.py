@@ -129,7 +129,7 @@ def _layouts(rules: CommandSet, command: Command, entry: Table) -> Command:
             for name in request.fields.keys() & (known or {}).keys():
                 if built_in and name not in built_in.only_stored:
                     hold_to_behaviour(request.fields[name], built_in.request.fields[name])
-    request = in_order(request, order)
+    request = command.request.restated_as(in_order(request, order))
     request.data = entry.get("data", bool, request.data)
     if request.data and request.optional:
         raise DlpemuError(f"{command.name} cannot have both optional fields and `data`")

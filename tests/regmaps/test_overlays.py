@@ -121,7 +121,7 @@ def test_an_overlay_as_people_save_it(write, content):
         ("[dlpa3000.registers.MINE]\naddress = 0", ":1: CHIP_ID and MINE clash"),
         ("[dlpc230.opcodes]\ndiming = 1", ":2: unknown command 'diming'; did you mean dimming"),
         ("[dlpc230.opcode]", ":1: unknown key 'opcode'; did you mean opcodes?"),
-        ("[dlpc23.opcodes]", ":1: unknown key 'dlpc23'; did you mean dlpc230?"),
+        ("[dlpc23.opcodes]", ":1: unknown key 'dlpc23'; did you mean dlpc230"),
         ("[tps99000.options]\nparity = 'none'", ":2: unknown value of parity"),
     ],
 )

@@ -22,7 +22,10 @@ PLAIN = {
     "dlpc230/firmware/video.py": {"_MHZ"},
     "dlpc230/hardware/diagnostics.py": {"_KNOWN"},
     "dlpc230/hardware/pins.py": {"_HOST_GPIOS", "_TIMING", "picture_level"},
-    "dlpc230/options.py": {"_MOST_IN_A_BATCH", "_INPUTS"},
+    "dlpc230/options.py": {"_INPUTS"},
+    "dlpc343x/options.py": {"_VERSION"},
+    "dlpc343x/pmic.py": {"_TENTHS"},
+    "dlpc343x/startup.py": {"_LONG_AGO"},
     "tmp411.py": {"_KELVIN", "_results_at", "_compare", "_code"},  # the data sheet's formulas and number format
     "tps9900x/illumination.py": {"_ROUNDING"},
     "tps9900x/watchdog.py": {"_SLOWEST_HZ"},

@@ -9,6 +9,7 @@ import pytest
 from dlpc230_frames import Host, frame
 from dlpemu.host import CommandError, Dlpc230, DlpemuError, Tps9900x, open_board
 from dlpemu.regmaps import catalog
+from dlpemu.regmaps.overlay.template import template as overlay_template
 from dlpemu.regmaps.sections import Section
 from support import DLPEMU, needs, notices, rules, shell
 
@@ -241,7 +242,14 @@ def behaviour(chip_map):
 
 @pytest.fixture(scope="module")
 def template():
-    return shell("overlay", "template", "lab").stdout
+    """Of every built-in chip."""
+    return overlay_template({chip: catalog.chip_map(chip) for chip in catalog.FAMILIES})
+
+
+def test_the_shell_prints_the_template_of_a_boards_chips(template):
+    printed = shell("overlay", "template", "projector").stdout
+    assert set(printed.splitlines()) < set(template.splitlines())
+    assert "[dlpc3433.times]" in printed and "[dlpc230.times]" not in printed
 
 
 @pytest.mark.parametrize("uncommented", [False, True])
@@ -254,7 +262,8 @@ def test_the_template_changes_no_behaviour(template, write, uncommented):
         if not uncommented:
             assert [c.source for c in after.commands.values()] == [c.source for c in before.commands.values()]
         elif chip != "flash":  # so the template has left no guess out
-            items = [*after.figures.values(), *after.errors.values(), *after.frames.values(), *after.registers]
+            errors = after.errors.values() if "errors" in after.overlay_tables else ()
+            items = [*after.figures.values(), *errors, *after.frames.values(), *after.registers]
             items += [*after.sections.values(), *after.commands.values()]
             assert [item for item in items if item.source.kind == "assumed"] == [], chip
 

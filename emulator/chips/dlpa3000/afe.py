@@ -1,5 +1,7 @@
 """The measurement system: mux, amplifier, LABB sample-and-hold and comparator (7.3.6)."""
 
+from typing import Any
+
 from dlpemu.emulator.chips.dlpa3000.illumination import Illumination
 from dlpemu.emulator.chips.dlpa3000.leds import Leds
 from dlpemu.emulator.chips.dlpa3000.lines import Line
@@ -39,6 +41,9 @@ class AnalogFrontEnd(Saved):
         self._reference = chip.input("ACMPR_REF", 0)
         self._amplifier = chip.output("AFE_OUT")
         self._comparator = chip.output_pin("ACMPR_OUT")
+        measured: list[Signal[Any]] = [*self._external.values(), self._reference, self._amplifier, self._comparator]
+        for signal in measured:
+            signal.wakes_pollers = False  # a controller looks at these only when it is asked to
         self._settling = chip.timer("afe", chip.settle)
         self._window = chip.timer("labb", self._end_sample)
         self._amplifier_offset, self._comparator_offset = figure("amplifier_offset"), figure("comparator_offset")

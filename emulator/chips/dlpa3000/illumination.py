@@ -1,6 +1,7 @@
 """The LED driver: strobe decoder, current loop and its protections (7.3.2, 7.3.1.2.3)."""
 
 from math import inf
+from typing import Any
 
 from dlpemu.common.values import show_quantity
 from dlpemu.emulator.chips.dlpa3000.delays import delay
@@ -47,6 +48,9 @@ class Illumination(Saved):
         self._auto_off = chip.timer("auto_off", self._turn_off)
         for pin in self._select:
             pin.watchers.append(lambda: self._deglitch.start(deglitch))
+        strobed: list[Signal[Any]] = [*self._select, *self._gates.values(), self.vled, self.iled]
+        for signal in strobed:
+            signal.wakes_pollers = False  # a controller's periodic work itself moves these
 
     def _forget_driver(self) -> None:
         self._on: bool | None = None  # whether the driver runs; not known until the next update()
@@ -120,7 +124,8 @@ class Illumination(Saved):
         return self._syspwr.value < level
 
     def check_idac(self, channel: int) -> None:
-        if 0 < (code := self._chip.regs[_IDAC[channel]]) < IDAC_MINIMUM:
+        by_host = not self._chip.circuit.buses[f"{self._chip.name}.spi"].driver  # else the controller reports it
+        if by_host and 0 < (code := self._chip.regs[_IDAC[channel]]) < IDAC_MINIMUM:
             message = f"SW{channel}_IDAC is {code}: between 0 (off) and the minimum code of {IDAC_MINIMUM}"
             self._chip.violation("idac-minimum", message, f"{DATA_SHEET}, Table 9", registers=_IDACS)
 

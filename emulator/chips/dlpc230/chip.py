@@ -19,7 +19,7 @@ from dlpemu.emulator.chips.dlpc230.firmware.settings import Settings
 from dlpemu.emulator.chips.dlpc230.firmware.startup import Startup
 from dlpemu.emulator.chips.dlpc230.firmware.storage import Storage
 from dlpemu.emulator.chips.dlpc230.firmware.thermal import Thermal
-from dlpemu.emulator.chips.dlpc230.firmware.update import SEALS_SIZE, Update
+from dlpemu.emulator.chips.dlpc230.firmware.update import Update
 from dlpemu.emulator.chips.dlpc230.firmware.video import Video
 from dlpemu.emulator.chips.dlpc230.hardware.diagnostics import Diagnostics
 from dlpemu.emulator.chips.dlpc230.hardware.host_port import HostPort
@@ -31,8 +31,8 @@ from dlpemu.emulator.chips.dlpc230.options import Dlpc230Options
 from dlpemu.emulator.core.chip import Chip
 from dlpemu.emulator.core.findings import Rules
 from dlpemu.emulator.core.firmware.block import Block
+from dlpemu.emulator.core.firmware.flash import Seals
 from dlpemu.emulator.core.firmware.thread import Thread
-from dlpemu.emulator.core.memory import Memory
 from dlpemu.emulator.core.readings import Reading
 from dlpemu.emulator.core.saved import Saved
 from dlpemu.regmaps.commands import Command
@@ -88,7 +88,7 @@ class Dlpc230(Chip):
         i2c_bus = self.i2c_port("i2c", self._i2c, source=f"{DATA_SHEET}, 6.17")
         mstr_i2c = self.i2c_port("mstr_i2c", None, source=f"{DATA_SHEET}, 6.21")
         mstr_i2c.driver, mstr_i2c.exposed = self.name, False
-        seals = Memory(f"{self.name}.seals", SEALS_SIZE, bytes(SEALS_SIZE), self.circuit.store)
+        seals = Seals(self)
 
         # The firmware
         thread = Thread(self, pins.processor_hung)
@@ -152,7 +152,7 @@ class Dlpc230(Chip):
         }
         for name, part in parts.items():
             self.keep(name, part)
-        without_state = [dispatcher, errors, picture, mirrors, modes]
+        without_state: list[Block] = [dispatcher, errors, storage.flash, picture, mirrors, modes]
         self._blocks = [part for part in parts.values() if isinstance(part, Block)] + without_state
         thread.learn_steps(self._blocks)
         dispatcher.learn_commands(self._blocks)

@@ -1,18 +1,13 @@
 """What TI's flash image would state. Its format is not public, so the board file says it instead."""
 
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
-from dlpemu.common.errors import DlpemuError, choose, quote
-from dlpemu.common.tables import Table
-from dlpemu.common.values import parse_integer
+from dlpemu.emulator.core.firmware.batches import Batch, read_batches
 from dlpemu.regmaps import adc, dlp5532
-from dlpemu.regmaps.commands import parse_fields
 from dlpemu.regmaps.dlpc230.commands import BATCH_ONLY, COMMANDS, PRODUCTS
 from dlpemu.regmaps.dlpc230.layouts import ADC_SLOTS, PATTERNS, PORTS, STARTUP_TESTS, TESTS
-
-Batch = list[tuple[str, dict[str, Any]]]
-_MOST_IN_A_BATCH = 256
 
 _INPUTS = [(port, *size) for port in reversed(PORTS) for size in ((1152, 576), (1152, 1152), (576, 288))]
 DEFAULT_BATCHES: dict[int, Batch] = dict(
@@ -33,19 +28,7 @@ _SLOTS = (
 _ALL_SLOTS = tuple(f"{channel}{colour}" for channel in adc.NAMES for colour in ("", ":R", ":G", ":B"))
 
 
-def _read_batches(table: Table) -> dict[int, Batch]:
-    allowed = {command.name: command for command in (*COMMANDS, *BATCH_ONLY) if command.batch}
-    batches = dict(DEFAULT_BATCHES)
-    for index in table:
-        with table.at(index):
-            batch = batches[parse_integer(index, "a batch set's index", 0, 0xFF)] = []
-            if len(lines := table.texts(index)) > _MOST_IN_A_BATCH:
-                raise DlpemuError(f"a batch set holds at most {_MOST_IN_A_BATCH} commands, and {quote(index)} has more")
-            for line in lines:
-                name, *words = line.split() or [""]
-                command = allowed[choose("batch command", name, allowed)]
-                batch.append((command.name, command.request.decode(command.request.encode(parse_fields(words)))))
-    return batches
+_read_batches = partial(read_batches, "batch set", (*COMMANDS, *BATCH_ONLY), DEFAULT_BATCHES)
 
 
 def _count(default: int) -> Any:

@@ -1,1 +1,1 @@
-"""What the models of the controllers' firmware share: blocks, one thread of steps, and commands by name."""
+"""What the models of the controllers' firmware share: blocks, threads of steps, commands, settings and the flash."""

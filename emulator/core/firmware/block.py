@@ -1,8 +1,8 @@
 """The base of a controller's blocks, and how one refuses a command."""
 
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Unpack
 
-from dlpemu.emulator.core.chip import Chip
+from dlpemu.emulator.core.chip import Chip, Involved
 from dlpemu.emulator.core.saved import Saved
 
 BOARD_FILE = "assumed (the board file stands for the flash image)"
@@ -13,6 +13,12 @@ class Refused(Exception):
 
     def __init__(self, error: str, why: str = "", source: str = "assumed") -> None:
         self.error, self.why, self.source = error, why, source
+
+    def report(self, chip: Chip, command: str, **involved: Unpack[Involved]) -> None:
+        """Hold it against the host, if it broke a rule. The rule has the error's name."""
+        if self.why:
+            message = self.why if self.why.partition(" ")[0] == command else f"{command}: {self.why}"
+            chip.violation(self.error.lower().replace("_", "-"), message, self.source, **involved)
 
 
 class Block(Saved):

@@ -1,4 +1,4 @@
-"""The firmware's one thread.
+"""A thread of the firmware.
 
 Work is a queue of steps, each a method and plain arguments, so that a snapshot can hold it half done.
 A step returns how long the thread then waits, and may put further steps in front of the rest.
@@ -32,14 +32,14 @@ class Thread(Block):
     when_refused: Callable[[Refused], None]
     when_idle: Callable[[], None]
 
-    def __init__(self, chip: Chip, hung: Signal[int]) -> None:
+    def __init__(self, chip: Chip, hung: Signal[int], name: str = "thread") -> None:
         super().__init__(chip)
         self._hung = hung
         self._now: list[Step] = []  # the rest of the command under way
         self._later: list[Step] = []  # what follows, even if that command is refused
         self._actions: dict[str, Callable[..., int | None]] = {}
         self._cancels = 0
-        self._timer = chip.timer("thread", self._run)
+        self._timer = chip.timer(name, self._run)
 
     def learn_steps(self, blocks: Iterable[Block]) -> None:
         self._actions = collect("step", blocks)
@@ -65,6 +65,11 @@ class Thread(Block):
     @property
     def busy(self) -> bool:
         return bool(self._now or self._later)
+
+    @property
+    def resumes_at(self) -> int | None:
+        """The end of the wait that it is in, be that its last step."""
+        return self._timer.due if self._timer.running else None
 
     def wait(self, delay: int) -> Step:
         return Step(self.step_wait, delay)

@@ -54,9 +54,12 @@ def hud():
 def rules_in_source(chip):
     """The names that the chip's code gives to findings, by kind."""
     path = Path(inspect.getfile(type(chip)))
-    text = "\n".join(file.read_text() for file in (path.parent.rglob("*.py") if path.stem == "chip" else [path]))
+    files = list(path.parent.rglob("*.py")) if path.stem == "chip" else [path]
+    if chip.map.controller:
+        files += (ROOT / "emulator/core/firmware").glob("*.py")
+    text = "\n".join(file.read_text() for file in files)
     found = {kind: set(re.findall(rf'{kind}\(\s*"([\w-]+)"', text)) for kind in ("violation", "warning", "notice")}
-    found["violation"] |= set(re.findall(r'(?:broken\[f?|rule, why, section = )"([\w-]+)', text))
+    found["violation"] |= set(re.findall(r'(?:broken\[f?|rule, why, section = |_report\()"([\w-]+)', text))
     if ".rate(" in text:
         found["violation"].add("absolute-maximum")
     for node in ast.walk(ast.parse(text)):
@@ -67,8 +70,9 @@ def rules_in_source(chip):
     return found
 
 
-def test_the_listed_rules_are_those_in_the_code_and_the_manual():
-    circuit, page = load_board("lab"), (ROOT / "docs/findings.md").read_text()
+@pytest.mark.parametrize("board", ["lab", "projector"])
+def test_the_listed_rules_are_those_in_the_code_and_the_manual(board):
+    circuit, page = load_board(board), (ROOT / "docs/findings.md").read_text()
     for chip in circuit.chips.values():
         assert [set(names) for names in chip.RULES] == list(rules_in_source(chip).values()), chip.name
     assert [rule for rule in circuit.rules() if f"`{rule}`" not in page] == []

@@ -1,6 +1,6 @@
 """Carries out the host's commands and the batch sets, in board time (DLPU041G 3.4.3, 3.5.4)."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 
 from dlpemu.emulator.chips.dlpc230.block import Block
 from dlpemu.emulator.chips.dlpc230.firmware.settings import Settings
@@ -9,7 +9,8 @@ from dlpemu.emulator.chips.dlpc230.hardware.pins import Pins
 from dlpemu.emulator.core.chip import Chip
 from dlpemu.emulator.core.firmware import block
 from dlpemu.emulator.core.firmware.block import BOARD_FILE, Refused
-from dlpemu.emulator.core.firmware.marks import checks, collect, handles, step
+from dlpemu.emulator.core.firmware.commands import Handlers
+from dlpemu.emulator.core.firmware.marks import checks, handles, step
 from dlpemu.emulator.core.firmware.thread import END_OF_COMMAND, Step, Thread
 from dlpemu.protocols.dlpc230 import BATCH_TAGS
 from dlpemu.regmaps.commands import Command, Values
@@ -28,12 +29,9 @@ class Dispatcher(Block):
         self.thread = thread
         self.settings = settings
         self._command_time = self.map.time("command")
-        self._checks: dict[str, Callable[[Values], None]] = {}
-        self._handlers: dict[str, Callable[[Values], Values | bytes | None]] = {}
 
-    def learn_commands(self, blocks: Iterable[block.Block]) -> None:
-        self._checks = collect("check", blocks, _KNOWN)
-        self._handlers = collect("handler", blocks, _KNOWN)
+    def learn_commands(self, blocks: Sequence[block.Block]) -> None:
+        self._handlers = Handlers(blocks, _KNOWN, self.settings)
 
     def queue_next(self, follows_another: bool = False) -> None:
         self.thread.add(
@@ -95,19 +93,8 @@ class Dispatcher(Block):
             raise Refused("WRONG_MODE", f"{name} is not allowed in {mode}", str(command.modes_source))
 
     def _carry_out(self, command: Command, values: Values) -> None:
-        name = command.name
-        if check := self._checks.get(name):
-            check(values)
-        if command.setting and not command.reply:
-            self.settings.write(command, values)
-        stored = self.settings.written.get(command.setting, {})
-        handler = self._handlers.get(name)
-        result = handler(values) if handler else stored
-        if command.reply and result is not None:
-            if command.extras and not isinstance(result, bytes):
-                # A field that an overlay adds to a reply gives what was written or asked under its name.
-                result = {key: value for key, value in (stored | values).items() if key in command.extras} | result
-            self.host_port.answer(name, result)
+        if (data := self._handlers.carry_out(command, values)) is not None:
+            self.host_port.answer(command.name, data)
 
     @checks("execute_batch")
     def check_execute_batch(self, values: Values) -> None:

@@ -1,13 +1,11 @@
 """The periodic checks, once a frame (data sheet 8.3.8).
 
-Once a whole frame has passed in which nothing changed, the next can bring nothing new either, so the
-monitor sleeps until a signal changes. It wakes on the same grid, and in mid-sweep if that is where it would be.
+The monitor sleeps while nothing changes, and wakes in mid-sweep if that is where it would be.
 After a frame in which only the dimming level changed, it samples the light and leaves the rest as it was.
 """
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
-from dlpemu.emulator.chips.dlpc230.block import Block
 from dlpemu.emulator.chips.dlpc230.firmware.dmd import Dmd
 from dlpemu.emulator.chips.dlpc230.firmware.picture import Picture
 from dlpemu.emulator.chips.dlpc230.firmware.pmic import Pmic
@@ -16,10 +14,11 @@ from dlpemu.emulator.chips.dlpc230.firmware.self_test import SelfTest
 from dlpemu.emulator.chips.dlpc230.firmware.thermal import Thermal
 from dlpemu.emulator.chips.dlpc230.hardware.pins import Pins
 from dlpemu.emulator.core.chip import Chip
+from dlpemu.emulator.core.firmware.frames import FrameJob
 from dlpemu.regmaps.dlpc230.commands import MAIN
 
 
-class Monitor(Block):
+class Monitor(FrameJob):
     SAVED = ("changed", "dimmed")
     NAMES_IN_SNAPSHOTS: ClassVar = {"changed": "stirred"}
 
@@ -42,7 +41,6 @@ class Monitor(Block):
         self.picture = picture
         self.self_test = self_test
         self.thermal = thermal
-        self._timer = self.chip.timer("frame", self._frame)
         pins.brightness.wakes_pollers = False
         pins.brightness.watchers.append(self.wake_for_light)
 
@@ -50,18 +48,13 @@ class Monitor(Block):
         self.dimmed = False
 
     def reset(self) -> None:
-        self.changed = self.dimmed = False
-        self._timer.cancel()
-        self._listen()
-
-    def load(self, state: dict[str, Any]) -> None:
-        super().load(state)
-        self._listen()
+        super().reset()
+        self.dimmed = False
 
     def wake(self) -> None:
         self.changed = self.pins.state.value in MAIN
         if not self.changed:
-            self._listen()
+            self.listen()
         else:
             self._resume(light_only=False)
 
@@ -73,27 +66,20 @@ class Monitor(Block):
             self._resume(light_only=True)
 
     def _resume(self, light_only: bool) -> None:
-        elapsed = self.clock.now % self.pmic.frame_time
-        if not self._timer.running:
-            due_now = not elapsed and self.clock.firing < self._timer.rank
-            self._timer.start(0 if due_now else self.pmic.frame_time - elapsed)
-            if not due_now:
+        if not self.timer.running:
+            if not self.start_on_the_grid(self.pmic.frame_time):
                 self.sampler.sweep(light_only, self.sampler.next_slot)
         elif not light_only:
             self.sampler.sample_all_slots()
 
-    def _listen(self) -> None:
-        if self.wake not in self.chip.circuit.sleeping_pollers:
-            self.chip.circuit.sleeping_pollers.append(self.wake)
-
-    def _frame(self) -> None:
+    def on_frame(self) -> None:
         chip = self.chip
         changed, dimmed = self.changed or chip.circuit.must_keep_polling, self.dimmed
         self.changed = self.dimmed = False
-        self._listen()
+        self.listen()
         if not (changed or dimmed):
             return
-        self._timer.start(self.pmic.frame_time)
+        self.timer.start(self.pmic.frame_time)
         if changed and not (self.pins.processor_hung.value or self.dmd.park_asked):
             for block in (self.pmic, self.thermal, self.self_test, self.picture):
                 block.poll()

@@ -1,61 +1,29 @@
-"""Stored settings: what was last written, and what is applied while a write is held (DLPU048E, Table 8-1)."""
+"""The stored settings, which of them are held (DLPU048E, Table 8-1), and the checks of those that are only stored."""
 
-from functools import partial
-from typing import Any
+from typing import ClassVar
 
-from dlpemu.emulator.chips.dlpc230.block import GUIDE, Block
+from dlpemu.emulator.chips.dlpc230.block import GUIDE
+from dlpemu.emulator.chips.dlpc230.options import Dlpc230Options
 from dlpemu.emulator.core.chip import Chip
+from dlpemu.emulator.core.firmware import settings
 from dlpemu.emulator.core.firmware.block import BOARD_FILE, Refused
 from dlpemu.emulator.core.firmware.marks import checks
-from dlpemu.emulator.core.readings import Reading
-from dlpemu.regmaps.commands import Command, Values
-from dlpemu.regmaps.dlpc230.commands import BATCH_ONLY, COMMANDS
+from dlpemu.regmaps.commands import Values
+from dlpemu.regmaps.dlpc230.commands import BATCH_ONLY
 
-_SHORT_NAMES = {"source_select.source": "source"}
 _BEZEL_STEPS = {"x": ("bezel_x_step", "width", "bezel_x_most"), "y": ("bezel_y_step", "height", "bezel_y_most")}
 
 
-class Settings(Block):
-    SAVED = ("written", "applied")
+class Settings(settings.Settings):
+    SHORT_NAMES: ClassVar = {"source_select.source": "source"}
 
     def __init__(self, chip: Chip) -> None:
-        super().__init__(chip)
-        self.commands = {**self.chip.map.commands, **{command.name: command for command in BATCH_ONLY}}
-
-    def reset(self) -> None:
-        every = (*COMMANDS, *self.commands.values())  # a setting whose command an overlay removed keeps its default
-        writes = [command for command in every if command.setting and not command.reply]
-        self.written: dict[str, Values] = {command.setting: command.at_reset for command in writes}
-        self.apply_held()
-
-    def write(self, command: Command, values: Values) -> None:
-        plain = {name: value.hex() if isinstance(value, bytes) else value for name, value in values.items()}
-        self.written[command.setting] = plain
-        if not command.held:
-            self.applied[command.setting] = plain
+        self.options: Dlpc230Options = chip.options
+        commands = {**chip.map.commands, **{command.name: command for command in BATCH_ONLY}}
+        super().__init__(chip, commands, self.options.product)
 
     def apply_held(self) -> None:
         self.applied = dict(self.written)
-
-    def readings(self) -> list[Reading]:
-        """Each field as SETTING.FIELD, and as SETTING if it is the only one."""
-        readings = []
-        for command in self.commands.values():
-            if not command.setting or command.reply or self.options.product not in command.products:
-                continue
-            for field in command.request.fields.values():
-                names = [f"{command.setting}.{field.name}"]
-                if names[0] in _SHORT_NAMES:
-                    names.append(_SHORT_NAMES[names[0]])
-                if len(command.request.fields) == 1:
-                    names.append(command.setting)
-                read = partial(self._read, command, field.name)
-                readings += [Reading(f"{self.chip.name}.{name}", field, read) for name in names]
-        return readings
-
-    def _read(self, command: Command, field: str) -> Any:
-        value = self.written[command.setting].get(field, 0)
-        return value if isinstance(value, str) else command.takes.code(field, value)
 
     @checks("system_mode")
     def check_system_mode(self, values: Values) -> None:

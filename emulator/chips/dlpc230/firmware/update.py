@@ -1,10 +1,5 @@
-"""Firmware update, in both applications (DLPU041G 5.3).
+"""Firmware update, in both applications (DLPU041G 5.3)."""
 
-A real image carries its own CRCs, in a format that is not public. Here the controller instead keeps a
-seal, length and CRC, of each image that passed Flash Verify Data, and boots a flash that matches one.
-"""
-
-import struct
 import zlib
 
 from dlpemu.common.values import US
@@ -13,23 +8,20 @@ from dlpemu.emulator.chips.dlpc230.firmware.storage import Storage
 from dlpemu.emulator.chips.dlpc230.hardware.pins import Pins
 from dlpemu.emulator.core.chip import Chip
 from dlpemu.emulator.core.firmware.block import Refused
+from dlpemu.emulator.core.firmware.flash import Seals, warn_of_stale_image
 from dlpemu.emulator.core.firmware.marks import handles, step
 from dlpemu.emulator.core.firmware.thread import Step, Thread
-from dlpemu.emulator.core.memory import Memory
 from dlpemu.regmaps import eeprom, flash
 from dlpemu.regmaps.commands import Values
 from dlpemu.regmaps.dlpc230 import DATA_SHEET
 
-_SEAL, _SEALS = struct.Struct("<II"), 8
-SEALS_SIZE = _SEAL.size * _SEALS
-_FACTORY_SEAL = (len(flash.FACTORY_IMAGE), zlib.crc32(flash.FACTORY_IMAGE))
 _LINES = {"SINGLE": 1, "DUAL": 2, "QUAD": 4}
 
 
 class Update(Block):
     SAVED = ("calibration", "erased", "written", "crc", "read_at", "mbps", "image_crc", "changed")
 
-    def __init__(self, chip: Chip, pins: Pins, thread: Thread, storage: Storage, seals: Memory) -> None:
+    def __init__(self, chip: Chip, pins: Pins, thread: Thread, storage: Storage, seals: Seals) -> None:
         super().__init__(chip)
         self.pins = pins
         self.thread = thread
@@ -46,15 +38,13 @@ class Update(Block):
 
     def warn_if_changed(self, what: str) -> None:
         if self.changed:
-            message = f"{what} needs data from the flash, which has been erased or updated with no reset since"
-            self.chip.warning("stale-image", message, "assumed")
+            warn_of_stale_image(self.chip, what)
 
     def find_image(self) -> bool:
-        for length, crc in (*_SEAL.iter_unpack(self.seals.read(0, self.seals.size)), _FACTORY_SEAL):
-            if 0 < length <= flash.SIZE and self.storage.crc(False, length) == crc:
-                self.mbps, self.image_crc = self.map.count("flash_main_mbps"), crc
-                return True
-        return False
+        crc = self.seals.match(self.storage.flash)
+        if crc is not None:
+            self.mbps, self.image_crc = self.map.count("flash_main_mbps"), crc
+        return crc is not None
 
     @handles("flash_data_type")
     def on_flash_data_type(self, values: Values) -> None:
@@ -103,8 +93,8 @@ class Update(Block):
             raise Refused("FLASH_VERIFY_FAILED")
         if not self.calibration:
             self.chip.notice("image")
-            seals, self.image_crc = self.seals.read(0, self.seals.size), self.crc
-            self.seals.write(0, _SEAL.pack(self.written, self.crc) + seals[: -_SEAL.size])
+            self.image_crc = self.crc
+            self.seals.add(self.written, self.crc)
 
     @handles("read_flash_data")
     def on_read_flash_data(self, values: Values) -> bytes:

@@ -7,13 +7,13 @@ from dlpemu.emulator.chips.dlpc230.hardware.pins import Pins
 from dlpemu.emulator.chips.dlpc230.hardware.status import INITIALIZED, Status
 from dlpemu.emulator.core.chip import Chip
 from dlpemu.emulator.core.firmware.block import Refused
+from dlpemu.emulator.core.firmware.commands import note_guesses, parse
 from dlpemu.protocols.dlpc230 import HOST_TAGS, Frame, Framing
 from dlpemu.regmaps.commands import Command, Values
 from dlpemu.regmaps.dlpc230.errors import CATEGORIES
 from dlpemu.regmaps.dlpc230.layouts import SHORT_STATUS
 from dlpemu.regmaps.dlpc230.unknown import explain
-from dlpemu.regmaps.layout import Field
-from dlpemu.regmaps.provenance import OVERLAY, documented
+from dlpemu.regmaps.provenance import Source, documented
 
 _TAG_SHIFT, _ = SHORT_STATUS.slots["tag"]
 _AVAILABLE = SHORT_STATUS.join({"read_data_available": 1})
@@ -137,10 +137,7 @@ class FramePort(Block):
 
     def refuse(self, refusal: Refused, tag: int, opcode: int) -> None:
         self.record(refusal.error, tag, opcode)
-        if refusal.why:
-            name = self.name_of(opcode)
-            message = refusal.why if refusal.why.startswith(name) else f"{name}: {refusal.why}"
-            self.chip.violation(refusal.error.lower().replace("_", "-"), message, refusal.source)
+        refusal.report(self.chip, self.name_of(opcode))
 
     def unwrap(self, opcode: int, payload: bytes) -> tuple[int, bytes, bool]:
         """The op-code and parameters inside a pre-fetch, or else the write's own; and whether it reads."""
@@ -155,9 +152,7 @@ class FramePort(Block):
         fits = command and is_read == bool(command.reply) and self.options.product in command.products
         if not (command and fits) or opcode in (self.framing.status, self.framing.activate):
             return self.take_unknown(opcode, is_read, bool(payload))
-        if guessed := command.guesses:
-            verb = "are" if " and " in guessed else "is"
-            self.chip.notice("commands", f"{command.name} ({opcode:02X}h): its {guessed} {verb} assumed.")
+        note_guesses(self.chip, command)
         return command
 
     def take_unknown(self, opcode: int, is_read: bool, has_payload: bool) -> Command:
@@ -165,21 +160,9 @@ class FramePort(Block):
         raise Refused("UNKNOWN_OPCODE", explain(self.map, self.options.product, opcode, is_read, has_payload))
 
     def parse(self, command: Command, payload: bytes) -> Values:
-        request = command.request
-        if not request.fits(len(payload)):
-            sizes = " or ".join(map(str, sorted({request.short_size, request.size})))
-            why = f"{command.name} takes {sizes} bytes, not {len(payload)}"
-            raise Refused("WRONG_LENGTH", why, _cite(command, *request.fields.values()))
-        for name, code in request.codes(payload).items():
-            if not request.fields[name].allows(code):
-                why = f"{command.name} does not take {name} = {code}"
-                raise Refused("OUT_OF_RANGE", why, _cite(command, request.fields[name]))
-        return command.understand(payload)
+        return parse(command, payload, _cite)
 
 
-def _cite(command: Command, *fields: Field) -> str:
-    """The source of a rule about these fields. TI's guide is named only for a layout that it gives in full."""
-    if fields and all(field.source == OVERLAY for field in fields):
-        return str(OVERLAY)
-    source = command.layout_source
+def _cite(source: Source) -> str:
+    """Name TI's guide only for a layout that it gives in full."""
     return GUIDE if source == documented("programmer's guide") else str(source)

@@ -93,7 +93,10 @@ def test_changed_maps_are_exported_as_given(tmp_path):
 
 
 def test_export_refusals(write, tmp_path):
-    for arguments, text in (((write("file", ""),), "cannot make the folder"), (("--chip", "dlpc23"), "dlpc230?")):
+    for arguments, text in (
+        ((write("file", ""),), "cannot make the folder"),
+        (("--chip", "dlpc23"), "did you mean dlpc230"),
+    ):
         done = shell("export", *arguments, cwd=tmp_path)
         assert done.returncode == 1 and done.stderr.count("\n") == 1 and text in done.stderr
 
