@@ -35,7 +35,8 @@ def environment(
         _add(variables, "ASAN_OPTIONS", ASAN_OPTION, ":", first=True)
     if nodes:
         _add(variables, "LD_PRELOAD", str(library.native()), ":")
-        variables["DLPEMU_NODES"] = nodes_at(address).as_variable()
+        found = nodes_at(address)
+        variables |= {"DLPEMU_NODES": found.as_variable(), "DLPEMU_HAS_CAN": "1" if found.has_can else ""}
     if ftdi is not None:
         libusb.check_ports(address, ftdi)
         built = libusb.native()

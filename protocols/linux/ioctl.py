@@ -16,6 +16,7 @@ class Errno(IntEnum):
     ENOENT = 2
     EIO = 5
     ENXIO = 6
+    E2BIG = 7
     EBADF = 9
     EAGAIN = 11
     EACCES = 13
@@ -25,9 +26,17 @@ class Errno(IntEnum):
     EINVAL = 22
     ENOTTY = 25
     ESPIPE = 29
+    EDOM = 33
     EBADMSG = 74
+    ENOTSOCK = 88
     EMSGSIZE = 90
+    EPROTOTYPE = 91
+    ENOPROTOOPT = 92
+    EPROTONOSUPPORT = 93
     EOPNOTSUPP = 95
+    ENOBUFS = 105
+    EISCONN = 106
+    ENOTCONN = 107
     ETIMEDOUT = 110
     EREMOTEIO = 121
 

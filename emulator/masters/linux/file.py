@@ -20,7 +20,10 @@ class Failure(Exception):
 
 
 class WouldBlock(Exception):
-    """The call can go on only once the file rings."""
+    """The call can go on only once the file rings. After a `timeout`, in ns, it is made again anyway."""
+
+    def __init__(self, timeout: int = 0) -> None:
+        self.timeout = timeout
 
 
 class NotSent(Exception):
@@ -44,12 +47,13 @@ class Process:
 class Call:
     """One system call's view of the calling process."""
 
-    __slots__ = ("copies", "effects", "new_file", "process")
+    __slots__ = ("copies", "effects", "has_timed_out", "new_file", "process")
 
     def __init__(self, process: Process, copies: list[Record]) -> None:
         self.process, self.copies = process, copies
         self.effects: list[Record] = []
         self.new_file: tuple[File, int] | None = None  # and the address for its descriptor
+        self.has_timed_out = False  # it is being made again, as its wait has run out
 
     def read(self, address: int, size: int) -> bytes:
         for _, start, data in self.copies:
@@ -62,6 +66,10 @@ class Call:
     def write(self, address: int, data: bytes) -> None:
         if data:
             self.effects.append((_MEMORY, address, data))
+
+    def sleep(self, duration: int) -> None:
+        """Have the caller sleep before it goes on. If the call fails with EAGAIN, it is then made again."""
+        self.effects.append((Effect.SLEEP, duration, b""))
 
     def parse(self, schema: Construct, address: int) -> Any:
         return schema.parse(self.read(address, schema.sizeof()))
@@ -78,12 +86,18 @@ class File:
         self.path = path
         self.handle = 0
         self.access = READ_ONLY
+        self.is_blocking = True
         self.position = 0
         self.device: object = self  # what a lock on this file locks
         self.creator: Process | None = None
         self.doorbell: Doorbell | None = None
         self.rung = False
         self.readable = True  # as poll() says of any driver that has nothing to wait for
+
+    @property
+    def is_closed(self) -> bool:
+        """Whether the program has closed it, which the server's loop may not have noticed yet."""
+        return bool(self.doorbell and self.doorbell.is_gone())
 
     def read(self, call: Call, address: int, size: int, offset: int | None) -> int:
         raise Failure(Errno.EINVAL)
@@ -93,6 +107,9 @@ class File:
 
     def ioctl(self, call: Call, request: int, argument: int) -> int:
         raise self.unknown(request, Errno.ENOTTY)
+
+    def socket_call(self, call: Call, which: int, arguments: tuple[int, ...]) -> int:
+        raise Failure(Errno.ENOTSOCK)
 
     def release(self) -> None:
         """The last copy of the descriptor has been closed."""

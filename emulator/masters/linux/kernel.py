@@ -4,6 +4,8 @@ A program's descriptor for a file is a connection to the server. Its own kernel 
 fork and exec, wakes poll() when we ring on it, and closes it when the last holder has gone.
 """
 
+from collections.abc import Callable
+from functools import partial
 from secrets import randbelow
 
 from dlpemu.common.errors import DlpemuError, quote
@@ -11,6 +13,7 @@ from dlpemu.emulator.core.circuit import Circuit
 from dlpemu.emulator.masters.linux.clocks import HostClocks
 from dlpemu.emulator.masters.linux.file import (
     READ_ONLY,
+    READ_WRITE,
     WRITE_ONLY,
     Call,
     Failure,
@@ -21,7 +24,7 @@ from dlpemu.emulator.masters.linux.file import (
 )
 from dlpemu.emulator.masters.linux.locks import Locks
 from dlpemu.emulator.masters.linux.tree import Tree
-from dlpemu.protocols.linux.calls import HANDLE, NO_OFFSET, Effect, Op
+from dlpemu.protocols.linux.calls import ARGUMENTS, HANDLE, NO_OFFSET, O_ACCMODE, O_NONBLOCK, TIMED_OUT, Effect, Op
 from dlpemu.protocols.linux.ioctl import Errno
 
 MAX_FILES = 400  # each takes one of the server's clients
@@ -54,7 +57,7 @@ class Kernel:
         blocks = False
         try:
             if file is None:
-                result = self._on_path(call, op, a, b, c)
+                result = self._on_no_file(call, op, handle, a, b, c)
             elif op == _IOCTL and not file.sees_other_files:  # most of all calls
                 result = file.ioctl(call, a & 0xFFFFFFFF, b)
             else:
@@ -67,9 +70,9 @@ class Kernel:
             address, size = missing.args
             result = -Errno.EFAULT
             call.effects.append((Effect.MISSING, address, HANDLE.pack(size)))
-        except WouldBlock:
+        except WouldBlock as wait:
             result, blocks = -Errno.EAGAIN, True
-            call.effects.append((Effect.WAIT, 0, b""))
+            call.effects.append((Effect.WAIT, wait.timeout, b""))
         if call.new_file:
             self.install(call, *call.new_file)
         if file is not None and (blocks or file.rung != file.readable):
@@ -106,15 +109,25 @@ class Kernel:
     def _catch_up(self) -> None:
         """Release what has been closed. A program expects its next call to know, before the server's loop does."""
         for file in list(self.files.values()):
-            if file.doorbell and file.doorbell.is_gone():
+            if file.is_closed:
                 self.release(file)
         for lock in self._locks.held:
             if isinstance(lock.owner, Process) and lock.owner.is_gone():
                 self.end(lock.owner)
 
-    def _on_path(self, call: Call, op: int, address: int, size: int, access: int) -> int:
-        if op not in (Op.OPEN, Op.STAT):
-            raise Failure(Errno.EBADF)
+    def _on_no_file(self, call: Call, op: int, handle: int, a: int, b: int, c: int) -> int:
+        network = self.tree.network
+        if op in (Op.OPEN, Op.STAT):
+            return self._on_path(call, op, a, b, c)
+        if network and op == Op.SOCKET:
+            from dlpemu.emulator.masters.linux.can_protocols import new_socket
+
+            return self._open(call, partial(new_socket, network, a & 0xFFFFFFFF, b & 0xFFFFFFFF), READ_WRITE | c)
+        if network and op == _IOCTL and not handle:
+            return network.ioctl(call, a & 0xFFFFFFFF, b)
+        raise Failure(Errno.EBADF)
+
+    def _on_path(self, call: Call, op: int, address: int, size: int, flags: int) -> int:
         path = call.read(address, size).decode(errors="replace")
         try:
             entry = self.tree.find(path)
@@ -122,12 +135,16 @@ class Kernel:
             raise Failure(Errno.ENOENT, self._hint(path) if op == Op.OPEN else "") from None
         if op == Op.STAT:
             return entry.device_number
-        if entry.open:
-            self._catch_up()
-            if len(self.files) >= MAX_FILES:
-                raise Failure(Errno.EIO, f"the limit of {MAX_FILES} open nodes is reached")
-            file = entry.open(access)
-            file.access, call.new_file = access, (file, 0)
+        return self._open(call, partial(entry.open, flags & O_ACCMODE), flags) if entry.open else 0
+
+    def _open(self, call: Call, make: Callable[[], File], flags: int) -> int:
+        self._catch_up()
+        if len(self.files) >= MAX_FILES:
+            raise Failure(Errno.EIO, f"the limit of {MAX_FILES} open nodes is reached")
+        file = make()
+        file.access = flags & O_ACCMODE
+        file.is_blocking = not flags & O_NONBLOCK
+        call.new_file = file, 0
         return 0
 
     def _hint(self, missing: str) -> str:
@@ -141,13 +158,19 @@ class Kernel:
     def _on_file(self, call: Call, file: File, op: int, a: int, b: int, c: int) -> int:
         if file.sees_other_files or op in (Op.FLOCK, Op.LOCK):
             self._catch_up()
-        match op:
+        call.has_timed_out = bool(op & TIMED_OUT)
+        match op & ~TIMED_OUT:
             case Op.READ if file.access != WRITE_ONLY:
                 return file.read(call, a, b, None if c == NO_OFFSET else c)
             case Op.WRITE if file.access != READ_ONLY:
                 return file.write(call, a, b, None if c == NO_OFFSET else c)
             case Op.IOCTL:
                 return file.ioctl(call, a & 0xFFFFFFFF, b)
+            case Op.SOCKET_CALL if call.copies and len(call.copies[0][2]) == ARGUMENTS.size:
+                return file.socket_call(call, a, ARGUMENTS.unpack(call.copies.pop(0)[2]))
+            case Op.SET_BLOCKING:
+                file.is_blocking = bool(a)
+                return 0
             case Op.PATH:
                 call.write(a, file.path.encode() + b"\0")
                 return file.access

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import partial
 from itertools import permutations
 from pathlib import PurePosixPath
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from dlpemu.emulator.core.circuit import Circuit
 from dlpemu.emulator.core.i2c import I2cBus
@@ -20,6 +20,9 @@ from dlpemu.emulator.masters.linux.spidev import SpiDevice, SpiFile
 from dlpemu.emulator.masters.linux.sysfs import GPIO_CLASS, Attribute, AttributeFile, constant, gpio_class
 from dlpemu.protocols.linux import gpio, i2cdev, spidev
 from dlpemu.protocols.linux.ioctl import Errno
+
+if TYPE_CHECKING:
+    from dlpemu.emulator.masters.linux.can_interfaces import Network
 
 _FIRST_MINOR = 160  # clear of the machine's own devices
 _OUR_FOLDERS = (GPIO_CLASS, "/sys/class/i2c-dev", "/sys/bus/gpio", "/sys/module/spidev")
@@ -51,6 +54,9 @@ class Tree:
         for path, attribute in gpio_class(chips).items():
             self._add_attribute(path, attribute)
         self._share_controllers(circuit)
+        self.network: Network | None = None
+        if any(channel.kind == "can" and channel.node for channel in circuit.channels.values()):
+            self._add_network(circuit, clocks)
 
     @property
     def devices(self) -> list[str]:
@@ -66,7 +72,8 @@ class Tree:
         """List, for stand-ins, the paths under which the machine's own files are hidden, and all that can be there."""
         entries = self._entries.items()
         files = [path for path, entry in entries if entry.open]
-        return {"claims": self._claims, "files": files, "links": {path: e.link for path, e in entries if e.link}}
+        links = {path: entry.link for path, entry in entries if entry.link}
+        return {"claims": self._claims, "files": files, "links": links, "has_can": bool(self.network)}
 
     def _add(self, path: str, entry: Entry) -> None:
         self._entries[path] = entry
@@ -99,6 +106,16 @@ class Tree:
         self._add_attribute(f"/sys/bus/gpio/devices/{chip.name}/dev", constant(numbers))
         self._add(f"/sys/dev/char/{numbers}/subsystem", Entry(link="../../../bus/gpio"))
         self._claims.append(f"/sys/dev/char/{numbers}")
+
+    def _add_network(self, circuit: Circuit, clocks: HostClocks) -> None:
+        from dlpemu.emulator.masters.linux.can_interfaces import Network
+
+        self.network = Network(circuit, clocks)
+        for interface in self.network.interfaces.values():
+            folder = f"/sys/class/net/{interface.name}"
+            self._claims.append(folder)
+            for name, value in interface.attributes().items():
+                self._add_attribute(f"{folder}/{name}", constant(value))
 
     def _share_controllers(self, circuit: Circuit) -> None:
         """Group chip selects by controller: /dev/spidev0.0 and /dev/spidev0.1 share one."""

@@ -28,6 +28,7 @@ class Nodes(NamedTuple):
     port: int
     stand_ins: str
     claims: tuple[str, ...]  # at and under these paths, the machine's own files are hidden
+    has_can: bool = False  # else CAN sockets are the machine's own
 
     def as_variable(self) -> str:
         return ";".join((self.host, str(self.port), self.stand_ins, *self.claims))
@@ -52,7 +53,7 @@ def prepare(address: str, tree: Mapping[str, Any], hidden: Iterable[str]) -> Nod
     folder = next(each / name for each in cache.folders() if _is_whole(each / name, tree) or cache.can_write(each))
     if not _is_whole(folder, tree):
         _make(folder, tree)
-    return Nodes(*numeric_address(address), str(folder), tuple(claims))
+    return Nodes(*numeric_address(address), str(folder), tuple(claims), tree.get("has_can", False))
 
 
 def _first_missing(path: str) -> str:

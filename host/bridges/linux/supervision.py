@@ -9,6 +9,7 @@ from dlpemu.host.bridges.linux.board_time.install import install
 from dlpemu.host.bridges.linux.board_time.pacer import Pacer
 from dlpemu.host.bridges.linux.stand_ins import Nodes, numeric_address
 from dlpemu.host.bridges.linux.supervisor import interruptions, machine
+from dlpemu.host.bridges.linux.supervisor.can_sockets import CanSockets
 from dlpemu.host.bridges.linux.supervisor.descriptors import Descriptors
 from dlpemu.host.bridges.linux.supervisor.forwarding import LocalForwarder, RemoteForwarder
 from dlpemu.host.bridges.linux.supervisor.launch import Supervised
@@ -23,6 +24,7 @@ class Supervision:
         if not machine.IS_SUPPORTED:
             raise DlpemuError("the supervisor, and so --clock program, needs Linux on x86-64 or aarch64")
         self._server = server
+        self._has_can = bool(nodes and nodes.has_can)
         self.tracer = Tracer()
         self.pacer: Pacer | None = None
         self._forwarder = LocalForwarder(server) if server else RemoteForwarder(address)
@@ -42,4 +44,6 @@ class Supervision:
         if not self.pacer:
             self.tracer.handle(interruptions.handlers())
         self.tracer.handle(Readiness(self._descriptors).handlers())
+        if self._has_can:
+            self.tracer.handle(CanSockets(self._forwarder, self._descriptors).handlers())
         return Supervised(command, self.tracer, **options)

@@ -7,6 +7,7 @@ from contextlib import suppress
 from dlpemu.emulator.server.server import Server
 from dlpemu.host.bridges.linux.board_time.causes import Causes
 from dlpemu.host.bridges.linux.board_time.clocks import Clocks, hide_vdso
+from dlpemu.host.bridges.linux.board_time.node_waits import NodeWaits
 from dlpemu.host.bridges.linux.board_time.pacer import Pacer
 from dlpemu.host.bridges.linux.board_time.sleepers import Sleepers
 from dlpemu.host.bridges.linux.board_time.sockets import SocketTimeouts
@@ -44,6 +45,7 @@ def install(
     waits, timers = Waits(clocks, pacer), Timers(clocks, pacer, forwarder, descriptors)
 
     tracer.next_stop, descriptors.on_call = pacer.next_stop, pacer.look
+    descriptors.wait_for_at_most = NodeWaits(pacer).wait_for_at_most
     # The later a part comes, the sooner it is asked: those that only take note of a call come after those that answer.
     for part in (clocks, waits, Terminals(pacer), SocketTimeouts(waits), timers, streams, WallTime(pacer.notes)):
         tracer.handle(part.handlers())

@@ -96,13 +96,24 @@ HOOK(off_t, lseek, int fd, off_t offset, int whence)
     return REAL(lseek)(fd, offset, whence);
 }
 
+static void tell_if_blocking(int fd, bool is_blocking)
+{
+    uint32_t handle = handle_of(fd);
+    if (handle)
+        forward(SET_BLOCKING, fd, handle, is_blocking, 0, 0);
+}
+
 HOOK(int, ioctl, int fd, unsigned long request, ...)
 {
     void *argument = OPTIONAL(void *, request);
     if (request != FIONBIO && request != FIOCLEX && request != FIONCLEX) { /* which no driver sees */
         FORWARD(IOCTL, request, argument, 0);
     }
-    return REAL(ioctl)(fd, request, argument);
+    long answer = about_interface(request, argument);
+    int result = answer == -EBADF ? REAL(ioctl)(fd, request, argument) : (int)with_errno(answer);
+    if (request == FIONBIO && result == 0)
+        tell_if_blocking(fd, !*(int *)argument);
+    return result;
 }
 
 HOOK(int, flock, int fd, int operation)
@@ -118,6 +129,8 @@ HOOK(int, fcntl, int fd, int command, ...)
         FORWARD(LOCK, command, argument, getpid());
     }
     int result = REAL(fcntl)(fd, command, argument);
+    if (command == F_SETFL && result == 0)
+        tell_if_blocking(fd, !((uintptr_t)argument & O_NONBLOCK));
     uint32_t handle = command == F_GETFL ? handle_of(fd) : 0;
     long access = handle ? forward(PATH, fd, handle, (uint64_t)(char[PLACE_MAX]){0}, 0, 0) : -1;
     return access < 0 ? result : (result & ~O_ACCMODE) | (int)access;

@@ -50,17 +50,24 @@ static inline long with_errno(long result)
 
 /* link.c. The numbers are those of protocols/linux/calls.py. */
 
-enum op { OPEN = 1, STAT, PATH, READ, WRITE, SEEK, IOCTL, FLOCK, LOCK, WRITABLE };
+enum op { OPEN = 1, STAT, PATH, READ, WRITE, SEEK, IOCTL, FLOCK, LOCK, WRITABLE, SOCKET, SET_BLOCKING, SOCKET_CALL };
+enum { SOCKET_ARGUMENTS = 5 };
 #define NO_OFFSET (-1)
 
 struct settings {
     const char *host, *port, *stand_ins;
     const char *claims[256]; /* up to a NULL */
+    bool has_can;            /* else CAN sockets are the machine's own */
 };
 
 const struct settings *settings(void);
 uint32_t handle_of(int fd);
 long forward(enum op op, int fd, uint32_t handle, uint64_t a, uint64_t b, uint64_t c);
+
+/* hook_sockets.c */
+
+long about_interface(unsigned long request, void *argument);
+ssize_t peek_past_the_hooks(int fd);
 
 /* paths.c */
 

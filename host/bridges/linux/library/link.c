@@ -13,7 +13,8 @@
 #include <sys/uio.h>
 
 enum { NODE = 0x10, NODE_FILE = 0x11, BUSY = 0x03, HEADER = 3, MAX_BODY = 0xFFFF };
-enum effect { MEMORY, COMPLAIN, NEW_FILE, TAKE_RING, TAKE_URGENT, WAIT };
+enum effect { MEMORY, COMPLAIN, NEW_FILE, TAKE_RING, TAKE_URGENT, WAIT, MISSING, SLEEP };
+enum { TIMED_OUT = 0x100, MOST_MISSING = 80, SECOND = 1000000000 };
 enum { LONGEST_WRITE = 8192, PATIENCE = 30 /* seconds */, OUT_OF_THE_WAY = 700 /* a descriptor's number */ };
 
 /* Each of our sockets carries MARK and a number as its TCP_USER_TIMEOUT, where weeks mean the same as none.
@@ -23,6 +24,13 @@ enum { MARK = 0x64000000, NUMBER = 0x00FFFFFF, SHARED = 0x65000000 };
 struct record {
     uint32_t effect, size;
     uint64_t address;
+};
+
+/* An effect that is left for the caller. */
+struct next {
+    enum effect effect;
+    uint64_t address;
+    uint32_t size;
 };
 
 /* The lock guards these. */
@@ -41,6 +49,7 @@ static void read_environment(void)
     static char text[16384];
     const char *value = getenv("DLPEMU_NODES");
     char *rest = strncpy(text, value ? value : "", sizeof text - 1);
+    given.has_can = getenv("DLPEMU_HAS_CAN") && *getenv("DLPEMU_HAS_CAN");
     given.host = strsep(&rest, ";");
     given.port = strsep(&rest, ";");
     given.stand_ins = strsep(&rest, ";");
@@ -55,10 +64,11 @@ const struct settings *settings(void)
     return &given;
 }
 
+/* Here and below, syscall() keeps our own sockets' calls from the hooks. */
 static int mark_of(int fd)
 {
     int mark = 0, before = errno;
-    getsockopt(fd, IPPROTO_TCP, TCP_USER_TIMEOUT, &mark, &(socklen_t){sizeof mark});
+    syscall(SYS_getsockopt, fd, IPPROTO_TCP, TCP_USER_TIMEOUT, &mark, &(socklen_t){sizeof mark});
     errno = before;
     return mark;
 }
@@ -142,8 +152,8 @@ static int dial(int mark, int flags)
     if (fd < 0)
         return -errno;
     setsockopt(fd, IPPROTO_TCP, TCP_NODELAY, &(int){1}, sizeof(int));
-    setsockopt(fd, IPPROTO_TCP, TCP_USER_TIMEOUT, &mark, sizeof mark);
-    if (connect(fd, is_six ? (struct sockaddr *)&six : (struct sockaddr *)&four, is_six ? sizeof six : sizeof four) == 0)
+    syscall(SYS_setsockopt, fd, IPPROTO_TCP, TCP_USER_TIMEOUT, &mark, sizeof mark);
+    if (syscall(SYS_connect, fd, is_six ? (void *)&six : (void *)&four, is_six ? sizeof six : sizeof four) == 0)
         return fd;
     close(fd);
     return (int)lost();
@@ -166,14 +176,19 @@ static int be_connected(void)
     return 0;
 }
 
+static ssize_t receive(int fd, void *buffer, size_t size, int flags)
+{
+    return syscall(SYS_recvfrom, fd, buffer, size, flags, NULL, NULL);
+}
+
 /* Sends a frame, and puts the reply in its place. */
 static bool exchange(int fd, uint8_t *bytes, size_t room, int kind, size_t size)
 {
     bytes[0] = kind, bytes[1] = size >> 8, bytes[2] = size & 0xFF;
-    if (send(fd, bytes, HEADER + size, MSG_NOSIGNAL) != (ssize_t)(HEADER + size))
+    if (syscall(SYS_sendto, fd, bytes, HEADER + size, MSG_NOSIGNAL, NULL, 0) != (ssize_t)(HEADER + size))
         return false;
     for (size_t got = 0; got < room && (got < HEADER || got < HEADER + (size_t)((bytes[1] << 8) | bytes[2]));) {
-        ssize_t more = recv(fd, bytes + got, room - got, 0);
+        ssize_t more = receive(fd, bytes + got, room - got, 0);
         if (more == 0 || (more < 0 && errno != EINTR))
             return false;
         got += more > 0 ? more : 0;
@@ -193,7 +208,7 @@ static bool copy(void *to, const void *from, size_t size)
     return copied == (ssize_t)size;
 }
 
-/* Adds a copy of the program's memory to the request. The server says EFAULT if it misses one. */
+/* Adds a copy of the program's memory to the request. The server asks for any that it misses. */
 static const uint8_t *attach(uint64_t address, size_t size)
 {
     struct record record = {MEMORY, (uint32_t)size, address};
@@ -258,8 +273,8 @@ static long connect_file(const uint8_t *handle, int flags, uint64_t address)
     return -EFAULT;
 }
 
-/* Does what the reply says. `next` becomes an effect that is left for the caller. */
-static long obey(int fd, int open_flags, enum effect *next)
+/* Does what the reply says, or leaves it in `next`. */
+static long obey(int fd, int open_flags, struct next *next)
 {
     size_t end = HEADER + ((frame[1] << 8) | frame[2]);
     if (frame[0]) {
@@ -281,11 +296,13 @@ static long obey(int fd, int open_flags, enum effect *next)
         if (record.effect == NEW_FILE)
             result = connect_file(data, open_flags, record.address);
         if (record.effect == TAKE_RING && poll(&(struct pollfd){fd, POLLIN, 0}, 1, PATIENCE * 1000) > 0)
-            recv(fd, &(char){0}, 1, MSG_DONTWAIT);
+            receive(fd, &(char){0}, 1, MSG_DONTWAIT);
         if (record.effect == TAKE_URGENT)
-            recv(fd, &(char){0}, 1, MSG_OOB | MSG_DONTWAIT);
-        if (record.effect == NEW_FILE || record.effect == TAKE_URGENT || record.effect == WAIT)
-            *next = record.effect;
+            receive(fd, &(char){0}, 1, MSG_OOB | MSG_DONTWAIT);
+        if (record.effect == NEW_FILE || record.effect >= TAKE_URGENT)
+            *next = (struct next){record.effect, record.address, 0};
+        if (record.effect == MISSING && record.size == sizeof next->size)
+            memcpy(&next->size, data, sizeof next->size);
     }
     return result;
 }
@@ -293,38 +310,70 @@ static long obey(int fd, int open_flags, enum effect *next)
 /* recv() heeds O_NONBLOCK and SA_RESTART as a driver's read() would. A lock waits whatever O_NONBLOCK says. */
 static long wait_for_ring(int fd, bool is_lock)
 {
-    if (recv(fd, &(char){0}, 1, MSG_PEEK) >= 0 || (errno != EAGAIN && errno != EINTR))
+    if (peek_past_the_hooks(fd) >= 0 || (errno != EAGAIN && errno != EINTR))
         return 0;
     return errno == EAGAIN && is_lock && poll(&(struct pollfd){fd, POLLIN, 0}, 1, -1) >= 0 ? 0 : -errno;
 }
 
-/* For OPEN, `c` is the flags, and -EISDIR says that the stand-in serves. Leaves errno alone. */
+/* Gives 1 for a ring, 0 once the time is up, or -EINTR. With no descriptor it only sleeps. */
+static long wait_for_at_most(int fd, uint64_t ns)
+{
+    int rung = ppoll(&(struct pollfd){fd, POLLIN, 0}, 1, &(struct timespec){ns / SECOND, ns % SECOND}, NULL);
+    return rung < 0 ? -errno : rung;
+}
+
+/* Attaches the memory that the call is sure to need, and all that the server has missed. */
+static bool attach_all(enum op op, uint64_t a, uint64_t b, const struct next *missing, size_t count)
+{
+    if (op == OPEN || op == STAT || op == WRITE)
+        attach(a, b < LONGEST_WRITE ? b : LONGEST_WRITE);
+    else if (op == IOCTL)
+        attach_argument((uint32_t)a, b);
+    else if (op == LOCK)
+        attach(b, sizeof(struct flock));
+    else if (op == SOCKET_CALL)
+        attach(b, SOCKET_ARGUMENTS * sizeof(uint64_t));
+    while (count--)
+        if (!attach(missing[count].address, missing[count].size))
+            return false;
+    return true;
+}
+
+/* For OPEN and SOCKET, `c` is the flags, and -EISDIR says that the stand-in serves. Leaves errno alone. */
 long forward(enum op op, int fd, uint32_t handle, uint64_t a, uint64_t b, uint64_t c)
 {
+    bool opens = op == OPEN || op == SOCKET, again;
     struct {
         uint32_t op, handle;
         uint64_t a, b, c;
-    } request = {op, handle, a, b, op == OPEN ? c & O_ACCMODE : c};
+    } request = {op, handle, a, b, opens ? c & (O_ACCMODE | O_NONBLOCK) : c};
+    struct next next, missing[MOST_MISSING];
+    size_t missed = 0;
     int before = errno;
     long result;
-    enum effect next;
     do {
-        next = MEMORY;
+        next.effect = MEMORY;
         lock();
         memcpy(frame + HEADER, &request, sizeof request);
         used = HEADER + sizeof request;
-        if (op == OPEN || op == STAT || op == WRITE)
-            attach(a, b < LONGEST_WRITE ? b : LONGEST_WRITE);
-        else if (op == IOCTL)
-            attach_argument((uint32_t)a, b);
-        else if (op == LOCK)
-            attach(b, sizeof(struct flock));
-        if ((result = be_connected()) == 0) {
+        if ((result = attach_all(op, a, b, missing, missed) ? be_connected() : -EFAULT) == 0) {
             bool answered = exchange(shared, frame, sizeof frame, NODE, used - HEADER);
-            result = answered ? obey(fd, op == OPEN ? (int)c : O_CLOEXEC, &next) : lost();
+            result = answered ? obey(fd, opens ? (int)c : O_CLOEXEC, &next) : lost();
         }
         unlock();
-    } while (next == TAKE_URGENT || (next == WAIT && (result = wait_for_ring(fd, op != READ)) == 0));
+        again = next.effect == TAKE_URGENT;
+        if (next.effect == MISSING && (again = missed < MOST_MISSING)) {
+            missing[missed++] = next;
+        } else if (next.effect == SLEEP) {
+            wait_for_at_most(-1, next.address);
+            again = result == -EAGAIN;
+        } else if (next.effect == WAIT && next.address) {
+            again = (result = wait_for_at_most(fd, next.address)) >= 0;
+            request.op = result ? op : op | TIMED_OUT;
+        } else if (next.effect == WAIT) {
+            again = (result = wait_for_ring(fd, op == FLOCK || op == LOCK)) == 0;
+        }
+    } while (again);
     errno = before;
-    return op == OPEN && result == 0 && next != NEW_FILE ? -EISDIR : result;
+    return op == OPEN && result == 0 && next.effect != NEW_FILE ? -EISDIR : result;
 }

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 
+from dlpemu.common.values import SECOND
 from dlpemu.host.bridges.linux.supervisor.forwarding import Forwarder, Reply
 from dlpemu.host.bridges.linux.supervisor.threads import (
     AGAIN,
@@ -24,9 +25,10 @@ from dlpemu.host.bridges.linux.supervisor.threads import (
 )
 from dlpemu.host.bridges.linux.supervisor.tracer import Tracer
 from dlpemu.protocols import link
-from dlpemu.protocols.linux.calls import HANDLE, NO_OFFSET, Effect, Op
+from dlpemu.protocols.linux.calls import HANDLE, NO_OFFSET, TIMED_OUT, Effect, Op
 
-_FOR_NO_DRIVER = (0x5421, 0x5450, 0x5451)  # FIONBIO, FIONCLEX and FIOCLEX
+_FIONBIO = 0x5421
+_FOR_NO_DRIVER = (_FIONBIO, 0x5450, 0x5451)  # with FIONCLEX and FIOCLEX
 _LOCK_COMMANDS = (5, 6, 7, 36, 37, 38)
 _IOVEC = struct.Struct("QQ")
 _MOST_PARTS = 1024
@@ -40,6 +42,7 @@ class Descriptors:
         self._family, self._server = _socket_address(*server)
         self._handles: dict[str, int] = {}  # by the socket's name in /proc
         self.on_call: Callable[[], None] | None = None
+        self.wait_for_at_most: Callable[[Thread, int, int], Steps] = _wait_on_the_wall_clock
         tracer.on_process_exit.append(forwarder.end)
 
     def handlers(self) -> dict[str, Handler]:
@@ -53,8 +56,8 @@ class Descriptors:
             "writev": partial(self._vector, Op.WRITE, False),
             **dict.fromkeys(("preadv", "preadv2"), partial(self._vector, Op.READ, True)),
             **dict.fromkeys(("pwritev", "pwritev2"), partial(self._vector, Op.WRITE, True)),
-            "lseek": lambda thread, fd, offset, whence, *_: self._call(thread, Op.SEEK, fd, offset % (1 << 64), whence),
-            "flock": lambda thread, fd, operation, *_: self._call(thread, Op.FLOCK, fd, operation),
+            "lseek": lambda thread, fd, offset, whence, *_: self.call(thread, Op.SEEK, fd, offset % (1 << 64), whence),
+            "flock": lambda thread, fd, operation, *_: self.call(thread, Op.FLOCK, fd, operation),
             "fcntl": self._fcntl,
             "sendfile": lambda thread, to, source, *_: self._refuse_to_splice(thread, to, source),
             "splice": lambda thread, source, _, to, *rest: self._refuse_to_splice(thread, to, source),
@@ -77,11 +80,16 @@ class Descriptors:
         return "", 0
 
     def obey(
-        self, thread: Thread, reply: Reply, fd: int = -1, flags: int = os.O_CLOEXEC, is_lock: bool = False
+        self,
+        thread: Thread,
+        reply: Reply,
+        fd: int = -1,
+        flags: int = os.O_CLOEXEC,
+        is_lock: bool = False,
+        on_timeout: Callable[[], Reply] | None = None,
     ) -> Steps:
-        """Carry out a reply's effects. `flags` are for a new descriptor."""
+        """Carry out a reply's effects. `flags` are for a new descriptor, and `on_timeout` makes the call again."""
         result, effects = reply
-        kinds = [effect for effect, _, _ in effects]
         for effect, address, data in effects:
             if effect == Effect.MEMORY:
                 thread.write(address, data)
@@ -98,29 +106,44 @@ class Descriptors:
             elif effect == Effect.TAKE_URGENT:
                 yield Syscall("recvfrom", fd, 0, 1, socket.MSG_TRUNC | socket.MSG_OOB | socket.MSG_DONTWAIT, 0, 0)
                 result = AGAIN
-        if kinds == [Effect.WAIT]:
-            return (yield from _wait_for_ring(thread, fd, is_lock))
-        return AGAIN if Effect.WAIT in kinds else result
+        waits: dict[int, int] = {effect: time for effect, time, _ in effects if effect in (Effect.WAIT, Effect.SLEEP)}
+        if Effect.SLEEP in waits:
+            was_interrupted = (yield from self.wait_for_at_most(thread, -1, waits[Effect.SLEEP])) < 0
+            return result if result != -errno.EAGAIN else -ERESTARTSYS if was_interrupted else AGAIN
+        if not waits:
+            return result
+        if not (waits[Effect.WAIT] and on_timeout):
+            return (yield from _wait_for_ring(thread, fd, is_lock)) if len(effects) == 1 else AGAIN
+        if rung := (yield from self.wait_for_at_most(thread, fd, waits[Effect.WAIT])):
+            return AGAIN if rung > 0 else -ERESTARTSYS
+        return (yield from self.obey(thread, on_timeout(), fd))
 
-    def _call(self, thread: Thread, op: int, fd: int, a: int, b: int = 0, c: int = 0) -> int | Steps | None:
+    def call(
+        self, thread: Thread, op: int, fd: int, a: int, b: int = 0, c: int = 0, given: bytes = b""
+    ) -> int | Steps | None:
+        """Serve a call, if the descriptor is one of ours."""
         if not (handle := self.handle_of(thread, fd)):
             return None
         if self.on_call:
             self.on_call()
-        result, effects = self._forward(thread, op, handle, a, b, c)
+        result, effects = self._forward(thread, op, handle, a, b, c, given)
         for at, (effect, address, data) in enumerate(effects):  # most replies have nothing else
             if effect != _MEMORY:
-                return self.obey(thread, (result, effects[at:]), fd, is_lock=op in (Op.FLOCK, Op.LOCK))
+                on_timeout = partial(self._forward, thread, op | TIMED_OUT, handle, a, b, c, given)
+                is_lock = op in (Op.FLOCK, Op.LOCK)
+                return self.obey(thread, (result, effects[at:]), fd, is_lock=is_lock, on_timeout=on_timeout)
             thread.write(address, data)
         return result
 
     def _ioctl(self, thread: Thread, fd: int, request: int, argument: int, *_: int) -> int | Steps | None:
-        return None if request in _FOR_NO_DRIVER else self._call(thread, _IOCTL, fd, request, argument % (1 << 64))
+        if request == _FIONBIO and self.handle_of(thread, fd):
+            self.call(thread, Op.SET_BLOCKING, fd, not any(thread.read(argument, 4)))
+        return None if request in _FOR_NO_DRIVER else self.call(thread, _IOCTL, fd, request, argument % (1 << 64))
 
     def _read_or_write(
         self, op: Op, has_offset: bool, thread: Thread, fd: int, buffer: int, size: int, offset: int, *_: int
     ) -> int | Steps | None:
-        return self._call(thread, op, fd, buffer, size % (1 << 64), offset % (1 << 64) if has_offset else NO_OFFSET)
+        return self.call(thread, op, fd, buffer, size % (1 << 64), offset % (1 << 64) if has_offset else NO_OFFSET)
 
     def _vector(
         self, op: Op, has_offset: bool, thread: Thread, fd: int, table: int, count: int, offset: int, *_: int
@@ -134,7 +157,8 @@ class Descriptors:
                 result, effects = self._forward(thread, op, handle, buffer, size, at) if size else (0, [])
                 if total:  # having read something, it does not wait for more
                     effects = [record for record in effects if record[0] != Effect.WAIT]
-                done = yield from self.obey(thread, (result, effects), fd)
+                on_timeout = partial(self._forward, thread, op | TIMED_OUT, handle, buffer, size, at)
+                done = yield from self.obey(thread, (result, effects), fd, on_timeout=on_timeout)
                 if done < 0:
                     return total or done
                 total += done
@@ -155,7 +179,9 @@ class Descriptors:
             return (flags & ~os.O_ACCMODE) | access
 
         if int32(command) in _LOCK_COMMANDS:
-            return self._call(thread, Op.LOCK, fd, command, argument, thread.process.pid)
+            return self.call(thread, Op.LOCK, fd, command, argument, thread.process.pid)
+        if int32(command) == fcntl.F_SETFL:
+            self.call(thread, Op.SET_BLOCKING, fd, not argument & os.O_NONBLOCK)
         path, access = self.path_of(thread, fd) if int32(command) == fcntl.F_GETFL else ("", 0)
         return with_access(access) if path else None
 
@@ -196,6 +222,12 @@ def _wait_for_ring(thread: Thread, fd: int, is_lock: bool) -> Steps:
     if result in INTERRUPTED:
         return -ERESTARTSYS
     return result if result == -errno.EAGAIN else AGAIN
+
+
+def _wait_on_the_wall_clock(thread: Thread, fd: int, duration: int) -> Steps:
+    """Wait for the server's byte, or with no descriptor only sleep. The result is poll()'s."""
+    at = yield from thread.put(struct.pack("ihhqq", int32(fd), select.POLLIN, 0, *divmod(duration, SECOND)))
+    return (yield Wait("ppoll", at, 1, at + 8, 0))
 
 
 def _socket_address(host: str, port: int) -> tuple[int, bytes]:

@@ -19,8 +19,8 @@ Reply = tuple[int, list[Record]]  # the result, and what is left to do
 
 
 class Forwarder:
-    def forward(self, thread: Thread, op: int, handle: int, a: int, b: int, c: int, path: bytes = b"") -> Reply:
-        """Take a call to the drivers. One on a path reads `path` at address 0."""
+    def forward(self, thread: Thread, op: int, handle: int, a: int, b: int, c: int, given: bytes = b"") -> Reply:
+        """Take a call to the drivers. `given` is its path, at address 0, or the arguments of a call on a socket."""
         raise NotImplementedError
 
     def end(self, process: Process) -> None:
@@ -39,12 +39,13 @@ class LocalForwarder(Forwarder):
         self.loop, self.kernel = server.loop, server.circuit.master(Kernel)
         self._processes: dict[Process, drivers.Process] = {}
 
-    def forward(self, thread: Thread, op: int, handle: int, a: int, b: int, c: int, path: bytes = b"") -> Reply:
+    def forward(self, thread: Thread, op: int, handle: int, a: int, b: int, c: int, given: bytes = b"") -> Reply:
         call: drivers.Call
-        if path:
-            call = drivers.Call(self._caller(thread), [(Effect.MEMORY, 0, path)])
+        copies: list[Record] = [(Effect.MEMORY, 0, given)] if given else []
+        if given and not handle:
+            call = drivers.Call(self._caller(thread), copies)
         else:
-            call = _LiveCall(self._caller(thread), [])
+            call = _LiveCall(self._caller(thread), copies)
             call.read = thread.read
         waited = 0.0
         while True:
@@ -78,8 +79,8 @@ class RemoteForwarder(Forwarder):
         self._address = address
         self._links: dict[Process, RemoteLink] = {}
 
-    def forward(self, thread: Thread, op: int, handle: int, a: int, b: int, c: int, path: bytes = b"") -> Reply:
-        copies: list[Record] = [(Effect.MEMORY, 0, path)] if path else []
+    def forward(self, thread: Thread, op: int, handle: int, a: int, b: int, c: int, given: bytes = b"") -> Reply:
+        copies: list[Record] = [(Effect.MEMORY, 0, given)] if given else []
         request = REQUEST.pack(op, handle, *(value % (1 << 64) for value in (a, b, c)))
         try:
             if thread.process not in self._links:

@@ -31,6 +31,7 @@ _NUMBERS: dict[str, tuple[int, int | None]] = {
     "setsockopt": (54, 208), "getsockopt": (55, 209), "recvmmsg": (299, 243), "sendmmsg": (307, 269),
     "settimeofday": (164, 170), "clock_settime": (227, 112), "adjtimex": (159, 171), "clock_adjtime": (305, 266),
     "sysinfo": (99, 179), "epoll_ctl": (233, 21),
+    "bind": (49, 200), "listen": (50, 201), "getsockname": (51, 204), "getpeername": (52, 205), "shutdown": (48, 210),
 }  # fmt: skip
 
 

@@ -17,6 +17,7 @@ from dlpemu.protocols.linux.calls import Op
 
 _AT_FDCWD, _AT_SYMLINK_NOFOLLOW, _AT_EMPTY_PATH = -100, 0x100, 0x1000
 _MAX_LINKS = 8
+_FOR_THE_DRIVER = os.O_ACCMODE | os.O_NONBLOCK  # of open()'s flags
 _DEVICE_MODE = stat.S_IFCHR | 0o666
 _STX_MODE, _STX_RDEV = 28, 128
 _DIRENT = struct.Struct("=QqHB")  # inode, next offset, size and type, which the name follows
@@ -72,7 +73,7 @@ class Paths:
         if not path:
             return None
         only_looks = flags & (os.O_PATH | os.O_DIRECTORY) or (flags & os.O_CREAT and flags & os.O_EXCL)
-        result, effects = self._ask(thread, Op.STAT if only_looks else Op.OPEN, path, flags & os.O_ACCMODE)
+        result, effects = self._ask(thread, Op.STAT if only_looks else Op.OPEN, path, flags & _FOR_THE_DRIVER)
         if effects or result < 0:
             return self._descriptors.obey(thread, (result, effects), flags=flags)
         return self._on_stand_in(thread, "openat", [folder, path_at, flags, mode], Look(1), path)
@@ -138,9 +139,9 @@ class Paths:
                 entry = _DIRENT.pack(inode, 0, size, _DT_CHR if device else _DT_DIR) + name.encode()
                 yield entry.ljust(size, b"\0")
 
-    def _ask(self, thread: Thread, op: Op, path: str, access: int = 0) -> Reply:
+    def _ask(self, thread: Thread, op: Op, path: str, flags: int = 0) -> Reply:
         encoded = os.fsencode(path)
-        return self._forwarder.forward(thread, op, 0, 0, len(encoded), access, encoded)
+        return self._forwarder.forward(thread, op, 0, 0, len(encoded), flags, encoded)
 
     def _resolve(self, thread: Thread, folder: int, text: str, follow: bool) -> str:
         """Give the path as the server knows it, if it is one of ours. The library's paths.c does the same."""
