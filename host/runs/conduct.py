@@ -26,7 +26,7 @@ def _breaches(ending: Ending, has_used_the_board: bool) -> Iterator[tuple[str, s
     if ending.why is not Why.UNTIL or ending.was_cut_off:
         return
     if ending.was_killed:
-        yield "unclean-exit", "it ignored SIGTERM at --until, and was killed"
+        yield "unclean-exit", "it ignored the SIGTERM that ends the run, and was killed"
     elif ending.code not in _CLEAN_ENDS:
         how = f"died of {ending.signal_name}" if ending.code < 0 else f"exited with {ending.code}"
-        yield "unclean-exit", f"{ending.code_of or 'it'} {how} when it was asked to end at --until"
+        yield "unclean-exit", f"{ending.code_of or 'it'} {how} when SIGTERM asked it to end"

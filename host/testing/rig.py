@@ -4,14 +4,14 @@ import os
 import subprocess
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from dlpemu.common.errors import DlpemuError, choose
 from dlpemu.common.files import PathName
-from dlpemu.common.values import Value, parse_duration
+from dlpemu.common.values import SECOND, Value, parse_duration, printable
 from dlpemu.emulator.boards.files import built_in_boards
 from dlpemu.emulator.boards.loader import load_board
 from dlpemu.emulator.core.events import Event
@@ -20,13 +20,16 @@ from dlpemu.emulator.server.background import serve_in_background
 from dlpemu.emulator.server.server import Server
 from dlpemu.host.bridges.environment import environment
 from dlpemu.host.bridges.launch import Why
-from dlpemu.host.client.board import Board, connect
+from dlpemu.host.client.board import Board
+from dlpemu.host.client.link import RemoteLink
 from dlpemu.host.client.local import LocalLink
 from dlpemu.host.runs.conduct import UNTOUCHED
 from dlpemu.host.runs.runner import Hooks, run
 from dlpemu.host.runs.scenarios.parser import Scenario, read_scenario
 from dlpemu.host.runs.spec import RunSpec
 from dlpemu.host.runs.verdict import Verdict
+from dlpemu.host.testing.beside import Beside
+from dlpemu.host.testing.turns import SwitchedLink
 from dlpemu.host.traces.narrator import Narrator, as_line, is_notable
 
 _RECENT = 30
@@ -39,6 +42,7 @@ class ServedBoard:
     ports: Mapping[str, str]  # HOST:PORT by chip port
     ptys: Mapping[str, str]  # a path by chip port, on POSIX systems
     _server: Server
+    _link: SwitchedLink
     _usual_clock: str
     _folder: Path  # the test's
     _is_cold: bool
@@ -49,21 +53,54 @@ class ServedBoard:
         return environment(self.address, nodes=nodes, ftdi=_with_commas(ftdi))
 
     def run(
+        self, command: PathName | Sequence[PathName], *, check: bool = False, **options: Any
+    ) -> subprocess.CompletedProcess[Any]:
+        """Do as subprocess.run does, with the board behind the device nodes and the output captured as text.
+
+        `options` are subprocess.run's, and nodes, clock, until, supervise, sysroot, ftdi and scenario.
+        """
+        __tracebackhide__ = True
+        spec, process_options = self._spec(command, **options)
+        done = self._result(spec, run(spec, Hooks(**process_options), self._server))
+        if check:
+            done.check_returncode()
+        return done
+
+    @contextmanager
+    def start(
+        self, command: PathName | Sequence[PathName], *, check: bool = True, **options: Any
+    ) -> Iterator[subprocess.CompletedProcess[Any]]:
+        """Run a program beside the block, and end it with the block. It takes what run() takes.
+
+        What it gives has the return code and the output once the block has ended.
+        """
+        __tracebackhide__ = True
+        spec, process_options = self._spec(command, **options)
+        done: subprocess.CompletedProcess[Any] = subprocess.CompletedProcess(list(spec.command), 0)
+
+        def take(verdict: Verdict) -> None:
+            __tracebackhide__ = True
+            vars(done).update(vars(self._result(spec, verdict)))
+            if check and not verdict.passed:
+                raise AssertionError("\n".join([f"{spec.command[0]} failed: {verdict.cause}", *_last_words(done)]))
+
+        with Beside(spec, self._server, self._link, take, process_options):
+            yield done
+
+    def _spec(
         self,
         command: PathName | Sequence[PathName],
-        *,
         nodes: bool = True,
         clock: str | None = None,
         until: Value | None = None,
+        timeout: Value | None = None,
         supervise: bool = False,
         sysroot: PathName | None = None,
         ftdi: str | Sequence[str] | None = None,
         scenario: PathName | None = None,
         **options: Any,
-    ) -> subprocess.CompletedProcess[Any]:
-        """Do as subprocess.run does, with the board behind the device nodes and the output captured as text."""
-        __tracebackhide__ = True
-        timeout, check = options.pop("timeout", None), options.pop("check", False)
+    ) -> tuple[RunSpec, dict[str, Any]]:
+        """Return the run's spec, and the other arguments of subprocess.run as those of Hooks."""
         words = [os.fspath(word) for word in ([command] if isinstance(command, str | os.PathLike) else command)]
         spec = RunSpec(
             command=tuple(words),
@@ -74,23 +111,29 @@ class ServedBoard:
             ftdi=_with_commas(ftdi),
             sysroot=Path(sysroot) if sysroot else None,
             until=None if until is None else parse_duration(until),
-            allow=() if nodes or scenario else (UNTOUCHED,),  # it may be a mere tool of the test's
             timeout=None if timeout is None else parse_duration(timeout),
+            allow=() if nodes or scenario else (UNTOUCHED,),  # it may be a mere tool of the test's
         )
-        verdict = run(spec, _streams(options), self._server)
+        if options.pop("capture_output", not options.keys() & {"stdout", "stderr"}):
+            options |= {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+        if options.get("input") is not None:
+            options["stdin"] = subprocess.PIPE
+        return spec, {"text": True} | options
+
+    def _result(self, spec: RunSpec, verdict: Verdict) -> subprocess.CompletedProcess[Any]:
+        """Keep a verdict for the end of the test, and raise what must fail it at once."""
+        __tracebackhide__ = True
         self._verdicts.append(verdict)
-        ending = verdict.ending
+        ending, words = verdict.ending, list(spec.command)
         assert ending
+        done = subprocess.CompletedProcess(words, ending.code if ending.failure else 0, ending.stdout, ending.stderr)
         if ending.why is Why.TIMEOUT:
-            raise subprocess.TimeoutExpired(words, timeout, ending.stdout, ending.stderr)
+            raise subprocess.TimeoutExpired(words, (spec.timeout or 0) / SECOND, ending.stdout, ending.stderr)
         if spec.scenario and not verdict.passed:
-            raise AssertionError("\n".join([f"FAILED  {verdict.name}", *verdict.describe()]))
+            raise AssertionError("\n".join([f"FAILED  {verdict.name}", *verdict.describe(), *_last_words(done)]))
         if ending.why in (Why.STUCK, Why.FAULT):
             verb = "failed:" if ending.why is Why.FAULT else "was ended, as"
             raise DlpemuError(f"{words[0]} {verb} {ending.failure}")
-        done = subprocess.CompletedProcess(words, ending.code if ending.failure else 0, ending.stdout, ending.stderr)
-        if check:
-            done.check_returncode()
         return done
 
     def _check_clock(self, name: str) -> str:
@@ -117,13 +160,12 @@ def find_file(name: Any, folder: Path) -> Any:
     return name
 
 
-def _streams(options: dict[str, Any]) -> Hooks:
-    """Turn the other arguments of subprocess.run into Popen's."""
-    if options.pop("capture_output", not options.keys() & {"stdout", "stderr"}):
-        options |= {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    if options.get("input") is not None:
-        options["stdin"] = subprocess.PIPE
-    return Hooks(**{"text": True} | options)
+def _last_words(done: subprocess.CompletedProcess[Any]) -> list[str]:
+    streams = (
+        each.decode(errors="replace") if isinstance(each, bytes) else each for each in (done.stdout, done.stderr)
+    )
+    lines = [line for text in streams if text for line in text.splitlines()[-_RECENT:]]
+    return ["Its last output:", *(f"  {printable(line)}" for line in lines)] if lines else []
 
 
 def _with_commas(ports: str | Sequence[str] | None) -> str | None:
@@ -154,10 +196,12 @@ class Rig:
     @contextmanager
     def served(self, folder: Path) -> Iterator[ServedBoard]:
         ptys = {port: folder / port for port in self.circuit.ports if os.name == "posix"}
-        with serve_in_background(self.circuit, ptys.items()) as server, connect(server.addresses["control"]) as board:
-            self._server = server
+        with ExitStack() as stack:
+            server = self._server = stack.enter_context(serve_in_background(self.circuit, ptys.items()))
+            link = SwitchedLink(RemoteLink(server.addresses["control"]))
             yield ServedBoard(
-                board=board,
+                board=stack.enter_context(Board(link)),
+                _link=link,
                 address=server.addresses["control"],
                 ports=server.addresses["ports"],
                 ptys={port: str(path) for port, path in ptys.items()},

@@ -5,7 +5,7 @@ import pytest
 
 from hosts import built
 
-SOURCE = Path(__file__).with_name("host.c")
+SOURCE = Path(__file__).parent / "runs/host.c"
 
 
 @pytest.fixture(scope="session")
