@@ -1,24 +1,16 @@
 """Conditions on signals and registers, and waiting for one in board time."""
 
-import operator
 from collections.abc import Callable, Generator
 from typing import Any
 
-from dlpemu.common.errors import DlpemuError, WaitTimeout, quote
+from dlpemu.common.comparisons import COMPARISONS, Comparison, needs_an_order
+from dlpemu.common.errors import DlpemuError, WaitTimeout
 from dlpemu.common.values import Value, show_duration, show_quantity
 from dlpemu.emulator.core.circuit import Circuit
 from dlpemu.emulator.core.clock import Clock, Timer
 from dlpemu.emulator.core.ramps import first_change, zone
 from dlpemu.emulator.core.signals import STATE, Signal
 
-COMPARISONS: dict[str, Callable[[Any, Any], bool]] = {
-    "==": operator.eq,
-    "!=": operator.ne,
-    "<": operator.lt,
-    "<=": operator.le,
-    ">": operator.gt,
-    ">=": operator.ge,
-}
 SLICE = 200  # timers to fire before others get a turn
 
 # Work that may take long. It yields how many seconds it can be left alone: 0 to go on as soon as
@@ -28,40 +20,39 @@ Slow = Generator[float | None, None, Any]
 
 class Condition:
     def __init__(self, circuit: Circuit, name: str, comparison: str, value: Value) -> None:
-        if comparison not in COMPARISONS:
-            raise DlpemuError(f"{quote(comparison)} is not one of {' '.join(COMPARISONS)}")
-        self.text, self._compare = f"{name} {comparison} {value}", COMPARISONS[comparison]
+        self.text = f"{name} {comparison} {value}"
         found = circuit.find(name)
         self._clock, self._signal = circuit.clock, found if isinstance(found, Signal) else None
         self.subject = found.name if isinstance(found, Signal) else name.lower()
         self._read: Callable[[], Any]
         if isinstance(found, Signal):
-            if found.kind == STATE and comparison not in ("==", "!="):
+            if found.kind == STATE and comparison in COMPARISONS and needs_an_order(comparison, value):
                 raise DlpemuError(f"{found.name} is compared with == or != only")
-            self._read, self._wanted, self._unit = lambda: found.value, found.parse(value), found.unit
+            self._read, self._unit = lambda: found.value, found.unit
+            self._test = Comparison(comparison, value, found.parse)
         else:
             chip, item = found
-            self._read = lambda: item.gather(chip.regs.values.__getitem__)
-            self._wanted, self._unit = item.encode(value), ""
+            self._read, self._unit = lambda: item.gather(chip.regs.values.__getitem__), ""
+            self._test = Comparison(comparison, value, item.encode)
 
     def holds(self) -> bool:
-        return self._compare(self._read(), self._wanted) or self._passes_now()
+        return self._test(self._read()) or self._passes_now()
 
     def wake_at_crossing(self, timer: Timer) -> None:
         """Set a timer of the caller's for when a ramp gets to the value. The chips hear nothing of it."""
         ramp, now = self._signal.ramp if self._signal else None, self._clock.now
-        due = ramp and first_change(lambda time: zone([self._wanted], ramp.value_at(time)), now, ramp.end_time)
+        due = ramp and first_change(lambda time: zone(self._test.levels, ramp.value_at(time)), now, ramp.end_time)
         if due:
             timer.start(due - now)
         else:
             timer.cancel()
 
     def _passes_now(self) -> bool:
-        """Tell whether a ramp has just passed the wanted value, which may lie between two nanoseconds."""
-        if self._compare is not operator.eq or not self._signal or not (ramp := self._signal.ramp):
+        """Tell whether a ramp has just passed the value, which may lie between two nanoseconds."""
+        if self._test.sign != "==" or not self._signal or not (ramp := self._signal.ramp):
             return False
         low, high = sorted((ramp.value_at(self._clock.now - 1), ramp.value_at(self._clock.now)))
-        return bool(low < self._wanted < high)
+        return bool(low < self._test.levels[0] and self._test.levels[-1] < high)
 
     def actual(self) -> str:
         value = self._read()

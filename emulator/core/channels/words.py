@@ -8,18 +8,17 @@ import re
 from collections.abc import Callable, Sequence
 from functools import partial
 
+from dlpemu.common.comparisons import NAMED_TEST, Comparison, needs_an_order, parse_tests
 from dlpemu.common.errors import DlpemuError, quote
 from dlpemu.common.text import parse_text, show_text
 from dlpemu.common.values import parse_bytes, parse_duration, show_time, to_integer
 from dlpemu.emulator.core.channels.can import CanChannel, Key, check_period
 from dlpemu.emulator.core.channels.channel import Channel, Heard
 from dlpemu.emulator.core.channels.serial import SerialChannel
-from dlpemu.emulator.core.conditions import COMPARISONS
 from dlpemu.emulator.core.netlist import AnyChannel
 from dlpemu.protocols.can import MAX_EXTENDED_ID, MAX_STANDARD_ID, CanFrame
 from dlpemu.protocols.dbc import CanMessage, CanSignal, Raw
 
-_TEST = re.compile(r"(\w+)\s*(==|!=|<=|>=|=|<|>)\s*(.+)", re.DOTALL)
 _SHOWN = 60  # bytes of what was heard instead
 
 
@@ -76,6 +75,10 @@ class Pattern:
         """Return each match that this completes, as the numbers of its bytes or of its frame. Matches may overlap."""
         raise NotImplementedError
 
+    def concerns(self, heard: Heard) -> bool:
+        """Tell whether this is of the kind that could match."""
+        return True
+
     def nearest(self) -> str:
         """Describe the last thing that was offered and could have matched. Empty if there was none."""
         raise NotImplementedError
@@ -127,6 +130,9 @@ class _FramePattern(Pattern):
         is_match = passes and frame.data.startswith(self._start) and not frame.remote
         return [range(heard.number, heard.number + 1)] if is_match else []
 
+    def concerns(self, heard: Heard) -> bool:
+        return isinstance(heard.message, CanFrame) and heard.message.key == self._key
+
     def nearest(self) -> str:
         return f"{self._database.show(self._last[0])} at {show_time(self._last[1])}" if self._last else ""
 
@@ -151,7 +157,7 @@ def _addressed(channel: CanChannel, words: Sequence[str]) -> tuple[Key, CanMessa
         if len(digits[1]) > 8 or (number := to_integer(f"0x{digits[1]}") or 0) > MAX_EXTENDED_ID:
             raise DlpemuError(f"a CAN ID is 0 to 0x{MAX_EXTENDED_ID:X}, not {quote(word)}")
         key = number, number > MAX_STANDARD_ID or len(digits[1]) == 8
-        return key, database.by_key.get(key) if any(map(_TEST.fullmatch, words[1:])) else None
+        return key, database.by_key.get(key) if any(map(NAMED_TEST.fullmatch, words[1:])) else None
     if not database.by_name:
         raise DlpemuError(
             f"{quote(word)} is not an ID such as 0x123, and {channel.name} has no dbc that names messages"
@@ -173,29 +179,12 @@ def _frame(channel: CanChannel, key: Key, data: bytes, message: CanMessage | Non
 
 
 def _tests(message: CanMessage, words: Sequence[str]) -> list[tuple[CanSignal, str, str]]:
-    """Read SIGNAL=VALUE and the like. A word with no such sign goes on the one before it, as a unit does."""
-    joined: list[str] = []
-    for word in words:
-        if joined and not (_TEST.fullmatch(joined[-1]) and re.match(r"\w+[=<>!]", word)):
-            joined[-1] += f" {word}"
-        else:
-            joined.append(word)
-    tests = []
-    for text in joined:
-        if not (found := _TEST.fullmatch(text)):
-            raise DlpemuError(f"{quote(text)} is not SIGNAL=VALUE")
-        tests.append((message.signal(found[1]), found[2], found[3].strip('"')))
-    return tests
+    return [(message.signal(name), sign, wanted) for name, sign, wanted in parse_tests(words, "SIGNAL")]
 
 
-def _check(signal: CanSignal, comparison: str, value: str) -> Callable[[Raw], bool]:
-    if comparison in ("=", "==", "!=") and ".." in value:
-        low, high = (signal.number(end) for end in value.split("..", 1))
-        if low > high:
-            raise DlpemuError(f"the range {quote(value)} is empty: put the lower end first")
-        return lambda raw: (low <= signal.physical(raw) <= high) == (comparison != "!=")
-    if comparison in ("=", "==", "!="):
-        wanted = signal.encode(value)
-        return lambda raw: (raw == wanted) == (comparison != "!=")
-    bound, compare = signal.number(value), COMPARISONS[comparison]
-    return lambda raw: compare(signal.physical(raw), bound)
+def _check(signal: CanSignal, sign: str, wanted: str) -> Callable[[Raw], bool]:
+    """Test equality on the raw value, which a label names and no rounding spoils, and order in the signal's unit."""
+    if not needs_an_order(sign, wanted):
+        return Comparison(sign, wanted, lambda text: signal.encode(str(text)))
+    test = Comparison(sign, wanted, lambda text: signal.number(str(text)))
+    return lambda raw: test(signal.physical(raw))

@@ -6,7 +6,9 @@ from typing import Any
 
 from dlpemu.common.errors import DlpemuError, quote
 from dlpemu.common.values import parse_bytes
+from dlpemu.emulator.core.channels.words import parse_send, parse_stop
 from dlpemu.emulator.core.circuit import RELEASE, Circuit
+from dlpemu.emulator.core.netlist import AnyChannel
 from dlpemu.emulator.core.signals import INPUT
 from dlpemu.host.client.board import Board
 from dlpemu.host.client.local import LocalLink
@@ -105,6 +107,34 @@ class Clear(Step):
             faults.clear(fault)
 
         return play
+
+
+@statement("send")
+class Send(Step):
+    """`send CHANNEL "TEXT"|HEX...`, or `send CHANNEL MESSAGE [SIGNAL=VALUE...]|ID [HEX...] [every TIME]`"""
+
+    LEAST_WORDS = 2
+
+    def prepare(self, stage: Stage) -> Play:
+        act = self.action(stage.circuit.channel(self.words[0]), self.words[1:])
+
+        def play() -> None:
+            stage.require_program()
+            stage.turn_to()
+            act()
+
+        return play
+
+    def action(self, channel: AnyChannel, words: Sequence[str]) -> Callable[[], None]:
+        return parse_send(channel, words)
+
+
+@statement("stop")
+class Stop(Send):
+    """`stop CHANNEL MESSAGE|ID`"""
+
+    def action(self, channel: AnyChannel, words: Sequence[str]) -> Callable[[], None]:
+        return parse_stop(channel, words)
 
 
 @statement("freeze")

@@ -1,22 +1,26 @@
 """The statements that wait for a condition, or check one."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Generator, Sequence
 from functools import partial
+from typing import TypeVar
 
+from dlpemu.common.comparisons import COMPARISONS
 from dlpemu.common.errors import DlpemuError
 from dlpemu.common.values import SECOND, show_duration
 from dlpemu.emulator.core.circuit import Circuit
-from dlpemu.emulator.core.conditions import COMPARISONS, Condition
+from dlpemu.emulator.core.conditions import Condition
 from dlpemu.emulator.core.findings import VIOLATION, WARNING
 from dlpemu.host.runs.rules import as_rule, check_rule
 from dlpemu.host.runs.scenarios import recovery
-from dlpemu.host.runs.scenarios.sent import Sent
-from dlpemu.host.runs.scenarios.stage import Disturbance, Progress, Resume, Stage
+from dlpemu.host.runs.scenarios.heard import HeardOnChannel
+from dlpemu.host.runs.scenarios.listener import Awaited
+from dlpemu.host.runs.scenarios.sent import sent_condition
+from dlpemu.host.runs.scenarios.stage import Disturbance, Progress, Resume, Stage, Watch
 from dlpemu.host.runs.scenarios.step import Play, Step, statement
 
+T = TypeVar("T")
 PATIENCE = 10 * SECOND  # for a wait that names no time, once no program is running
-_EQUALS = re.compile(r"\s*==?\s*")
 _COMPARISON = re.compile(r"\s*([=!<>]=|[<>=])\s*")
 
 
@@ -38,37 +42,49 @@ class Found:
 
 
 class ConditionStep(Step):
-    """A step whose words are a condition: on a signal or a register, on the findings, or on what the host sent."""
+    """A step whose words are a condition: on a signal or a register, on the findings, or on what the host sends."""
 
     LEAST_WORDS = 2
 
     @classmethod
     def tidy(cls, words: list[str]) -> list[str]:
-        if words and words[0].lower() == "sent":
-            return [word.rstrip(",") for word in _EQUALS.sub("=", " ".join(words)).split()]
+        kind = words[0].lower() if words else ""
+        if kind == "heard":
+            return words
+        if kind == "sent":
+            return [word.rstrip(",") for word in _COMPARISON.sub(r"\1", " ".join(words)).split()]
         return _COMPARISON.sub(r" \1 ", " ".join(words), count=1).split()
 
-    def check_form(self, earlier: Sequence[Step]) -> None:
-        if self.words[0].lower() == "sent" and self.lasting is not None:
-            raise DlpemuError("sent is an event, so it does not take 'for'")
-
-    def prepare(self, stage: Stage) -> Play:
+    def condition(self, stage: Stage) -> Condition | Found | Awaited:
         name, *rest = self.words
         if name.lower() == "sent":
-            sent = stage.listener.condition(rest)
-            if stage.sent_after_exit is not None:
-                stage.sent_after_exit.append(sent)
-            return partial(self._await_sent, stage, sent)
+            return sent_condition(stage.listener, rest)
+        if name.lower() == "heard":
+            return HeardOnChannel(stage.listener, rest)
         if name.lower() in (VIOLATION, WARNING):
-            found = Found(stage.circuit, name.lower(), " ".join(rest))
-            stage.allowed.add(found.rule)
-            return partial(self.judge, stage, found)
-        comparison = {"=": "==", "is": "=="}.get(rest[0].lower(), rest[0])
+            return Found(stage.circuit, name.lower(), " ".join(rest))
+        comparison = {"=": "==", "is": "==", "in": "=="}.get(rest[0].lower(), rest[0])
         if comparison in COMPARISONS:
-            rest = rest[1:]
-        else:
-            comparison = "=="
-        condition, disturbance = Condition(stage.circuit, name, comparison, " ".join(rest)), stage.disturbance
+            return Condition(stage.circuit, name, comparison, " ".join(rest[1:]))
+        return Condition(stage.circuit, name, "==", " ".join(rest))
+
+
+class WaitingStep(ConditionStep):
+    """A step that goes on when its condition is met."""
+
+    def check_form(self, earlier: Sequence[Step]) -> None:
+        if (kind := self.words[0].lower()) in ("sent", "heard") and self.lasting is not None:
+            raise DlpemuError(f"{kind} is an event, so it does not take 'for'")
+
+    def prepare(self, stage: Stage) -> Play:
+        condition, disturbance = self.condition(stage), stage.disturbance
+        if isinstance(condition, Awaited):
+            if stage.sent_after_exit is not None:
+                stage.sent_after_exit.append(condition)
+            return partial(self._await, stage, condition)
+        if isinstance(condition, Found):
+            stage.allowed.add(condition.rule)
+            return partial(self.judge, stage, condition)
         if disturbance and self.within:
             disturbance.conditions.append(condition)
         return partial(self._judge_signal, stage, condition, disturbance)
@@ -77,32 +93,34 @@ class ConditionStep(Step):
         raise NotImplementedError
 
     def _judge_signal(self, stage: Stage, condition: Condition, disturbance: Disturbance | None) -> Progress:
-        """Nothing on the board need happen as a ramp passes the value, so a timer brings the step back then."""
-        crossing = stage.clock.scratch_timer(lambda: None)
         stage.turn_to(condition.subject)
-        try:
-            for resume in self.judge(stage, condition, bool(disturbance and condition in disturbance.true_before)):
-                condition.wake_at_crossing(crossing)
-                yield resume
-        finally:
-            crossing.cancel()
+        was_true_before_fault = bool(disturbance and condition in disturbance.true_before)
+        return _along_ramps(stage, condition, self.judge(stage, condition, was_true_before_fault))
 
-    def _await_sent(self, stage: Stage, sent: Sent) -> Progress:
+    def _await(self, stage: Stage, awaited: Awaited) -> Progress:
+        deadline = stage.deadline
         if self.within is not None:
-            stage.deadline.start(self.within + 1)  # a frame that ends at the deadline is heard after the timers
-        while not sent.holds():
-            if not stage.program_runs:
-                ended = "the program has ended, and " if stage.beside_program else ""
-                raise DlpemuError(f"{ended}it was {sent.actual()}")
-            if self.within is not None and not stage.deadline.running:
-                raise DlpemuError(f"after {show_duration(self.within)} it was {sent.actual()}")
-            yield Resume.AFTER_ANY_CHANGE
-        stage.deadline.cancel()
-        stage.held_at = stage.clock.now
+            deadline.start(self.within + 1)  # a frame that ends at the deadline is heard after the timers
+
+        def is_late() -> bool:
+            return self.within is not None and not deadline.running
+
+        yield from stage.wait_until(lambda: awaited.holds() or is_late() or not stage.program_runs)
+        if not (awaited.holds() or is_late()) and awaited.IN_FLIGHT and stage.beside_program:
+            deadline.start(min(awaited.IN_FLIGHT, deadline.due - stage.clock.now))
+            yield from stage.wait_until(lambda: awaited.holds() or not deadline.running)
+        deadline.cancel()
+        if awaited.holds():
+            stage.held_at = stage.clock.now
+        elif stage.program_runs:
+            raise DlpemuError(f"after {show_duration(self.within or 0)} it was {awaited.actual()}")
+        else:
+            ended = "the program has ended, and " if stage.beside_program else ""
+            raise DlpemuError(f"{ended}it was {awaited.actual()}")
 
 
 @statement("wait", "when", "once")
-class Wait(ConditionStep):
+class Wait(WaitingStep):
     """`when CONDITION [within TIME]`"""
 
     CLAUSES = ("within",)
@@ -119,7 +137,7 @@ class Wait(ConditionStep):
 
 
 @statement("expect")
-class Expect(ConditionStep):
+class Expect(WaitingStep):
     """`expect CONDITION [within TIME] [for TIME]`
 
     The `within` runs on when the program ends, since the program's last act takes time to show.
@@ -139,7 +157,7 @@ class Expect(ConditionStep):
         if stage.held_at is None:
             stage.held_at = stage.clock.now
             if is_recovery and isinstance(condition, Condition):
-                stage.watch = recovery.stays_true(stage, condition, until, within)
+                stage.watch = _along_ramps(stage, condition, recovery.stays_true(stage, condition, until, within))
         if not self.lasting:
             return
 
@@ -151,6 +169,63 @@ class Expect(ConditionStep):
         yield from stage.wait_until(is_settled)
         if not condition.holds():
             raise DlpemuError(f"it did not last: it is {condition.actual()}")
+
+
+@statement("never")
+class Never(ConditionStep):
+    """`never CONDITION [for TIME]`: watch for it beside the later steps, and fail at the instant when it is met."""
+
+    CLAUSES = ("for",)
+    IS_CHECK = True
+
+    def prepare(self, stage: Stage) -> Play:
+        condition = self.condition(stage)
+
+        def play() -> None:
+            stage.require_program()
+            watch = self._watch(stage, condition)
+            stage.watch = _along_ramps(stage, condition, watch) if isinstance(condition, Condition) else watch
+
+        return play
+
+    def _watch(self, stage: Stage, condition: Condition | Found | Awaited) -> Watch:
+        end = None if self.lasting is None else stage.keep_going_until(stage.clock.now + self.lasting)
+        is_for_the_program = stage.beside_program and not stage.is_past_exit
+        if isinstance(condition, Awaited):
+            stage.listener.forbidden.append(condition)
+        try:
+            while True:
+                if isinstance(condition, Awaited):
+                    if condition.sighting:
+                        raise DlpemuError(condition.sighting)
+                elif condition.holds():
+                    raise DlpemuError(f"it is {condition.actual()}")
+                if stage.is_over if end is None else not end.running:
+                    return None
+                if end and is_for_the_program and not stage.program_runs and stage.version > 1:
+                    raise DlpemuError("the program ended before this step's time was up")
+                yield Resume.AFTER_ANY_CHANGE
+        finally:
+            if end:
+                end.cancel()
+            if isinstance(condition, Awaited):
+                stage.listener.forbidden.remove(condition)
+
+
+def _along_ramps(stage: Stage, condition: Condition, work: Generator[Resume, None, T]) -> Generator[Resume, None, T]:
+    """Bring the work back when a ramp passes the condition's value, as nothing on the board need happen then."""
+    crossing = stage.clock.scratch_timer(lambda: None)
+    try:
+        while True:
+            resume = next(work)
+            condition.wake_at_crossing(crossing)
+            yield resume
+    except StopIteration as done:
+        result: T = done.value
+        return result
+    finally:
+        work.close()
+        crossing.cancel()
 
 
 def _by_the_deadline(stage: Stage, condition: Condition | Found, within: int) -> Progress:

@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -23,6 +24,8 @@ _VERBS = [verb for verb in STATEMENTS if " " not in verb]
 # A semicolon, or a comma or colon before a verb. `once` is also an option of a fault.
 _BEGINS_A_STEP = "|".join(verb for verb in (*_VERBS, "fault") if verb != "once")
 _BETWEEN_STATEMENTS = re.compile(rf";|[,:]\s+(?=(?:{_BEGINS_A_STEP})\b)", re.IGNORECASE)
+_TAKES_TEXT = re.compile(r"\b(send|heard)\s", re.IGNORECASE)
+_QUOTED = re.compile(r'"(?:[^"\\]|\\.)*+"')
 
 
 @dataclass
@@ -102,13 +105,12 @@ def parse(text: str, origin: str) -> Scenario:
     scenario = Scenario(origin)
     statements = 0
     for number, line in enumerate(text.split("\n"), 1):
-        for statement in _BETWEEN_STATEMENTS.split(line.partition("#")[0]):
+        for words in _statements(line):
             try:
-                if words := " ".join(statement.split()).strip(" ,:").split():
-                    statements += 1
-                    if statements > MAX_STATEMENTS:
-                        raise DlpemuError(f"a scenario has at most {MAX_STATEMENTS} statements")
-                    _add(scenario, number, words)
+                statements += 1
+                if statements > MAX_STATEMENTS:
+                    raise DlpemuError(f"a scenario has at most {MAX_STATEMENTS} statements")
+                _add(scenario, number, words)
             except DlpemuError as error:
                 raise DlpemuError(f"{origin}:{number}: {error}") from None
     if not (scenario.steps or scenario.forbidden):
@@ -116,6 +118,23 @@ def parse(text: str, origin: str) -> Scenario:
     if scenario.sweep and scenario.version < 2:
         raise DlpemuError(f"{origin}:{scenario.sweep.line}: sweep needs `version 2` at the top of the scenario")
     return scenario
+
+
+def _statements(line: str) -> Iterator[list[str]]:
+    """Split a line into statements, and each into words. After `send` or `heard`, quoted text is kept as it is."""
+    texts: list[str] = []
+
+    def hide(text: re.Match[str]) -> str:
+        texts.append(text[0])
+        return '""'
+
+    has_text = _TAKES_TEXT.search(re.split('["#]', line, maxsplit=1)[0])
+    if has_text:
+        line = _QUOTED.sub(hide, line)
+    hidden = iter(texts)
+    for statement in _BETWEEN_STATEMENTS.split(line.partition("#")[0]):
+        if words := " ".join(statement.split()).strip(" ,:").split():
+            yield [re.sub('""', lambda _: next(hidden, '""'), word) for word in words]
 
 
 def _add(scenario: Scenario, line: int, words: list[str]) -> None:

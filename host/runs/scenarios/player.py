@@ -56,6 +56,7 @@ class Player:
     def start(self, traffic: HostTraffic) -> None:
         if self._steps:
             traffic.listeners.append(self._hear)
+            self.stage.listener.open()
             self._clock.observers.append(self._observe)
         self._observe()
 
@@ -70,6 +71,7 @@ class Player:
             self._observe()
             stage.program_runs = False
             stage.end_program()
+        self._keep_watch()
         self._go_on()
         while self._progress:
             if self._resume is Resume.AFTER_ANY_CHANGE:
@@ -78,19 +80,22 @@ class Player:
         if not stage.has_failed:
             stage.end_program()
         stage.is_over = True
-        self._go_on()
+        self._keep_watch()
         for check in stage.last_checks:
             check()
 
     def close(self) -> None:
+        self.stage.listener.close()
         if self._observe in self._clock.observers:
             self._clock.observers.remove(self._observe)
 
     def _hear(self, event: Transaction) -> None:
         if (self._progress or self._watches) and (self.stage.program_runs or not self.stage.beside_program):
-            self.stage.listener.hear(event)
+            self.stage.listener.on_transaction(event)
 
     def _observe(self) -> None:
+        if self._watches:
+            self._keep_watch()  # also while a step is making the board call back
         if self._resume is Resume.AFTER_ANY_CHANGE:
             self._go_on()
 
@@ -99,8 +104,6 @@ class Player:
             return
         self._is_busy = True
         try:
-            if self._watches:
-                self._keep_watch()
             if self._progress:
                 self._resume = next(self._progress, Resume.NEVER)
                 if self._resume is Resume.NEVER:
@@ -143,10 +146,13 @@ class Player:
         self._timings[index] = Timing(index, step.line, step.text, began, self._clock.now, stage.held_at)
         if watch := stage.end_step():
             self._watches[index] = watch
-        self._keep_watch()
+        if self._watches:
+            self._keep_watch()
 
     def _keep_watch(self) -> None:
         for index, watch in list(self._watches.items()):
+            if index not in self._watches:  # a failure has ended the host, which called back
+                continue
             step = self._steps[index][0]
             try:
                 if self.stage.has_failed:
@@ -159,8 +165,9 @@ class Player:
                 self._timings[index] = replace(self._timings[index], held_at=done.value)
             except DlpemuError as error:
                 self._timings[index] = replace(self._timings[index], ended=self._clock.now)
+                del self._watches[index]
                 self._fail(index, error)
-            del self._watches[index]
+            self._watches.pop(index, None)
 
     def _fail(self, index: int, error: DlpemuError) -> None:
         self._checks[index] = Check(self._steps[index][0].name, FAILED, f"at {show_time(self._clock.now)}: {error}")

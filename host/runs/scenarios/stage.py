@@ -12,7 +12,7 @@ from dlpemu.common.errors import DlpemuError
 from dlpemu.emulator.core.circuit import Circuit
 from dlpemu.emulator.core.clock import Timer
 from dlpemu.emulator.core.conditions import Condition
-from dlpemu.host.runs.scenarios.sent import Listener, Sent
+from dlpemu.host.runs.scenarios.listener import Awaited, Listener
 from dlpemu.host.runs.verdict import Check
 
 
@@ -47,7 +47,7 @@ class Stage:
 
         # What steps tell each other as they are prepared
         self.allowed = set(allowed)  # and each rule that a step expects
-        self.sent_after_exit: list[Sent] | None = None  # the conditions of the steps after `at exit`
+        self.sent_after_exit: list[Awaited] | None = None  # the conditions of the steps after `at exit`
         self.disturbance: Disturbance | None = None  # the last, unless a later step has changed the subject
 
         # The host

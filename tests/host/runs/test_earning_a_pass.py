@@ -172,8 +172,8 @@ def test_a_run_that_ends_with_the_fault_still_on_has_not_shown_recovery(keeper, 
 def test_the_work_for_sent_steps_grows_with_their_number(monkeypatch):
     from dlpemu.host.runs.scenarios.sent import SentWrite
 
-    looks, match = [], SentWrite._match
-    monkeypatch.setattr(SentWrite, "_match", lambda self, heard: looks.append(1) or match(self, heard))
+    looks, match = [], SentWrite._matches
+    monkeypatch.setattr(SentWrite, "_matches", lambda self, heard: looks.append(1) or match(self, heard))
 
     def host(board):
         for value in range(400):
