@@ -23,14 +23,14 @@ def hud(tmp_path_factory):
 
 def short_drive(folder, *command):
     """With an emergency shutdown and its recovery. Gives the trace's digest, and the rules that were broken."""
-    rig = Rig("hud")
+    rig = Rig(folder, "hud")
     faults = rig.circuit.faults
     rig.circuit.clock.scratch_timer(lambda: faults.inject("tps99000.photodiode_open", {})).start(150e6)
     rig.circuit.clock.scratch_timer(faults.clear).start(300e6)
     with recording(rig.circuit, folder / "trace"), rig.served(folder) as served:
         served.run(command, clock="program", until="0.8s", timeout=PATIENCE, check=True)
     digest = hashlib.sha256((folder / "trace").read_bytes()).hexdigest()
-    return digest, {rule for kind, rule, _ in rig.new_findings() if kind == "violation"}
+    return digest, {each.rule for each in rig.new_findings() if each.kind == "violation"}
 
 
 @pytest.mark.slow

@@ -32,6 +32,7 @@ FOR_LINUX = [
     ("exits_with_143", "", []),
     ("exits_with_3", "no violations", ["unclean-exit"]),
     ("ignores_sigterm", "no violations", ["unclean-exit"]),
+    ("worker_crashes", "no violations", ["child-crashed"]),
 ]
 HOSTS = [(False, *row) for row in FOR_BOTH + FOR_LINUX]
 HOSTS += [pytest.param(True, *row, marks=can_run_firmware) for row in FOR_BOTH]

@@ -3,9 +3,9 @@
 import sys
 
 import pytest
+from firmwares import BOARD, can_run_firmware
 
 from dlpemu.host import DlpemuError, WaitTimeout
-from firmwares import BOARD, can_run_firmware
 from hosts import has_nodes
 
 pytestmark = [*has_nodes, pytest.mark.dlpemu(BOARD)]
