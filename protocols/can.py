@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from dlpemu.common.errors import DlpemuError
 from dlpemu.common.values import show_bytes
+from dlpemu.protocols.link import CAN_HEADER, OWN_FRAME, CanFlag
 
 MAX_STANDARD_ID, MAX_EXTENDED_ID = 0x7FF, 0x1FFF_FFFF
 LENGTHS = (*range(9), 12, 16, 20, 24, 32, 48, 64)  # of the data, by DLC; past 8 only with FD
@@ -49,6 +50,22 @@ def check_frame(frame: CanFrame) -> None:
         raise DlpemuError("CAN FD has no remote frames")
     if len(frame.data) not in LENGTHS:
         raise DlpemuError(f"a CAN FD frame has 0 to 8, 12, 16, 20, 24, 32, 48 or 64 bytes, not {len(frame.data)}")
+
+
+def pack_frame(frame: CanFrame, is_own: bool = False) -> bytes:
+    """Lay a frame out as the link protocol has it."""
+    states = (frame.extended, frame.fd, frame.brs, frame.remote)
+    flags = sum(flag for flag, is_set in zip(CanFlag, states, strict=True) if is_set) | OWN_FRAME * is_own
+    return CAN_HEADER.pack(frame.id, flags, len(frame.data)) + (b"" if frame.remote else frame.data)
+
+
+def unpack_frame(body: bytes) -> tuple[CanFrame, bool]:
+    """Return a frame of the link protocol, and whether it is marked as the client's own."""
+    number, flags, length = CAN_HEADER.unpack_from(body)
+    data = body[CAN_HEADER.size :]
+    if flags >= 2 * OWN_FRAME or len(data) != (0 if flags & CanFlag.REMOTE else length):
+        raise DlpemuError("a CAN frame has an unknown flag, or not as many bytes as its length says")
+    return CanFrame(number, data or bytes(length), *(bool(flags & flag) for flag in CanFlag)), bool(flags & OWN_FRAME)
 
 
 def priority(frame: CanFrame) -> tuple[int, bool, int, bool]:

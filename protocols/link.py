@@ -25,6 +25,8 @@ PROGRESS = Struct(">QQ")  # the time reached, and when the board next has someth
 RATE = Struct(">I")
 SERIAL_READ = Struct(">QH")  # a timeout, and the most bytes wanted
 CAN_HEADER = Struct(">IBB")  # ID, flags and length
+LINE_FORMAT = Struct(">BcB")  # data bits, parity as N, E or O, and stop bits
+OWN_FRAME = 0x10  # beside the flags of a received CAN frame: the client sent it itself
 RECEIVE_PIN = "RX"  # CHANNEL.RX is high while input waits for the client
 UNDER_THIS_NAME = 2  # for SUBSCRIBE: changes carry the name as the client spelt it, not the signal's own
 NOTHING_DUE = (1 << 64) - 1
@@ -60,6 +62,7 @@ class Kind(IntEnum):
     SERIAL_READ = 0x2A
     CAN_SEND = 0x2B
     CAN_RECEIVE = 0x2C
+    CAN_CANCEL = 0x2D
 
 
 class CanFlag(IntFlag):

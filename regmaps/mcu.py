@@ -14,7 +14,7 @@ from dlpemu.regmaps.registers import READ_WRITE, Register, RegisterMap
 
 # The module of this name in regmaps describes each, and that in emulator.masters models its peripherals.
 PARTS = ("stm32f405",)
-SPI, I2C, UART = "spi", "i2c", "uart"  # the kinds of unit that a board file wires
+SPI, I2C, UART, CAN = "spi", "i2c", "uart", "can"  # the kinds of unit that a board file wires
 
 
 class Other(NamedTuple):

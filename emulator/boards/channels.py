@@ -110,12 +110,8 @@ def _place(circuit: Circuit, channel: AnyChannel, layers: Sequence[Table]) -> No
         name = text.strip().upper()
         if circuit.mcu:  # without one, the file serves a Linux program only
             part = find_part(circuit.mcu.part)
-            controllers = [each for each in part.units if each.startswith("CAN")]
-            name = (
-                choose("UART", text, part.units_of(UART))
-                if channel.kind == SERIAL
-                else choose("CAN", text, controllers)
-            )
+            what, kind = ("UART", UART) if channel.kind == SERIAL else ("CAN", CAN)
+            name = choose(what, text, part.units_of(kind))
         if any(other.mcu == name for other in others):
             raise DlpemuError(f"{name} is taken by another channel")
         return name

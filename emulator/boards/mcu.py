@@ -66,8 +66,8 @@ class _Wirer:
         for key in pins:
             with pins.at(key):
                 pin, signal = self._take(key), self._circuit.signal(pins.get(key, str, ""))
-                if signal.kind != PIN:
-                    raise DlpemuError(f"{signal.name} is not a pin, so {pin} cannot be wired to it")
+                if signal.kind != PIN and signal.unit != "V":
+                    raise DlpemuError(f"{signal.name} is not a pin or a voltage, so {pin} cannot be wired to it")
                 self._wiring.pins[pin] = signal.name
 
     def _take(self, name: str) -> str:

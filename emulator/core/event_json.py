@@ -22,6 +22,8 @@ _EVENTS = (
     events.Found,
     events.SerialData,
     events.CanTraffic,
+    events.FlashWrite,
+    events.FlashErase,
 )
 _ACTIONS = (events.SetSignal, events.InjectFault, events.ClearFault, events.BenchCommand, events.Repeat, Restore)
 _BY_TYPE: dict[str, type[Event]] = {kind.TYPE: kind for kind in _EVENTS}

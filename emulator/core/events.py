@@ -106,6 +106,27 @@ class CanTraffic(ChannelTraffic, frozen=True):
         return CanFrame(self.id, self.data, self.extended, self.fd, self.brs, self.remote)
 
 
+class FlashOperation(Event, frozen=True):
+    """A change of the microcontroller's own flash. Its `time` is when it ended."""
+
+    start: int
+    address: int
+    length: int
+
+
+class FlashWrite(FlashOperation, frozen=True):
+    TYPE = "flash_write"
+
+    data: bytes  # what it holds afterwards
+    cut: bool = False  # by a reset or a loss of power, so it is only partly done
+
+
+class FlashErase(FlashOperation, frozen=True):
+    TYPE = "flash_erase"
+
+    cut: bool = False
+
+
 class Slope(Struct, frozen=True):
     """Where a ramp ends."""
 

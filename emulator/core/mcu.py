@@ -12,15 +12,19 @@ RULES = Rules(
         "clock-range",
         "dma-address",
         "flash-latency",
+        "flash-refused",
         "interrupts-off",
         "pin-conflict",
         "stuck",
     ),
     warnings=(
+        "adc-input",
+        "can-alone",
         "clock-off-harmless",
         "clock-range-brief",
         "console-overrun",
         "dma-flags",
+        "flash-not-erased",
         "mode-fault",
         "pin-function",
         "self-reset",
@@ -38,4 +42,4 @@ class Wiring:
     crystal: int = 0  # Hz; 0 if the file does not say
     spi: dict[str, dict[str, str]] = field(default_factory=dict)  # by controller and chip select pin: a port
     i2c: dict[str, str] = field(default_factory=dict)  # by controller: a port
-    pins: dict[str, str] = field(default_factory=dict)  # by pin: a chip's pin
+    pins: dict[str, str] = field(default_factory=dict)  # by pin: a chip's or the bench's pin, or a voltage

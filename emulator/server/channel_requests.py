@@ -1,19 +1,19 @@
 """The host's end of channels, for one client of the link: a UART or a CAN controller, with its receive buffer."""
 
 from collections import deque
+from functools import partial
 from typing import TypeVar
 
 from dlpemu.common.errors import DlpemuError, WaitTimeout, fold
 from dlpemu.common.values import MAX_DURATION, show_duration
 from dlpemu.emulator.core.channels.can import CanChannel
-from dlpemu.emulator.core.channels.serial import SerialChannel
+from dlpemu.emulator.core.channels.serial import LineFormat, SerialChannel
 from dlpemu.emulator.core.circuit import Circuit
 from dlpemu.emulator.core.conditions import Slow, run_until
 from dlpemu.emulator.core.netlist import AnyChannel
 from dlpemu.emulator.core.signals import FAULT, PIN, Signal
 from dlpemu.protocols import link
-from dlpemu.protocols.can import CanFrame
-from dlpemu.protocols.link import CanFlag
+from dlpemu.protocols.can import CanFrame, pack_frame, unpack_frame
 
 UNREAD_BYTES, UNREAD_FRAMES = 4096, 1024
 
@@ -39,8 +39,13 @@ class _Uart(_Receiver):
         super().__init__(channel)
         self.end, self._unread = channel.attach(self._receive, burst=1), bytearray()
 
-    def set_rate(self, rate: int) -> None:
+    def configure(self, rate: int, settings: bytes) -> None:
         line = self.end.channel.format
+        if settings:
+            data_bits, parity, stop_bits = link.LINE_FORMAT.unpack(settings)
+            if not (5 <= data_bits <= 9 and parity in b"NEO" and stop_bits in (1, 2)):
+                raise DlpemuError("a UART has 5 to 9 data bits, the parity N, E or O, and 1 or 2 stop bits")
+            line = LineFormat(line.baud, data_bits, parity.decode(), stop_bits)
         self.end.configure(line._replace(baud=rate or line.baud))
 
     def write(self, data: bytes) -> bytes:
@@ -68,15 +73,16 @@ class _Controller(_Receiver):
         self.end = channel.attach(self._receive)
         self._unread: deque[bytes] = deque()
 
-    def set_rate(self, rate: int) -> None:
+    def configure(self, rate: int, settings: bytes) -> None:
+        if settings not in (b"", bytes([link.OWN_FRAME])):
+            raise DlpemuError(f"the only setting of a CAN channel is {link.OWN_FRAME:02X}")
         self.end.bitrate = rate or self.end.channel.bitrate
+        self.end.on_sent = partial(self._receive, is_own=True) if settings else lambda frame: None
 
     def send(self, body: bytes) -> bytes:
-        number, flags, length = link.CAN_HEADER.unpack_from(body)
-        data = body[link.CAN_HEADER.size :]
-        if flags >= 2 * max(CanFlag) or len(data) != (0 if flags & CanFlag.REMOTE else length):
-            raise DlpemuError("a CAN frame has an unknown flag, or not as many bytes as its length says")
-        frame = CanFrame(number, data or bytes(length), *(bool(flags & flag) for flag in CanFlag))
+        frame, is_own = unpack_frame(body)
+        if is_own:
+            raise DlpemuError("a CAN frame has an unknown flag")
         return bytes([self.end.send(frame)])
 
     def receive(self, timeout: int) -> Slow:
@@ -85,14 +91,11 @@ class _Controller(_Receiver):
         self.pin.drive(int(bool(self._unread)))
         return reply
 
-    def _receive(self, frame: CanFrame) -> None:
+    def _receive(self, frame: CanFrame, is_own: bool = False) -> None:
         if len(self._unread) >= UNREAD_FRAMES:
             self.channel.overrun(f"the link's buffer of {UNREAD_FRAMES} frames")
             return
-        states = (frame.extended, frame.fd, frame.brs, frame.remote)
-        flags = sum(flag for flag, is_set in zip(CanFlag, states, strict=True) if is_set)
-        header = link.TIME.pack(self.channel.clock.now) + link.CAN_HEADER.pack(frame.id, flags, len(frame.data))
-        self._unread.append(header if frame.remote else header + frame.data)
+        self._unread.append(link.TIME.pack(self.channel.clock.now) + pack_frame(frame, is_own))
         self.pin.drive(1)
 
 
@@ -108,7 +111,8 @@ class ChannelRequests:
 
     def channel_open(self, body: bytes) -> bytes:
         name, fields = _split(body)
-        self._opened(name).set_rate(*link.RATE.unpack(fields))
+        (rate,) = link.RATE.unpack_from(fields)
+        self._opened(name).configure(rate, fields[link.RATE.size :])
         return b""
 
     def serial_write(self, body: bytes) -> bytes:
@@ -122,6 +126,10 @@ class ChannelRequests:
     def can_send(self, body: bytes) -> bytes:
         name, frame = _split(body)
         return self._of_kind(name, _Controller).send(frame)
+
+    def can_cancel(self, body: bytes) -> bytes:
+        name, frame = _split(body)
+        return bytes([self._of_kind(name, _Controller).end.cancel(unpack_frame(frame)[0])])
 
     def can_receive(self, body: bytes) -> Slow:
         name, fields = _split(body)

@@ -288,6 +288,7 @@ class Session:
         Kind.SERIAL_WRITE: lambda self, body: self._channels().serial_write(body),
         Kind.SERIAL_READ: lambda self, body: self._channels().serial_read(body),
         Kind.CAN_SEND: lambda self, body: self._channels().can_send(body),
+        Kind.CAN_CANCEL: lambda self, body: self._channels().can_cancel(body),
         Kind.CAN_RECEIVE: lambda self, body: self._channels().can_receive(body),
     }
 

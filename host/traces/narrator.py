@@ -13,6 +13,8 @@ from dlpemu.emulator.core.events import (
     ChannelTraffic,
     ClearFault,
     Event,
+    FlashErase,
+    FlashWrite,
     Found,
     I2cTransfer,
     InjectFault,
@@ -71,6 +73,8 @@ class Narrator:
                     if event.every
                     else f"bench stops {name}",
                 )
+            case FlashWrite() | FlashErase():
+                return "mcu.flash", _flash_operation(event)
             case SignalChange():
                 return event.name, self._change(event)
             case Found():
@@ -134,6 +138,11 @@ class Narrator:
 
 def _address(event: I2cTransfer) -> int:
     return event.messages[0].address if event.messages else 0
+
+
+def _flash_operation(event: FlashWrite | FlashErase) -> str:
+    what = f"writes {show_bytes(event.data)}" if isinstance(event, FlashWrite) else f"erases {event.length >> 10} KiB"
+    return f"{what} at 0x{event.address:08X}{', and is cut short' if event.cut else ''}"
 
 
 def _arguments(action: Action) -> str:

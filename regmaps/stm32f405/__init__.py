@@ -7,7 +7,12 @@ from dlpemu.common.values import US
 from dlpemu.regmaps.mcu import Part, Unit, block
 from dlpemu.regmaps.stm32f405 import registers as r
 from dlpemu.regmaps.stm32f405 import unmodelled
+from dlpemu.regmaps.stm32f405.adc import ADC, ADC_COMMON
+from dlpemu.regmaps.stm32f405.can import CAN_MASTER, CAN_SLAVE
+from dlpemu.regmaps.stm32f405.flash import FLASH_INTERFACE
+from dlpemu.regmaps.stm32f405.rtc import RTC
 from dlpemu.regmaps.stm32f405.timers import TIM
+from dlpemu.regmaps.stm32f405.usart import USART
 
 MHZ = 1_000_000
 HSI_HZ, LSI_HZ, LSE_HZ = 16 * MHZ, 32_000, 32_768
@@ -52,6 +57,15 @@ DMA_REQUESTS = {
     "UART4_TX": ((1, 4, 4),),
     "UART5_TX": ((1, 7, 4),),
     "USART6_TX": ((2, 6, 5), (2, 7, 5)),
+    "USART1_RX": ((2, 2, 4), (2, 5, 4)),
+    "USART2_RX": ((1, 5, 4),),
+    "USART3_RX": ((1, 1, 4),),
+    "UART4_RX": ((1, 2, 4),),
+    "UART5_RX": ((1, 0, 4),),
+    "USART6_RX": ((2, 1, 5), (2, 2, 5)),
+    "ADC1": ((2, 0, 0), (2, 4, 0)),
+    "ADC2": ((2, 2, 1), (2, 3, 1)),
+    "ADC3": ((2, 0, 2), (2, 1, 2)),
 }
 
 # From the data sheet's table 9: each alternate function's number, and the pins that can carry it.
@@ -74,16 +88,17 @@ PIN_FUNCTIONS = {
     "UART4_TX": (8, "PA0 PC10"),
     "UART5_TX": (8, "PC12"),
     "USART6_TX": (8, "PC6 PG14"),
+    "USART1_RX": (7, "PA10 PB7"),
+    "USART2_RX": (7, "PA3 PD6"),
+    "USART3_RX": (7, "PB11 PC11 PD9"),
+    "UART4_RX": (8, "PA1 PC11"),
+    "UART5_RX": (8, "PD2"),
+    "USART6_RX": (8, "PC7 PG9"),
+    "CAN1_RX": (9, "PA11 PB8 PD0 PI9"),
+    "CAN1_TX": (9, "PA12 PB9 PD1 PH13"),
+    "CAN2_RX": (9, "PB5 PB12"),
+    "CAN2_TX": (9, "PB6 PB13"),
 }
-
-# Peripherals of which only the registers' names are known, as observed in ST's CMSIS header.
-_ADC = block(
-    "",
-    names="SR CR1 CR2 SMPR1 SMPR2 JOFR1 JOFR2 JOFR3 JOFR4 HTR LTR SQR1 SQR2 SQR3 JSQR JDR1 JDR2 JDR3 JDR4 DR",
-    size=0x100,
-)
-_CAN = block("", names="MCR MSR TSR RF0R RF1R IER ESR BTR @200 FMR FM1R - FS1R - FFA1R - FA1R")
-_RTC = block("", names="TR DR CR ISR PRER WUTR CALIBR ALRMAR ALRMBR WPR SSR SHIFTR TSTR TSDR TSSSR CALR TAFCR")
 
 _UNITS = (
     Unit("TIM2", 0x4000_0000, TIM, ("APB1", 0), (28,)),
@@ -95,32 +110,32 @@ _UNITS = (
     Unit("TIM12", 0x4000_1800, TIM, ("APB1", 6), (43,)),
     Unit("TIM13", 0x4000_1C00, TIM, ("APB1", 7), (44,)),
     Unit("TIM14", 0x4000_2000, TIM, ("APB1", 8), (45,)),
-    Unit("RTC", 0x4000_2800, _RTC),
-    Unit("WWDG", 0x4000_2C00, block("", names="CR CFR SR"), ("APB1", 11)),
+    Unit("RTC", 0x4000_2800, RTC),
+    Unit("WWDG", 0x4000_2C00, r.WWDG, ("APB1", 11), (0,)),
     Unit("IWDG", 0x4000_3000, r.IWDG),
     Unit("I2S2ext", 0x4000_3400, unmodelled.I2S_EXTENSION),
     Unit("SPI2", 0x4000_3800, r.SPI_BLOCK, ("APB1", 14), (36,)),
     Unit("SPI3", 0x4000_3C00, r.SPI_BLOCK, ("APB1", 15), (51,)),
     Unit("I2S3ext", 0x4000_4000, unmodelled.I2S_EXTENSION),
-    Unit("USART2", 0x4000_4400, r.USART, ("APB1", 17), (38,)),
-    Unit("USART3", 0x4000_4800, r.USART, ("APB1", 18), (39,)),
-    Unit("UART4", 0x4000_4C00, r.USART, ("APB1", 19), (52,)),
-    Unit("UART5", 0x4000_5000, r.USART, ("APB1", 20), (53,)),
+    Unit("USART2", 0x4000_4400, USART, ("APB1", 17), (38,)),
+    Unit("USART3", 0x4000_4800, USART, ("APB1", 18), (39,)),
+    Unit("UART4", 0x4000_4C00, USART, ("APB1", 19), (52,)),
+    Unit("UART5", 0x4000_5000, USART, ("APB1", 20), (53,)),
     Unit("I2C1", 0x4000_5400, r.I2C_BLOCK, ("APB1", 21), (31, 32)),
     Unit("I2C2", 0x4000_5800, r.I2C_BLOCK, ("APB1", 22), (33, 34)),
     Unit("I2C3", 0x4000_5C00, r.I2C_BLOCK, ("APB1", 23), (72, 73)),
-    Unit("CAN1", 0x4000_6400, _CAN, ("APB1", 25)),
-    Unit("CAN2", 0x4000_6800, _CAN, ("APB1", 26)),
+    Unit("CAN1", 0x4000_6400, CAN_MASTER, ("APB1", 25), (19, 20, 21, 22)),
+    Unit("CAN2", 0x4000_6800, CAN_SLAVE, ("APB1", 26), (63, 64, 65, 66)),
     Unit("PWR", 0x4000_7000, r.PWR, ("APB1", 28)),
     Unit("DAC", 0x4000_7400, unmodelled.DAC, ("APB1", 29)),
     Unit("TIM1", 0x4001_0000, TIM, ("APB2", 0), (25, 27)),
     Unit("TIM8", 0x4001_0400, TIM, ("APB2", 1), (44, 46)),
-    Unit("USART1", 0x4001_1000, r.USART, ("APB2", 4), (37,)),
-    Unit("USART6", 0x4001_1400, r.USART, ("APB2", 5), (71,)),
-    Unit("ADC1", 0x4001_2000, _ADC, ("APB2", 8)),
-    Unit("ADC2", 0x4001_2100, _ADC, ("APB2", 9)),
-    Unit("ADC3", 0x4001_2200, _ADC, ("APB2", 10)),
-    Unit("ADC", 0x4001_2300, block("", names="CSR CCR CDR", size=0x100)),
+    Unit("USART1", 0x4001_1000, USART, ("APB2", 4), (37,)),
+    Unit("USART6", 0x4001_1400, USART, ("APB2", 5), (71,)),
+    Unit("ADC1", 0x4001_2000, ADC, ("APB2", 8), (18,)),
+    Unit("ADC2", 0x4001_2100, ADC, ("APB2", 9), (18,)),
+    Unit("ADC3", 0x4001_2200, ADC, ("APB2", 10), (18,)),
+    Unit("ADC", 0x4001_2300, ADC_COMMON),
     Unit("SDIO", 0x4001_2C00, unmodelled.SDIO, ("APB2", 11), (49,)),
     Unit("SPI1", 0x4001_3000, r.SPI_BLOCK, ("APB2", 12), (35,)),
     Unit("SYSCFG", 0x4001_3800, r.SYSCFG, ("APB2", 14)),
@@ -132,9 +147,9 @@ _UNITS = (
         Unit(f"GPIO{port}", 0x4002_0000 + 0x400 * n, r.GPIO, ("AHB1", n), resets=r.GPIO_RESETS.get(port, {}))
         for n, port in enumerate(PORTS)
     ),
-    Unit("CRC", 0x4002_3000, block("", names="DR IDR CR"), ("AHB1", 12)),
+    Unit("CRC", 0x4002_3000, r.CRC, ("AHB1", 12)),
     Unit("RCC", 0x4002_3800, r.RCC, None, (5,)),
-    Unit("FLASH", 0x4002_3C00, r.FLASH),
+    Unit("FLASH", 0x4002_3C00, FLASH_INTERFACE, None, (4,)),
     Unit("BKPSRAM", 0x4002_4000, block("backup SRAM", size=0x1000), ("AHB1", 18)),
     *(Unit(f"DMA{n}", base, r.DMA, ("AHB1", 20 + n)) for n, base in _DMA_BASES.items()),
     *(

@@ -4,7 +4,7 @@ Offsets and bits were also checked against ST's CMSIS header, stm32f405xx.h. ST'
 TIMx_ARR, USART_SR, PWR_CR and GPIOA_OSPEEDR; ours are the manual's. Assumed: what the manual leaves undefined is 0.
 """
 
-from dlpemu.regmaps.mcu import I2C, SPI, UART, block, register
+from dlpemu.regmaps.mcu import I2C, SPI, block, register
 from dlpemu.regmaps.provenance import ASSUMED, documented, observed
 from dlpemu.regmaps.registers import READ_ONLY, WRITE_CLEARS, WRITE_ONLY
 
@@ -16,9 +16,9 @@ def cite(section: str) -> str:
     return f"RM0090 Rev 18 and 22, {section}"
 
 
-_FLASH, _PWR, _RCC, _GPIO, _SYSCFG, _DMA, _EXTI, _IWDG, _I2C, _SPI, _USART, _SIGNATURE = (
+_CRC, _PWR, _RCC, _GPIO, _SYSCFG, _DMA, _EXTI, _IWDG, _I2C, _SPI, _WWDG, _SIGNATURE = (
     documented(cite(section))
-    for section in ("3.9", "5.4", "7.3", "8.4", "9.2", "10.5", "12.3", "21.4", "27.6", "28.5", "30.6", "39.2")
+    for section in ("4.4", "5.4", "7.3", "8.4", "9.2", "10.5", "12.3", "21.4", "27.6", "28.5", "22.6", "39.2")
 )
 _DEBUG = documented(cite("38.6.1 and 38.16"))
 _HEADER = observed("ST's CMSIS header, stm32f405xx.h")
@@ -56,10 +56,11 @@ RCC = block(
     names="@80 SSCGR",
 )
 
-FLASH = block(
-    "flash",
-    register(0x00, "ACR", _FLASH, DCRST=12, ICRST=11, DCEN=10, ICEN=9, PRFTEN=8, LATENCY=(2, 0)),
-    names="ACR KEYR OPTKEYR SR CR OPTCR",
+CRC = block(
+    "crc",
+    register(0x00, "DR", _CRC, 0xFFFFFFFF, DR=_WORD),
+    register(0x04, "IDR", _CRC, IDR=(7, 0)),
+    register(0x08, "CR", _CRC, 0, WRITE_ONLY, RESET=0),
 )
 
 PWR = block(
@@ -135,18 +136,11 @@ I2C_BLOCK = block(
     register(0x20, "TRISE", _I2C, 0x02, TRISE=(5, 0)),
 )
 
-USART = block(
-    UART,
-    register(0x00, "SR", _USART, 0xC0, TXE=7, TC=6),
-    register(0x04, "DR", _USART, DR=(8, 0)),
-    register(0x08, "BRR", _USART, DIV_MANTISSA=(15, 4), DIV_FRACTION=(3, 0)),
-    register(0x0C, "CR1", _USART, OVER8=15, UE=13, M=12, WAKE=11, PCE=10, PS=9, PEIE=8, TXEIE=7, TCIE=6, RXNEIE=5,
-             IDLEIE=4, TE=3, RE=2, RWU=1),
-    register(0x10, "CR2", _USART, LINEN=14, STOP=(13, 12), CLKEN=11, CPOL=10, CPHA=9, LBCL=8, LBDIE=6, LBDL=5,
-             ADD=(3, 0)),
-    register(0x14, "CR3", _HEADER, ONEBIT=11, CTSIE=10, CTSE=9, RTSE=8, DMAT=7, DMAR=6, SCEN=5, NACK=4, HDSEL=3,
-             IRLP=2, IREN=1, EIE=0),
-    names="@18 GTPR",
+WWDG = block(
+    "window watchdog",
+    register(0x00, "CR", _WWDG, 0x7F, WDGA=7, T=(6, 0)),
+    register(0x04, "CFR", _WWDG, 0x7F, EWI=9, WDGTB=(8, 7), W=(6, 0)),
+    register(0x08, "SR", _WWDG, EWIF=0),
 )
 
 IWDG = block(

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 from dlpemu.common.errors import DlpemuError
 from dlpemu.common.values import Report, parse_duration
 from dlpemu.emulator.core.bus_faults import next_disturbance
-from dlpemu.emulator.core.findings import VIOLATION, WARNING, Rules
+from dlpemu.emulator.core.findings import VIOLATION, WARNING, Findings, Rules
 from dlpemu.emulator.core.hub import Hub
 from dlpemu.emulator.core.saved import Saved
 from dlpemu.protocols.can import CanFrame
@@ -82,9 +82,7 @@ class Channel(Saved, Generic[M]):
 
     def overrun(self, what: str) -> None:
         """Report that the host lost input as it read too slowly. `what` names the buffer that was full."""
-        self.hub.findings.record(
-            WARNING, self.name, "channel-overrun", f"{what} was full, and input was lost", "assumed"
-        )
+        record_overrun(self.hub.findings, self.name, what)
 
     def describe(self) -> Report:
         return {"kind": self.kind, "node": self.node, "mcu": self.mcu}
@@ -132,6 +130,10 @@ class Channel(Saved, Generic[M]):
             self._queue(message, faults)
         if self._late:
             self._late_timer.start(self._late[0][0] - self.clock.now)
+
+
+def record_overrun(findings: Findings, channel: str, what: str) -> None:
+    findings.record(WARNING, channel, "channel-overrun", f"{what} was full, and input was lost", "assumed")
 
 
 def flip(data: bytes, byte: int, bit: int) -> bytes:

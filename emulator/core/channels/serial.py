@@ -32,6 +32,11 @@ class LineFormat(NamedTuple):
     def duration(self, count: int) -> int:
         return count * self.bits * SECOND // self.baud
 
+    def suits(self, line: "LineFormat") -> bool:
+        """Tell whether a UART with this format is understood on that line."""
+        is_in_step = abs(self.baud - line.baud) <= TOLERANCE * line.baud
+        return is_in_step and (self.data_bits, self.parity) == (line.data_bits, line.parity)
+
     def __str__(self) -> str:
         return f"{self.baud} baud {self.data_bits}{self.parity}{self.stop_bits}"
 
@@ -56,10 +61,7 @@ class SerialEnd:
 
     def configure(self, line_format: LineFormat) -> None:
         """Set the UART up. A wrong format is a finding only once a byte is sent or received with it."""
-        line = self.channel.format
-        self.format = line_format
-        is_in_step = abs(line_format.baud - line.baud) <= TOLERANCE * line.baud
-        self.is_garbled = not is_in_step or (line_format.data_bits, line_format.parity) != (line.data_bits, line.parity)
+        self.format, self.is_garbled = line_format, not line_format.suits(self.channel.format)
 
     def write(self, data: bytes) -> int:
         """Send as much as there is room for, and return how much. Writing more than `room` is a finding."""

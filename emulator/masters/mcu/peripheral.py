@@ -58,6 +58,7 @@ class Soc:
     def __init__(self, part: Part, wiring: mcu.Wiring, wires: Wires, cpu: Cpu, place: Callable[[int], str]) -> None:
         self.part, self.wiring, self.wires, self.cpu, self._place = part, wiring, wires, cpu, place
         self.clock = Clock()  # of the firmware's time
+        self.cpu_time = 0  # where the CPU stands, while the clock catches up with it
         self.reset_cause = ""
         self.flash = bytearray()  # what the flash holds; change it through program()
         self.on_flash_write: Callable[[int, int, int], None] = self._refuse_flash_write  # address, value and size

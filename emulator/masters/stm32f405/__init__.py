@@ -7,6 +7,9 @@ from collections.abc import Callable
 
 from dlpemu.emulator.masters.mcu.addresses import AddressMap
 from dlpemu.emulator.masters.mcu.peripheral import Peripheral, Soc
+from dlpemu.emulator.masters.stm32f405.adc import Adc, AdcCommon
+from dlpemu.emulator.masters.stm32f405.can import Can
+from dlpemu.emulator.masters.stm32f405.crc import Crc
 from dlpemu.emulator.masters.stm32f405.dma import Controller, Requests, Stream
 from dlpemu.emulator.masters.stm32f405.dwt import CycleCounter
 from dlpemu.emulator.masters.stm32f405.exti import Exti
@@ -17,11 +20,13 @@ from dlpemu.emulator.masters.stm32f405.iwdg import Watchdog
 from dlpemu.emulator.masters.stm32f405.low_power import LowPower
 from dlpemu.emulator.masters.stm32f405.pwr import BackupSram, Power
 from dlpemu.emulator.masters.stm32f405.rcc import Rcc
+from dlpemu.emulator.masters.stm32f405.rtc import Rtc
 from dlpemu.emulator.masters.stm32f405.spi import Spi
 from dlpemu.emulator.masters.stm32f405.syscfg import Syscfg
 from dlpemu.emulator.masters.stm32f405.timers import Timer
 from dlpemu.emulator.masters.stm32f405.usart import Usart
-from dlpemu.regmaps.mcu import I2C, SPI, UART, Unit
+from dlpemu.emulator.masters.stm32f405.wwdg import WindowWatchdog
+from dlpemu.regmaps.mcu import CAN, I2C, SPI, UART, Unit
 from dlpemu.regmaps.stm32f405 import APB1, APB2
 
 _OUTLIVE_A_RESET = ("RTC", "BKPSRAM", "DBGMCU")
@@ -37,13 +42,20 @@ class Stm32f405:
         dmas = {name: Controller(soc, units[name]) for name in soc.part.units_of("dma")}
         power = self._power = Power(soc, units["PWR"])
         self._rcc = Rcc(soc, units["RCC"], flash, power, self._reset_one)
-        built = {each.name: each for each in (self._rcc, flash, power, syscfg, exti, *ports.values(), *dmas.values())}
+        self._rtc = Rtc(soc, units["RTC"], power, exti)
+        timers = {name: Timer(soc, units[name], ports) for name in soc.part.units_of("timer")}
+        adc_common, can1 = AdcCommon(soc, units["ADC"]), Can(soc, units["CAN1"], ports)
+        singles = (self._rcc, flash, power, syscfg, exti, self._rtc, adc_common, can1)
+        built: dict[str, Peripheral] = {**{each.name: each for each in singles}, **ports, **dmas, **timers}
         models: dict[str, Callable[[Unit], Peripheral]] = {
             SPI: lambda unit: Spi(soc, unit, ports, requests),
             I2C: lambda unit: I2c(soc, unit, ports, requests),
             UART: lambda unit: Usart(soc, unit, ports, requests),
             "dma stream": lambda unit: Stream(soc, unit, dmas[unit.name[:4]], requests, addresses),
-            "timer": lambda unit: Timer(soc, unit, ports),
+            CAN: lambda unit: Can(soc, unit, ports, master=can1),
+            "adc": lambda unit: Adc(soc, unit, adc_common, ports, timers, requests),
+            "crc": lambda unit: Crc(soc, unit),
+            "window watchdog": lambda unit: WindowWatchdog(soc, unit),
             "watchdog": lambda unit: Watchdog(soc, unit),
             "backup SRAM": lambda unit: BackupSram(soc, unit, power),
             "cycle counter": lambda unit: CycleCounter(soc, unit),
@@ -64,6 +76,7 @@ class Stm32f405:
                 self._reset_one(peripheral)
         self._power.regs["WUF"] = cause == "standby"
         self._power.regs["SBF"] &= cause != "power"
+        self._rtc.reset_interface()
         self._low_power.reset()
         self._rcc.reset_by(cause)
 

@@ -42,10 +42,13 @@ class Requests:
 
     def serve(self) -> None:
         for _ in range(_MOST_AT_ONCE):
-            request = next((each for each in self.raised if each in self.streams), None)
+            request = next((each for each in self.raised if self._is_heard(each)), None)
             if request is None:
                 return
             self.streams[request].move_item()
+
+    def _is_heard(self, request: str) -> bool:
+        return request in self.streams and self.streams[request].is_clocked
 
 
 class Controller(Peripheral):
@@ -90,6 +93,9 @@ class Stream(Peripheral):
         super().reset()
         self._total = 0
         self.signal()
+
+    def writes_memory(self) -> bool:
+        return bool(self.regs["EN"]) and self.regs["DIR"] != _TO_PERIPHERAL
 
     def signal(self) -> None:
         enabled = (flag for flag, enable in _ENABLE_OF.items() if self.regs[enable])

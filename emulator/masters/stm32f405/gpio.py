@@ -1,7 +1,7 @@
 """A port of 16 pins.
 
 Assumed: a wired pin that the firmware lets go of returns to the level that it had when the run began, as if a resistor
-held it there. An open-drain output has a pull-up.
+held it there. An open-drain output has a pull-up. A voltage reads as high from half of the supply on.
 """
 
 from collections.abc import Callable, Mapping
@@ -37,6 +37,8 @@ class Port(Peripheral):
             self.on_write(name, self._configure)
         self.on_write("ODR", lambda _: self._drive())
         self.on_write("BSRR", self._write_bsrr)
+        if self._wired:
+            self.on_read("IDR", soc.wires.count_use, lambda: soc.wires.is_used)
 
     def reset(self) -> None:
         super().reset()
@@ -49,6 +51,12 @@ class Port(Peripheral):
     def signal_on(self, number: int) -> str:
         """Name the board's signal that a pin is wired to, if any."""
         return self._signals.get(number, "")
+
+    def pin_name(self, number: int) -> str:
+        return f"P{self._letter}{number}"
+
+    def is_analog(self, number: int) -> bool:
+        return bool(self._analog >> number & 1)
 
     def offer(self, number: int, function: int, level: int | None) -> None:
         """Set a peripheral's output, which the pin shows while it has that function. None lets go."""
@@ -98,7 +106,7 @@ class Port(Peripheral):
                 self._on_change(number, level)
                 self.soc.wires.drive(name, level)
         elif self._driving >> number & 1 and not (level and self.regs["OTYPER"] >> number & 1):
-            message = f"P{self._letter}{number} is an output, and {name} drives it too"
+            message = f"{self.pin_name(number)} is an output, and {name} drives it too"
             self.soc.violation("pin-conflict", message, "assumed")
 
     def _on_change(self, number: int, level: int) -> None:
@@ -123,6 +131,7 @@ def check_pins(peripheral: Peripheral, ports: Mapping[str, Port], *signals: str)
     for signal in (f"{peripheral.name}_{name}" for name in signals):
         function, pins = PIN_FUNCTIONS[signal]
         if not any(port.function_of(number) == function for port, number in find_pins(ports, pins)):
+            verb = "receive" if signal.endswith("_RX") else "send"
             advice = f"set {' or '.join(pins.split())} to AF{function}"
-            message = f"{signal} is on no pin, so a real part would send nothing; {advice}"
+            message = f"{signal} is on no pin, so a real part would {verb} nothing; {advice}"
             peripheral.soc.warning("pin-function", message, f"{DATA_SHEET}, table 9")

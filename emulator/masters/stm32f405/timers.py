@@ -75,6 +75,9 @@ class Timer(Peripheral):
         super().set_clock(hz, is_clocked)
         self._plan()
 
+    def may_interrupt(self) -> bool:
+        return bool(self._period and self._flags & self.whole("DIER"))
+
     def listen(self, on_trigger: Callable[[], None], is_listening: bool) -> None:
         """Start or stop calling this at each pulse of TRGO."""
         self._catch_up()

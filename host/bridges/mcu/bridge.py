@@ -76,19 +76,14 @@ class Bridge:
             self.failure = self.failure or failure
 
     def _answer(self, time: int, event: int, address: int, value: int, size: int) -> int:
-        addresses, clock, answer = self._addresses, self._clock, 0
+        addresses, answer = self._addresses, 0
         if event == events.BUILT:
             self._build()
             return 0
         if event == events.ABORTED:
             self._fail(self._exceptions.on_aborted())
             return 0
-        while (due := clock.next_due) <= time:
-            self._wires.run_to(max(due, clock.now))
-            clock.run_to(due)
-            self._family.settle()
-        self._wires.run_to(time)
-        clock.now = time
+        self._catch_up(time)
         if event == events.TIMER and self.has_run:
             self._fail(self._stalls.on_timer(address, events.Activity(value), has_pending=bool(size)))
         if self.is_stopped and self._ends_at is None:
@@ -121,6 +116,17 @@ class Bridge:
         self._family.settle()
         self._plan(time)
         return answer
+
+    def _catch_up(self, time: int) -> None:
+        """Bring the board and the peripherals to the CPU's time. What the board sends may start a timer on the way."""
+        clock, self._soc.cpu_time = self._clock, time
+        while True:
+            self._wires.run_to(max(min(clock.next_due, time), clock.now))
+            if clock.next_due > time:
+                break
+            clock.run_to(clock.next_due)
+            self._family.settle()
+        clock.now = time
 
     def _plan(self, time: int) -> None:
         """Work out when QEMU must come back, and what it may answer by itself until then."""

@@ -7,15 +7,20 @@ from collections.abc import Callable
 from contextlib import nullcontext, suppress
 from math import ceil
 
-from dlpemu.common.errors import DlpemuError
-from dlpemu.common.values import MS, SECOND
+from dlpemu.common.errors import DlpemuError, WaitTimeout
+from dlpemu.common.values import MS, SECOND, TYPICAL, Report, Value
+from dlpemu.emulator.core.channels.channel import record_overrun
+from dlpemu.emulator.core.channels.serial import LineFormat
 from dlpemu.emulator.core.clock import NEVER
+from dlpemu.emulator.core.events import FlashOperation
 from dlpemu.emulator.core.findings import Findings
 from dlpemu.emulator.core.mcu import Wiring
-from dlpemu.emulator.core.signals import OUTPUT
-from dlpemu.emulator.masters.mcu.wires import I2cLine, SpiLine, Wires
+from dlpemu.emulator.core.signals import OUTPUT, PIN
+from dlpemu.emulator.masters.mcu.wires import HIGH, THRESHOLD, CanLine, I2cLine, SerialLine, SpiLine, Wires
 from dlpemu.host.client.board import Board
 from dlpemu.host.client.link import RemoteLink
+from dlpemu.protocols import link
+from dlpemu.protocols.can import CanFrame, pack_frame, unpack_frame
 from dlpemu.protocols.link import Kind
 
 
@@ -27,6 +32,8 @@ class RemoteWires(Wires):
         self._board = Board(self._link)
         description = self._board.description
         self.name, self.lock = description["board"], nullcontext()
+        self.corner, self._units = description.get("corner", TYPICAL), description["units"]
+        self._channels = {each["mcu"]: each | {"name": name} for name, each in description.get("channels", {}).items()}
         self.wiring = Wiring(**description["mcu"]) if "mcu" in description else None
         self.findings = Findings(lambda: self._origin + self._now, lambda *_, **__: None)
         self._origin = self._now = 0
@@ -58,7 +65,7 @@ class RemoteWires(Wires):
             reached, due = self._board.advance_to(target)
             while change := self._board.next_change():
                 for watcher in self._watchers[change.name]:
-                    watcher(int(change.value))
+                    watcher(int(self._volts(change.name, change.value) >= THRESHOLD))
         self._origin = max(self._origin, reached - self._now)
         self._due = min(NEVER if due is None else due - self._origin, self._now + self.longest_silence)
 
@@ -66,13 +73,24 @@ class RemoteWires(Wires):
         self.catch_up(bits, hz)
         self._due = None
 
-    def watch(self, pin: str, on_change: Callable[[int], None]) -> int:
+    def subscribe(self, pin: str, on_change: Callable[[int], None]) -> None:
         self._watchers.setdefault(pin, []).append(on_change)
         self._board.subscribe(pin)
-        return int(self._board.get(pin))
+
+    def watch(self, pin: str, on_change: Callable[[int], None]) -> int:
+        self.subscribe(pin, on_change)
+        return int(self._volts(pin, self._board.get(pin)) >= THRESHOLD)
+
+    def measure(self, pin: str) -> float:
+        self.catch_up()
+        return self._volts(pin, self._board.get(pin))
+
+    def count_use(self) -> None:
+        self.is_used = True  # the server has counted our subscriptions
 
     def can_drive(self, pin: str) -> bool:
-        return bool(self._board.call("get", name=pin)["role"] != OUTPUT)
+        signal = self._board.call("get", name=pin)
+        return bool(signal["kind"] == PIN and signal["role"] != OUTPUT)
 
     def drive(self, pin: str, level: int) -> None:
         self.before_acting()
@@ -83,6 +101,18 @@ class RemoteWires(Wires):
 
     def i2c(self, port: str) -> I2cLine:
         return _I2c(self, self._board, port)
+
+    def serial(self, unit: str, receive: Callable[[bytes], None]) -> SerialLine | None:
+        return _Serial(self, self._link, self._channels[unit], receive) if unit in self._channels else None
+
+    def can(self, unit: str, on_frame: Callable[[CanFrame, bool], None]) -> CanLine | None:
+        return _Can(self, self._link, self._channels[unit], on_frame) if unit in self._channels else None
+
+    def emit(self, event: FlashOperation) -> None:
+        """Do nothing, as the trace is the server's."""
+
+    def _volts(self, pin: str, value: Value) -> float:
+        return float(value) if pin in self._units else float(value) * HIGH
 
     def close(self) -> None:
         with self._board, suppress(DlpemuError):  # the server may have gone
@@ -133,3 +163,71 @@ class _I2c:
     def stop(self) -> None:
         self._wires.before_acting()
         self._port.stop()
+
+
+class _Channel:
+    """The host's end of a channel. Its pin CHANNEL.RX rises when there is input to fetch."""
+
+    def __init__(self, wires: RemoteWires, server: RemoteLink, name: str, fetch: Callable[[], None]) -> None:
+        self._wires, self._server, self._name, self._fetch = wires, server, name, fetch
+        self._settings = b""
+        wires.subscribe(f"{name}.{link.RECEIVE_PIN}", self._on_input)
+
+    def report_overrun(self, buffer: str) -> None:
+        record_overrun(self._wires.findings, self._name, buffer)
+
+    def _open(self, settings: bytes) -> None:
+        if settings != self._settings:
+            self._settings = settings
+            self._act(Kind.CHANNEL_OPEN, settings)
+
+    def _act(self, kind: Kind, body: bytes) -> bytes:
+        self._wires.before_acting()
+        return self._request(kind, body)
+
+    def _request(self, kind: Kind, body: bytes) -> bytes:
+        return self._server.request(kind, self._name.encode() + b"\0" + body)
+
+    def _on_input(self, level: int) -> None:
+        with suppress(WaitTimeout):
+            while level:
+                self._fetch()
+
+
+class _Serial(_Channel):
+    def __init__(
+        self, wires: RemoteWires, server: RemoteLink, channel: Report, receive: Callable[[bytes], None]
+    ) -> None:
+        super().__init__(wires, server, channel["name"], self._read)
+        self.format, self._receive = LineFormat(*(channel[key] for key in LineFormat._fields)), receive
+
+    def configure(self, line_format: LineFormat) -> None:
+        baud, data_bits, parity, stop_bits = line_format
+        self._open(link.RATE.pack(baud) + link.LINE_FORMAT.pack(data_bits, parity.encode(), stop_bits))
+
+    def write(self, byte: int) -> None:
+        self._act(Kind.SERIAL_WRITE, bytes([byte]))
+
+    def _read(self) -> None:
+        self._receive(self._request(Kind.SERIAL_READ, link.SERIAL_READ.pack(0, link.MAX_BODY)))
+
+
+class _Can(_Channel):
+    def __init__(
+        self, wires: RemoteWires, server: RemoteLink, channel: Report, on_frame: Callable[[CanFrame, bool], None]
+    ) -> None:
+        super().__init__(wires, server, channel["name"], self._read)
+        self.bitrate: int = channel["bitrate"]
+        self._on_frame = on_frame
+
+    def set_bitrate(self, bitrate: int) -> None:
+        self._open(link.RATE.pack(bitrate) + bytes([link.OWN_FRAME]))
+
+    def send(self, frame: CanFrame) -> bool:
+        return any(self._act(Kind.CAN_SEND, pack_frame(frame)))
+
+    def cancel(self, frame: CanFrame) -> bool:
+        return any(self._act(Kind.CAN_CANCEL, pack_frame(frame)))
+
+    def _read(self) -> None:
+        self._on_frame(*unpack_frame(self._request(Kind.CAN_RECEIVE, link.TIME.pack(0))[link.TIME.size :]))
