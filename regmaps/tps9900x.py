@@ -331,6 +331,7 @@ _ASSUMPTIONS = {
     ),
     "leds": Assumption(
         "LED current is proportional to the ILIM DAC, and photodiode current to LED current. "
+        "The LEDs' efficiency and the photodiode's sensitivity are the board's figures, not TI's. "
         "A discontinuous pulse rises by 1 A/µs. TIA1 has one offset for all colours. LED_SEL acts in DISPLAY_ON "
         "only, so a headlight's light is its PWM outputs alone. "
         "Open LEDs pass no current, and the anode rises to 6 V.",

@@ -94,6 +94,7 @@ class Adc(Saved):
             )
             self._flag(flag)
         else:
+            self._illumination.optics.catch_up()
             self.samples = [[number, self._sample(number)] for number in numbers]
             self._timer.start(self._link.conversion_time(len(numbers)))
         return results

@@ -4,6 +4,7 @@ from collections.abc import Container
 from math import inf
 from typing import Any
 
+from dlpemu.emulator.chips.tps9900x.optics import Optics
 from dlpemu.emulator.chips.tps9900x.options import Tps9900xOptions
 from dlpemu.emulator.chips.tps9900x.sequencer import Sequencer
 from dlpemu.emulator.chips.tps9900x.status import Status
@@ -87,6 +88,7 @@ class Illumination(Saved):
         self.anode = chip.signal("ADC_IN1", ANALOG, RAIL, 0.0, "V")
         self._timer = chip.timer("pulse", self._end_pulse)
         self._toggle = chip.timer("DRV_EN", self.update)
+        self.optics = chip.keep("optics", Optics(chip, options, self.update))
         faults = (self._led_open, self._led_shorted, self._switch_shorted, self._runaway)
         strobes = (*self._select, self._d_en, self._s_en)
         chip.hand_to(self.update, self._connected, self._stray, *faults, *strobes)
@@ -185,7 +187,7 @@ class Illumination(Saved):
         self._drive_pins(lit == "R", lit == "G", lit == "B", *shunts, driver, not reached, bool(settings["CMODE_EN"]))
         self.amps.drive(round(amps, 6))
         self.anode.drive(round(anode * self._anode_divider, 6))
-        self._drive_tias(colour, 0.0 if shorted else amps * options.photodiode[index])
+        self._drive_tias(colour, 0.0 if shorted else amps * self.optics.light_per_amp(colour or "G"))
         self._check_brightness()
 
     def _drive_pins(self, *levels: bool) -> None:
@@ -219,7 +221,8 @@ class Illumination(Saved):
         if self._supplies.feed_the_tias:
             gain1 = self._tia1_gain(colour)
             gain2 = settings["TIA2_GAIN"] * settings["TIA2_TRIM"] * self._tia_gain if settings["TIA2_EN"] else 0.0
-        self.tia1.drive(self._amplify(light if self._connected.value else 0.0, gain1, settings["TIA1_OFFSET"]))
+        seen = light * self.optics.sensitivity if self._connected.value else 0.0
+        self.tia1.drive(self._amplify(seen, gain1, settings["TIA1_OFFSET"]))
         light *= self._tia2_share
         if stray.ramp and gain2:
             offset = light * gain2 + settings["TIA2_OFFSET"]
@@ -246,7 +249,7 @@ class Illumination(Saved):
         return self._settings["OVERBRIGHT_DAC"] * self._overbright_dac_gain
 
     def _amps_for_target(self, colour: str) -> float:
-        volts_per_amp = self._options.photodiode[COLOURS.index(colour)] * self._tia1_gain(colour)
+        volts_per_amp = self.optics.light_per_amp(colour) * self.optics.sensitivity * self._tia1_gain(colour)
         sees_light = self._connected.value and not (colour == "G" and self._led_shorted.value)
         if volts_per_amp <= 0 or not (sees_light and self._supplies.feed_the_tias):
             return inf
