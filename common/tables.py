@@ -132,7 +132,7 @@ class Table:
         """A table keyed by CHIP.NAME, whether or not the user quoted the keys."""
         flat: dict[str, Any] = {}
         for name, value in self.get(key, dict, {}).items():
-            if isinstance(value, dict):
+            if isinstance(value, dict) and "." not in name:
                 flat |= {f"{name}.{inner}": item for inner, item in value.items()}
             else:
                 flat[name] = value

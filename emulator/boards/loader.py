@@ -18,6 +18,7 @@ from dlpemu.emulator.boards.nodes import add_nodes
 from dlpemu.emulator.boards.options import read_options
 from dlpemu.emulator.boards.own_chips import find_chip
 from dlpemu.emulator.boards.power_up import power_up
+from dlpemu.emulator.boards.wires import add_wires, rest_wires
 from dlpemu.emulator.core.chip import Chip
 from dlpemu.emulator.core.circuit import Circuit
 from dlpemu.emulator.core.signals import INPUT
@@ -85,9 +86,11 @@ def _assemble(circuit: Circuit, tables: Sequence[Table], overlays: Sequence[Tabl
     for name, layers in _chip_tables(tables).items():
         _add_chip(circuit, name, layers, overlays, own_chips)
     add_bench(circuit, tables)
-    for step in (_join, _wire, _preset):
-        for table in tables:
-            step(circuit, table)
+    for table in tables:
+        _join(circuit, table)
+    add_wires(circuit, tables)
+    for table in tables:
+        _preset(circuit, table)
     add_nodes(circuit, tables)
     add_ftdi(circuit, tables)
     add_mcu(circuit, tables)
@@ -97,6 +100,7 @@ def _assemble(circuit: Circuit, tables: Sequence[Table], overlays: Sequence[Tabl
         add_channels(circuit, tables, open_files=own_chips)
     for chip in circuit.chips.values():
         chip.settle()
+    rest_wires(circuit)
     circuit.definition = {"name": circuit.name, "boards": _as_data(tables), "overlays": _as_data(overlays)}
     if circuit.corner != TYPICAL:
         circuit.definition["corner"] = circuit.corner
@@ -147,13 +151,6 @@ def _join(circuit: Circuit, table: Table) -> None:
     for port in buses:
         with buses.at(port):
             circuit.join(port, buses.get(port, str, ""))
-
-
-def _wire(circuit: Circuit, table: Table) -> None:
-    wires = table.dotted("wires")
-    for target in wires:
-        with wires.at(target):
-            circuit.wire(circuit.signal(target), circuit.signal(wires.get(target, str, "")))
 
 
 def _preset(circuit: Circuit, table: Table) -> None:

@@ -118,8 +118,8 @@ class Dlp5532(Chip):
 
     def _follow_brightness(self) -> None:
         """A version 1 snapshot holds the controller's brightness, but not this end of the wire."""
-        if source := self.circuit.follows.get(self._brightness.name):
-            self._brightness.drive(source.value)
+        if wire := self.circuit.wires.get(self._brightness.name):
+            wire.resume()
 
     def _within(self, *names: str) -> bool:
         """At the end of their operating range that is nearer to ground, or beyond it."""

@@ -21,6 +21,7 @@ from dlpemu.emulator.core.outlet import Outlet
 from dlpemu.emulator.core.ramps import Ramp
 from dlpemu.emulator.core.readings import Reading
 from dlpemu.emulator.core.signals import ANALOG, FAULT, INPUT, OUTPUT, PIN, RAIL, Signal
+from dlpemu.emulator.core.wires import Wire
 from dlpemu.regmaps.describe import describe_item
 from dlpemu.regmaps.registers import Item
 
@@ -179,14 +180,18 @@ class Circuit(Netlist):
         return None if released else signal.parse(value)
 
     def wire(self, target: Signal[Any], source: Signal[Any]) -> None:
-        if target.role != INPUT:
-            raise DlpemuError(f"{target.name} is not a free input, so {source.name} cannot drive it")
+        self.take_input(target, source)
         if (target.kind, target.unit) != (source.kind, source.unit) or target is source:
             raise DlpemuError(f"{source.name} cannot drive {target.name}: they are not two signals of one kind")
+        self.wires[target.name] = Wire(target, source)
+        target.value = target.driven = source.value
+
+    def take_input(self, target: Signal[Any], source: Signal[Any]) -> None:
+        """Hand a free input to a wire. From then on `set` forces it, as it does a rail."""
+        if target.role != INPUT:
+            raise DlpemuError(f"{target.name} is not a free input, so {source.name} cannot drive it")
         target.role = RAIL
         self.follows[target.name] = source
-        source.watchers.append(lambda: target.follow(source) if source.ramp else target.drive(source.value))
-        target.value = target.driven = source.value
 
     def join(self, port: str, onto: str) -> None:
         """Put a chip's port on another chip's bus. Hosts lose it, unless the board gives it a device node."""

@@ -9,6 +9,7 @@ from dlpemu.emulator.core.hub import Hub
 from dlpemu.emulator.core.outlet import Outlet
 from dlpemu.emulator.core.saved import Saved
 from dlpemu.emulator.core.signals import Signal
+from dlpemu.emulator.core.wires import Wire
 
 if TYPE_CHECKING:  # SQLite loads only for a board with a state folder
     from dlpemu.emulator.core.store import Store
@@ -33,6 +34,7 @@ class Netlist(Hub):
         self.buses: dict[str, Bus] = {}  # two names share a bus where the board joins them
         self.channels: dict[str, AnyChannel] = {}
         self.outlets: dict[str, Outlet] = {}
+        self.wires: dict[str, Wire] = {}  # by the name of the signal that each drives
         self.causes: dict[str, Cause] = {}
         self.injected: dict[str, int | None] = {}  # the chip faults so far, each with the time when it was cleared
         self.follows: dict[str, Signal[Any]] = {}  # by a signal's name: the one that it is wired to, or fails with
