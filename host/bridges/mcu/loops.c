@@ -15,8 +15,8 @@
 
 #include "plugin.h"
 
-enum { INSTRUCTION = 8, LONGEST_TURN = 200 * INSTRUCTION, SHORTEST_SKIP = 4000 }; /* ns */
-enum { FIRST_WAIT = 2000, LONGEST_WAIT = 32000000 };                            /* ns */
+enum { INSTRUCTION = 8, LONGEST_TURN = 200 * INSTRUCTION, SHORTEST_SKIP = 20000 }; /* ns; a shorter skip costs more than it saves */
+enum { FIRST_WAIT = 2000, LONGEST_WAIT = 32000000 }; /* ns */
 enum { MOST_PASSES = 3, READS_OF_A_POLL = 200, REGISTERS = PC + 2, RAMS = 4, BKPT = 0xBE00, COPROCESSOR = 0xEC00 };
 
 bool is_looping;
@@ -68,7 +68,7 @@ void count_steady_read(int64_t steady_until)
     is_looping = false;
     if (steady_until < limit)
         limit = steady_until;
-    if (++steady_reads == READS_OF_A_POLL && phase <= WAITING)
+    if (++steady_reads == READS_OF_A_POLL && phase <= WAITING && steady_until - now() >= SHORTEST_SKIP)
         go_on(WAITING, INSTRUCTION);
 }
 
@@ -147,7 +147,7 @@ static void confirm(void)
     }
     int64_t turns = (limit - 1 - now()) / turn;
     is_looping = steady_reads == reads_before;
-    if (skips && turns * turn >= SHORTEST_SKIP) {
+    if (skips) {
         skipped_reads += turns * (steady_reads - reads_before);
         go_on(SKIPPING, turns * turn);
         set_halt(SKIPS, true);
@@ -165,7 +165,7 @@ static void on_timer(void *unused)
         phase = IDLE;
     } else if (phase == WAITING) {
         begin_search();
-    } else if (was_disturbed || now() >= limit) {
+    } else if (was_disturbed || limit - now() < SHORTEST_SKIP) {
         give_up();
     } else if (phase == SEARCHING) {
         search();
