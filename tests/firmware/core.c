@@ -232,6 +232,8 @@ CASE(remap_memory) { WORD(0x40013800) = 3; }
 CASE(spread_the_spectrum) { WORD(0x40023880) = 1u << 31; }
 CASE(reserved_address) { say(WORD(0x40015000)); }
 CASE(harmless_clock_off) { AT(dma, 0x40026000)->S[0].CR = 0, AT(dma, 0x40026000)->S[0].FCR = 0x21, AT(dma, 0x40026000)->LIFCR = ~0u; }
+CASE(disabled_twice) { I2C1->CCR = 80, RCC->APB1ENR &= ~(1u << 21), I2C1->CR1 &= ~PE; }
+CASE(lost_byte) { SPI1->CR1 = SSM | SSI | MSTR | SPE, RCC->APB2ENR &= ~SPI1EN, SPI1->DR = 0; }
 CASE(lost_disable) { TIM2->CR1 = 1, RCC->APB1ENR &= ~1u, TIM2->CR1 = 0; }
 CASE(briefly_fast_bus) { run_at_168_mhz(5, PPRE2_DIV2), RCC->CFGR |= PPRE1_DIV4; }
 CASE(used_fast_bus) { run_at_168_mhz(5, PPRE2_DIV2), TIM2->CR1 = 1, RCC->CFGR |= PPRE1_DIV4; }

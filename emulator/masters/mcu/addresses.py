@@ -114,9 +114,10 @@ class AddressMap:
         return word
 
     def _would_change_nothing(self, word: Word, value: int) -> bool:
-        """Tell whether a write only puts an unused peripheral in the state that it is in, as start-up code does."""
+        """Tell whether a write only puts a peripheral in the state that it is in, as start-up code does."""
         owner = word.owner
-        if not owner.is_untouched():
+        may_start_something = word.on_write and not word.mask  # such as a data register, whatever its value
+        if may_start_something and not owner.is_untouched():
             return False
         if register := owner.regs.map.by_address.get(word.offset):
             return register.access == WRITE_CLEARS or not (value ^ self._stored(word)) & register.layout.mask

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import lru_cache
 from typing import TYPE_CHECKING, NamedTuple
 
 from dlpemu.common.errors import DlpemuError, reason
@@ -67,14 +68,24 @@ def arm_attributes(file: "ELFFile") -> dict[str, int]:
     }
 
 
-def functions(file: "ELFFile") -> Iterator[Function]:
+def functions_of(path: str) -> list[Function]:
+    """List a file's functions by address. That takes a second for a large one, so it is done only when needed."""
+    with suppress(OSError, DlpemuError):  # it may have been rebuilt meanwhile, and names are only a help
+        return _functions(os.path.abspath(path), os.stat(path).st_mtime_ns)
+    return []
+
+
+@lru_cache(2)  # a campaign's worker makes many runs of one file
+def _functions(path: str, modified: int) -> list[Function]:
     from elftools.elf.sections import SymbolTableSection
 
-    table = file.get_section_by_name(".symtab")
-    for symbol in table.iter_symbols() if isinstance(table, SymbolTableSection) else ():
-        if symbol["st_info"]["type"] == "STT_FUNC" and symbol["st_shndx"] != "SHN_UNDEF":
-            address = symbol["st_value"] & ~1  # bit 0 marks Thumb code
-            yield Function(address, symbol["st_size"], symbol.name[:_LONGEST_NAME])
+    with open_elf(path) as file:
+        table = file.get_section_by_name(".symtab")
+        return sorted(
+            Function(symbol["st_value"] & ~1, symbol["st_size"], symbol.name[:_LONGEST_NAME])  # bit 0 marks Thumb code
+            for symbol in (table.iter_symbols() if isinstance(table, SymbolTableSection) else ())
+            if symbol["st_info"]["type"] == "STT_FUNC" and symbol["st_shndx"] != "SHN_UNDEF"
+        )
 
 
 def contents(file: "ELFFile") -> Iterator[tuple[int, bytes]]:

@@ -9,6 +9,7 @@ _ICSR, _CFSR, _MMFAR, _BFAR = 0xE000_ED04, 0xE000_ED28, 0xE000_ED34, 0xE000_ED38
 _FAULTS = {3: "HardFault", 4: "MemManage fault", 5: "BusFault", 6: "UsageFault"}
 _OTHERS = {2: "NMI", 11: "SVCall", 12: "DebugMonitor", 14: "PendSV", 15: "SysTick"}
 _FIRST_INTERRUPT = 16
+_MOST_ENDLESS = 4  # handlers, as the plugin watches eight addresses
 _CAUSES = {  # by bit of CFSR
     0: "code may not run from there",
     1: "the MPU forbids the access to 0x{mmfar:08X}",
@@ -43,7 +44,7 @@ class Exceptions:
 
     def watch_handlers(self) -> None:
         handlers = {self._image.vectors[number] & ~1 for number in _FAULTS}
-        for address in {*handlers, self._image.address_of("Default_Handler") or 0} - {0}:
+        for address in {*handlers, *self._image.endless_handlers()[:_MOST_ENDLESS]} - {0}:
             self._cpu.watch(address)
 
     def on_reached(self, address: int) -> str:

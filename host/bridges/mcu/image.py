@@ -1,7 +1,7 @@
 """A firmware's ELF file: whether it suits the part, and what a programmer would flash."""
 
 import struct
-from functools import cached_property
+from collections import Counter
 from typing import TYPE_CHECKING
 
 from dlpemu.common.errors import DlpemuError
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 _ARMV7E_M, _FPV5 = 13, 7  # later values of each attribute have instructions that a Cortex-M4 lacks
 _PROFILES = {ord("A"): "a Cortex-A", ord("R"): "a Cortex-R"}
 _MOST_VECTORS = 16 + 240
+_BRANCH_TO_ITSELF = bytes.fromhex("FE E7")
 
 
 class Image:
@@ -40,17 +41,15 @@ class Image:
         if not any(ram.start < self.vectors[0] <= ram.stop for ram in part.rams):
             raise self._misfit(f"its vector table starts the stack at 0x{self.vectors[0]:08X}, which is not in RAM")
 
-    @cached_property
-    def _functions(self) -> list[elf.Function]:
-        with elf.open_elf(self.path) as file:
-            return sorted(elf.functions(file))
-
-    def address_of(self, name: str) -> int | None:
-        return next((function.address for function in self._functions if function.name == name), None)
+    def endless_handlers(self) -> list[int]:
+        """Find the handlers that only branch to themselves, as unused vectors do. The commonest is first."""
+        counts = Counter(vector & ~1 for vector in self.vectors[2:] if vector & 1 and vector in self._part.flash)
+        offsets = {address: address - self._part.flash.start for address, _ in counts.most_common()}
+        return [address for address, at in offsets.items() if self.flash[at : at + 2] == _BRANCH_TO_ITSELF]
 
     def place(self, address: int) -> str:
         """Name an address, as in `0x080001A4 (main+0x1C)`."""
-        for start, size, name in self._functions:
+        for start, size, name in elf.functions_of(self.path):
             if start <= address < start + max(size, 1):
                 offset = f"+0x{address - start:X}" if address > start else ""
                 return f"0x{address:08X} ({printable(name)}{offset})"

@@ -68,9 +68,9 @@ def _record(file: str, everything: list[Line], runs: Mapping[Line, int]) -> Iter
 def _line_table(path: str, modified: int) -> LineTable:
     with elf.open_elf(path) as file:
         rows = list(_rows(file)) if file.has_section(".debug_line") else []
-        names = {function.address: function.name for function in elf.functions(file) if function.name.isprintable()}
     if not rows:
         raise DlpemuError(f"{path} does not say which lines its code is from; for --lcov, build it with -g")
+    names = {function.address: function.name for function in elf.functions_of(path) if function.name.isprintable()}
     first_at = dict(reversed(rows))
     rows += [(at, first_at[at]._replace(function=name)) for at, name in names.items() if at in first_at]
     rows.sort()

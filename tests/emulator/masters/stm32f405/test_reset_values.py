@@ -11,11 +11,9 @@ from support import ROOT
 SVD = ROOT / "build/STM32F40x.svd"
 NOT_ON_THIS_PART = ("DCMI", "Ethernet", "NVIC")  # the file also covers the STM32F407; the NVIC is QEMU's
 # Where RM0090 disagrees with the file, by peripherals and register: the manual's value.
-IN_THE_MANUAL = {
-}
+IN_THE_MANUAL = {}
 # The test's own doing, or what the part does before the first instruction.
-NOT_AT_RESET = {
-}
+NOT_AT_RESET = {}
 DUMP = """
 #include <stdint.h>
 #define WORD(address) (*(volatile uint32_t *)(address))
@@ -59,7 +57,9 @@ def test_reset_values_are_the_files_but_where_the_manual_differs(write, tmp_path
     source = write("dump.c", DUMP % ", ".join(hex(address) for _, _, address, _ in listed))
     ending = run_firmware(build(tmp_path / "dump.elf", source)).ending
     read = [int(word, 16) for word in (ending.stdout + ending.stderr).split()]
-    differences = {(unit, name): ours for (unit, name, _, theirs), ours in zip(listed, read, strict=True) if ours != theirs}
+    differences = {
+        (unit, name): ours for (unit, name, _, theirs), ours in zip(listed, read, strict=True) if ours != theirs
+    }
     expected = {
         (unit, name): value
         for (units, names), value in (IN_THE_MANUAL | NOT_AT_RESET).items()
@@ -67,4 +67,6 @@ def test_reset_values_are_the_files_but_where_the_manual_differs(write, tmp_path
         for name in names.split()
     }
     assert len(listed) > 1000
-    assert {key: hex(value) for key, value in differences.items()} == {key: hex(value) for key, value in expected.items()}
+    assert {key: hex(value) for key, value in differences.items()} == {
+        key: hex(value) for key, value in expected.items()
+    }

@@ -41,6 +41,8 @@ def test_a_scenario_can_forbid_it(write):
     ("name", "kind", "rule"),
     [
         ("harmless_clock_off", "warning", "clock-off-harmless"),
+        ("disabled_twice", "warning", "clock-off-harmless"),
+        ("lost_byte", "violation", "clock-off"),
         ("lost_disable", "violation", "clock-off"),
         ("briefly_fast_bus", "warning", "clock-range-brief"),
         ("used_fast_bus", "violation", "clock-range"),
