@@ -14,12 +14,12 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from dlpemu.common.errors import DlpemuError
-from dlpemu.common.files import write_whole
+from dlpemu.common.files import remove_stale, write_whole
 from dlpemu.common.values import CORNERS, EVERY_CORNER, SECOND, TYPICAL
 from dlpemu.host.shell import show
 from dlpemu.host.shell.options import PATH, overlay_option
 from dlpemu.host.shell.results import WritesResults
-from dlpemu.host.shell.running import TakesProgram, gdb_option, program_options, run
+from dlpemu.host.shell.running import TakesProgram, gdb_option, lcov_option, program_options, run
 from dlpemu.host.shell.scenarios import strict_option
 
 if TYPE_CHECKING:
@@ -55,6 +55,7 @@ def _shard(context: click.Context, _: click.Parameter, text: str) -> tuple[int, 
 @click.option("--jobs", type=click.IntRange(1, 1024), help="Runs at a time. [default: the cores]")
 @click.option("--shard", default="1/1", callback=_shard, metavar="K/N", help="Make only the Kth of every N runs.")
 @click.option("--scheduler", metavar="ADDRESS", help="Make the runs on this Dask scheduler's workers.")
+@lcov_option
 def campaign(
     file: str,
     out: Path,
@@ -80,10 +81,12 @@ def campaign(
     from dlpemu.host.runs.scenarios.parser import read_scenario
     from dlpemu.host.runs.spec import RunSpec
     from dlpemu.host.testing.campaign import executors, files
-    from dlpemu.host.testing.campaign.conductor import conduct, no_results, run_controls
+    from dlpemu.host.testing.campaign.conductor import Tried, conduct, no_results, run_controls
     from dlpemu.host.testing.campaign.plan import make_plans
 
     files.begin(out)
+    if options["lcov"]:
+        remove_stale(options["lcov"])
     scenario = read_scenario(file)
     scenario = replace(scenario, board=_anchored(scenario.board))
     spec = RunSpec(
@@ -99,6 +102,7 @@ def campaign(
     )
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # as a CI job is cancelled
     results = None
+    runs_by_line: Counter[Any] = Counter()
     try:
         place = executors.on_dask(scheduler) if scheduler else executors.on_this_machine(jobs or _cores())
         with place as (executor, workers):
@@ -114,7 +118,12 @@ def campaign(
                 *columns, console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()
             ) as bar:
                 task = bar.add_task("Running", total=len(range(which - 1, results.planned, of)))
-                conduct(mine, executor, 2 * workers, results, lambda: bar.advance(task))
+
+                def on_run(tried: Tried) -> None:
+                    runs_by_line.update(tried.lines)
+                    bar.advance(task)
+
+                conduct(mine, executor, 2 * workers, results, on_run)
             results.controls = run_controls(plans[0], executor)
     except (KeyboardInterrupt, DlpemuError):
         if results and results.planned:
@@ -123,7 +132,12 @@ def campaign(
             _summarise(results, out)
         raise
     files.write(out, results)
-    return int(_summarise(results, out))
+    has_failed = _summarise(results, out)
+    if spec.lcov:
+        from dlpemu.host.bridges.mcu.lines import write_lcov
+
+        write_lcov(spec.lcov, program[0], runs_by_line)
+    return int(has_failed)
 
 
 @click.command(cls=WritesResults)

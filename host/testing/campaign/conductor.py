@@ -7,7 +7,7 @@ from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from dlpemu.common.values import TYPICAL
 from dlpemu.emulator.core.circuit import Circuit
@@ -33,6 +33,7 @@ class Tried(NamedTuple):
     assumptions: list[str]
     compared_until: int  # a board time
     fingerprint: Print | None  # of all before that
+    lines: frozenset[Any]  # of a firmware's source, that ran
 
 
 def no_results(plans: Sequence[Plan]) -> Results:
@@ -40,7 +41,7 @@ def no_results(plans: Sequence[Plan]) -> Results:
     return Results(
         name=plan.scenario.origin,
         command=list(plan.spec.command),
-        run_options=replace(plan.spec, corner=TYPICAL).options(),
+        run_options=replace(plan.spec, corner=TYPICAL, lcov=None).options(),
         digest="-".join(each.digest for each in plans),
         planned=sum(1 for each in plans for _ in each.trials()),
         faults=plan.faults,
@@ -50,7 +51,7 @@ def no_results(plans: Sequence[Plan]) -> Results:
         program=_identify(plan.spec),
         folder=str(plan.spec.folder),
         scenario=plan.scenario.text(),
-        options_by_corner={each.spec.corner: each.spec.options() for each in plans},
+        options_by_corner={each.spec.corner: replace(each.spec, lcov=None).options() for each in plans},
     )
 
 
@@ -67,7 +68,11 @@ def _identify(spec: RunSpec) -> list[str]:
 
 
 def conduct(
-    trials: Iterator[tuple[Plan, Trial]], executor: Executor, at_once: int, results: Results, on_run: Callable[[], None]
+    trials: Iterator[tuple[Plan, Trial]],
+    executor: Executor,
+    at_once: int,
+    results: Results,
+    on_run: Callable[[Tried], None],
 ) -> None:
     """Submit only a few at a time, so that memory does not grow with their number."""
     under_way: dict[Future[Tried], Plan] = {}
@@ -83,7 +88,7 @@ def conduct(
                 is_same = plan.fingerprint.equals(tried.fingerprint, tried.compared_until, with_replies)
                 run = tried.run._replace(no_effect=is_same and not tried.failure)
                 results.add(run, tried.failure, tried.reactions, tried.assumptions)
-                on_run()
+                on_run(tried)
     finally:
         for future in under_way:
             future.cancel()
@@ -143,7 +148,9 @@ def try_one(spec: RunSpec, swept: Scenario, trial: Trial, clean_end: int) -> Tri
     end = min(clean_end, verdict.start + verdict.lasted)
     has_met_the_fault = reactions.injected_at is not None and reactions.injected_at < end
     fingerprint = observed.observer.fingerprint.before(end) if has_met_the_fault else None
-    return Tried(run, failure, reactions.seen, notices, end, fingerprint)
+    return Tried(
+        run, failure, reactions.seen, notices, end, fingerprint, verdict.ending.lines if verdict.ending else frozenset()
+    )
 
 
 def _held_after(swept: Scenario, verdict: Verdict, injected_at: int | None) -> int | None:

@@ -4,7 +4,7 @@ import re
 import subprocess
 
 import pytest
-from firmwares import BOARD, build, can_run_firmware
+from firmwares import BOARD, EXAMPLE, build, can_run_firmware
 
 from support import needs, shell
 
@@ -54,3 +54,14 @@ def test_what_has_no_lines_is_refused_and_leaves_no_old_file(write, tmp_path):
         done = shell("run", BOARD, "--lcov", info, "--", program)
         assert done.returncode == 1 and why in done.stderr and done.stderr.count("\n") == 1
         assert not info.exists()
+
+
+@pytest.mark.slow
+def test_a_campaign_counts_the_runs_that_reached_each_line(tmp_path):
+    subprocess.run(["make", "-s", "-C", EXAMPLE, f"BUILD={tmp_path}"], check=True)
+    options = ["--moments", 1, "--jobs", 1, "--out", tmp_path / "out", "--lcov", tmp_path / "all.info"]
+    done = shell("campaign", EXAMPLE / "faults.scenario", *options, "--", tmp_path / "hud.elf")
+    assert "3 runs: 3 passed" in done.stdout, done.stderr
+    lines, functions = records(tmp_path / "all.info", EXAMPLE / "hud.c")
+    assert (functions["main"], min(lines.values()), max(lines.values())) == (3, 0, 3)
+    assert "--lcov" not in (tmp_path / "out/report.json").read_text()  # a repeated run must not replace the sum
