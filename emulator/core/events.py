@@ -99,7 +99,7 @@ class CanTraffic(ChannelTraffic, frozen=True):
     fd: bool = False
     brs: bool = False
     remote: bool = False
-    repeat: bool = False  # its sender sent just the same less than a second ago
+    repeat: bool = False  # it is only the next turn of a cyclic frame
 
     @property
     def frame(self) -> CanFrame:

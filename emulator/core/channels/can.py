@@ -135,6 +135,7 @@ class CanChannel(Channel[CanFrame]):
         elif cycle:
             self._cycles[frame.key] = cycle._replace(frame=frame)
         else:
+            self._seen.pop((frame.key, BENCH), None)
             self.send(frame)
         if frame.key in self.database.by_key:
             self.last_sent[frame.key] = frame.data
@@ -260,6 +261,8 @@ class CanChannel(Channel[CanFrame]):
         before, when = self._seen.get((frame.key, who), (None, 0))
         self._seen[frame.key, who] = (frame, faults), now
         repeat = before == (frame, faults) and now - when <= _LONGEST_CYCLE_SEEN
+        if who == BENCH and not repeat:  # the host's answer to it is news, even if it gave the same one before
+            self._seen = {key: seen for key, seen in self._seen.items() if key[1] == BENCH}
         number, data, extended, fd, brs, remote = frame
         self.hub.emit(CanTraffic(now, self.name, start, who, data, faults, number, extended, fd, brs, remote, repeat))
 

@@ -175,3 +175,11 @@ def test_a_multiplexed_signal_selects_its_page(circuit):
 def test_bad_words(circuit, words, cause):
     with pytest.raises(DlpemuError, match=cause):
         parse_send(circuit.channel("body"), words.split())
+
+
+def test_a_question_and_its_answer_are_never_repeats(circuit):
+    end = circuit.channel("body").attach(lambda frame: end.send(CanFrame(0x7E8)))
+    for _ in range(2):
+        send(circuit, "7E0")
+        circuit.clock.run_to(circuit.clock.now + MS)
+    assert [each.repeat for each in circuit.events] == [False] * 4

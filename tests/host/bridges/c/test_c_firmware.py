@@ -154,6 +154,20 @@ def test_the_hal_example_ends_its_tick_loops_and_takes_its_interrupt(tmp_path):
     assert done.returncode == 1 and "glue: unknown" in done.stderr
 
 
+@needs("make", "cc")
+@pytest.mark.slow
+@pytest.mark.parametrize(("asks", "failing"), [(1, ["corrupted", "late", "lost", "silent"]), (2, ["silent"])])
+def test_a_campaign_sweeps_a_channels_faults(tmp_path, write, asks, failing):
+    """One question is lost to any fault. Of two, one gets through."""
+    subprocess.run(make("all", tmp_path, "hal"), check=True)
+    steps = ["version 2", "cold", "when dlpa3000.RESET_Z high: after 300ms", "sweep service.* for 50ms within 5ms"]
+    steps += ['send service "?"'] * asks + ['expect heard service "status" within 9ms', "set dlpa3000.temperature 155C"]
+    options = ["--board", ROOT / "examples/hal/board.toml", "--out", tmp_path, "--jobs", 1, "--moments", 2]
+    done = shell("campaign", write("s.scenario", "\n".join(steps)), *options, "--", tmp_path / "app")
+    runs = json.loads((tmp_path / "report.json").read_text())["runs"]
+    assert sorted({run["fault"].partition(".")[2] for run in runs if run["failure"]}) == failing, done.stdout
+
+
 def make(target, tmp_path, example="firmware"):
     folder = ROOT / "examples" / example
     return ["make", "-s", "-C", folder, f"BUILD={tmp_path}", f"DLPEMU={shlex.join(DLPEMU)} >/dev/null", target]
