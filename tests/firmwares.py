@@ -66,15 +66,21 @@ def gaps(times):
     return [later - earlier for earlier, later in pairwise(times)]
 
 
-def run_firmware(path, board=BOARD, until=10**10):
-    """Run it. Gives its Ending, the events, the findings by rule, and the times in µs at which it toggled CH_SEL_0."""
+def run_firmware(path, board=BOARD, until=10**10, bench=lambda circuit: None, is_served=False, **options):
+    """Run it. Gives its Ending, the events, the findings by rule, and the times in µs at which it toggled CH_SEL_0.
+
+    `bench` is given the board first. With `is_served` the firmware joins it over the link.
+    """
     events = []
-    with serving(board) as server:
+    with serving(board, **options) as server:
         with server.loop:
             server.circuit.taps.append(lambda event: events.append(to_json(event)))
+            bench(server.circuit)
+        place = server.addresses["control"] if is_served else server
         launch = Launch(until=until, timeout=PATIENCE * 10**9)
-        ending = prepare([str(path)], server, launch, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True).run()
+        ending = prepare([str(path)], place, launch, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True).run()
     found = {finding.rule: finding.message for finding in server.circuit.findings.ever()}
+    found |= {finding.rule: finding.message for finding in ending.findings}
     marks = [e["time"] / 1000 for e in events if e["type"] == "signal" and e["name"] == "dlpa3000.CH_SEL_0"]
     frames = [event for event in events if event["type"] in ("spi", "i2c") and "by" not in event]
     return SimpleNamespace(
