@@ -66,6 +66,8 @@ class Exti(Peripheral):
         self._update()
 
     def _unmask(self, lines: int) -> None:
+        if self.may_interrupt():
+            self.soc.wires.count_use()
         for line, source in _UNMODELLED_LINES.items():
             if lines >> line & 1:
                 self.unmodelled(f"line {line}, from {source},")
