@@ -1,4 +1,5 @@
 #include "cases.h"
+#include "pause.h"
 
 struct tim { reg CR1, CR2, SMCR, DIER, SR, EGR, CCMR1, CCMR2, CCER, CNT, PSC, ARR, RCR, CCR[4], BDTR; };
 #define T1 AT(tim, 0x40010000)
@@ -12,12 +13,6 @@ static void set_up(struct tim *timer, uint32_t mode, uint32_t compare)
 {
     RCC->APB1ENR |= 2, RCC->APB2ENR |= 1;
     timer->PSC = 15, timer->ARR = 99, timer->CCMR1 = mode, timer->CCR[0] = compare, timer->EGR = UG, timer->SR = 0;
-}
-
-static void pause(uint32_t us)
-{
-    TIM6->PSC = 15, TIM6->ARR = us - 1, TIM6->EGR = UG, TIM6->SR = 0, TIM6->CR1 = OPM | CEN;
-    UNTIL(TIM6->SR);
 }
 
 static void on_lamp(uint32_t mode, uint32_t polarity, uint32_t control)
