@@ -92,6 +92,7 @@ class File:
         self.creator: Process | None = None
         self.doorbell: Doorbell | None = None
         self.rung = False
+        self.instead_of_ring: Callable[[File], None] | None = None  # while a supervisor itself waits for it
         self.readable = True  # as poll() says of any driver that has nothing to wait for
 
     @property
@@ -120,7 +121,9 @@ class File:
             self.ring()
 
     def ring(self) -> None:
-        if self.doorbell and not self.rung:
+        if self.instead_of_ring:
+            self.instead_of_ring(self)
+        elif self.doorbell and not self.rung:
             self.rung = True
             self.doorbell.ring()
 

@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable
 from contextlib import suppress
 
+from dlpemu.emulator.masters.linux.file import File
 from dlpemu.emulator.server.server import Server
 from dlpemu.host.bridges.linux.board_time.causes import Causes
 from dlpemu.host.bridges.linux.board_time.clocks import Clocks, hide_vdso
@@ -32,9 +33,11 @@ def install(
             with suppress(OSError):
                 inherited.update(thread.link_of(int(fd)) for fd in os.listdir(f"/proc/{thread.tid}/fd"))
 
+    def file_of(thread: Thread, fd: int) -> File | None:
+        return forwarder.kernel.files.get(descriptors.handle_of(thread, fd))
+
     def node_of(thread: Thread, fd: int) -> str | None:
-        file = forwarder.kernel.files.get(descriptors.handle_of(thread, fd))
-        return file.path if file else None
+        return file.path if (file := file_of(thread, fd)) else None
 
     streams = Streams(server.tcp_ports, lambda: pacer.settle())
     streams.names |= {os.path.realpath(path): f"the board, on {path}" for path in server.addresses.get("ptys", {})}
@@ -42,10 +45,12 @@ def install(
     causes = Causes(inherited, streams.names, node_of)
     pacer: Pacer = Pacer(tracer, server, sleepers, causes, on_stuck)
     clocks = Clocks(server.circuit.clock, forwarder.kernel.clocks, pacer.look)
-    waits, timers = Waits(clocks, pacer), Timers(clocks, pacer, forwarder, descriptors)
+    nodes = NodeWaits(pacer, server.loop, file_of)
+    waits, timers = Waits(clocks, pacer, nodes), Timers(clocks, pacer, forwarder, descriptors)
 
     tracer.next_stop, descriptors.on_call = pacer.next_stop, pacer.look
-    descriptors.wait_for_at_most = NodeWaits(pacer).wait_for_at_most
+    descriptors.wait_for_at_most = nodes.wait_for_at_most
+    descriptors.wait_alone = nodes.wait_alone
     # The later a part comes, the sooner it is asked: those that only take note of a call come after those that answer.
     for part in (clocks, waits, Terminals(pacer), SocketTimeouts(waits), timers, streams, WallTime(pacer.notes)):
         tracer.handle(part.handlers())

@@ -59,6 +59,11 @@ class Pacer:
     def now(self) -> int:
         return self._clock.now
 
+    @property
+    def is_alone(self) -> bool:
+        """Whether the program has one thread, and nothing of its own is due."""
+        return len(self._tracer.threads) == 1 and not self.turns.due
+
     # For the handlers
 
     def expect_sleep(self) -> None:
@@ -105,15 +110,15 @@ class Pacer:
                 if not self._server.serve_waiting():
                     break
 
-    def sleep_alone(self, deadline: int) -> bool:
+    def sleep_alone(self, deadline: int | None) -> bool:
         """Run the board to `deadline` for a program of one thread, and tell whether nothing woke it earlier."""
-        if len(self._tracer.threads) > 1 or self.turns.due or deadline - self._clock.now > 60 * SECOND:
+        if not self.is_alone or (deadline is not None and deadline - self._clock.now > 60 * SECOND):
             return False
         with self._loop:
             if self._server.serve_waiting():
                 return False
             self._looks = 0
-            if not self._run_board(deadline):
+            if not self._run_board(deadline) or deadline is None:
                 return False
             self._clock.run_to(deadline)
             return True

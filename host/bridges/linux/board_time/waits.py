@@ -15,6 +15,7 @@ from dlpemu.host.bridges.linux.board_time.clocks import (
     pack_time,
     read_time,
 )
+from dlpemu.host.bridges.linux.board_time.node_waits import NodeWaits
 from dlpemu.host.bridges.linux.board_time.pacer import Pacer
 from dlpemu.host.bridges.linux.supervisor import interruptions
 from dlpemu.host.bridges.linux.supervisor.threads import (
@@ -29,6 +30,7 @@ from dlpemu.host.bridges.linux.supervisor.threads import (
 
 _TIMER_ABSTIME = 1
 _FUTEX_WAIT, _FUTEX_LOCK_PI, _FUTEX_CLOCK_REALTIME = 0, 6, 256
+_PPOLL_SIGNALS = 3  # the argument that holds its mask
 _CLOCK_ARGUMENT = {"futex_wait": 5, "futex_waitv": 4}  # which follows the timeout
 
 
@@ -66,8 +68,8 @@ _CALLS = {
 
 
 class Waits:
-    def __init__(self, clocks: Clocks, pacer: Pacer) -> None:
-        self._clocks, self._pacer = clocks, pacer
+    def __init__(self, clocks: Clocks, pacer: Pacer, nodes: NodeWaits) -> None:
+        self._clocks, self._pacer, self._nodes = clocks, pacer, nodes
         self._interrupted: dict[Thread, tuple[str, Timed, int]] = {}  # with its deadline, should Linux restart it
 
     def handlers(self) -> dict[str, Handler]:
@@ -90,14 +92,26 @@ class Waits:
                 duration = max(0, duration - self._clocks.read(timed.clock))
         except Invalid:
             return None  # the kernel refuses it
-        if duration is None:
+        deadline = None if duration is None else self._pacer.now + duration
+        is_plain_poll = name == "poll" or (name == "ppoll" and not arguments[_PPOLL_SIGNALS])
+        ready = (
+            self._nodes.poll_alone(thread, arguments[0], arguments[1], deadline)
+            if is_plain_poll and duration != 0
+            else None
+        )
+        if ready is not None:
+            if timed.time_left is not None and deadline is not None:
+                thread.write(arguments[timed.time_left], pack_time(deadline - self._pacer.now))
+            return ready
+        self._nodes.ring_what_is_owed()
+        if deadline is None:
             self._pacer.expect_sleep()
             return interruptions.wait_on(name, thread, *arguments) if name in interruptions.CALLS else None
         if not duration:
             self._pacer.look()
             if timed.clock is None:
                 return None
-        return self.for_at_most(duration, thread, name, timed, arguments)
+        return self._wait(name, timed, thread, arguments, deadline)
 
     def _restart(self, thread: Thread, *arguments: int) -> Steps | None:
         if thread not in self._interrupted:

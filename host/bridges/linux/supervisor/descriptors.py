@@ -43,6 +43,7 @@ class Descriptors:
         self._handles: dict[str, int] = {}  # by the socket's name in /proc
         self.on_call: Callable[[], None] | None = None
         self.wait_for_at_most: Callable[[Thread, int, int], Steps] = _wait_on_the_wall_clock
+        self.wait_alone: Callable[[Thread, int], bool] = lambda thread, fd: False  # a short cut, which may end the wait
         tracer.on_process_exit.append(forwarder.end)
 
     def handlers(self) -> dict[str, Handler]:
@@ -86,9 +87,9 @@ class Descriptors:
         fd: int = -1,
         flags: int = os.O_CLOEXEC,
         is_lock: bool = False,
-        on_timeout: Callable[[], Reply] | None = None,
+        again: Callable[[int], Reply] | None = None,
     ) -> Steps:
-        """Carry out a reply's effects. `flags` are for a new descriptor, and `on_timeout` makes the call again."""
+        """Carry out a reply's effects. `flags` are for a new descriptor, and `again` repeats the call, with a flag."""
         result, effects = reply
         for effect, address, data in effects:
             if effect == Effect.MEMORY:
@@ -112,11 +113,15 @@ class Descriptors:
             return result if result != -errno.EAGAIN else -ERESTARTSYS if was_interrupted else AGAIN
         if not waits:
             return result
-        if not (waits[Effect.WAIT] and on_timeout):
-            return (yield from _wait_for_ring(thread, fd, is_lock)) if len(effects) == 1 else AGAIN
-        if rung := (yield from self.wait_for_at_most(thread, fd, waits[Effect.WAIT])):
-            return AGAIN if rung > 0 else -ERESTARTSYS
-        return (yield from self.obey(thread, on_timeout(), fd))
+        if waits[Effect.WAIT] and again:
+            if rung := (yield from self.wait_for_at_most(thread, fd, waits[Effect.WAIT])):
+                return AGAIN if rung > 0 else -ERESTARTSYS
+            return (yield from self.obey(thread, again(TIMED_OUT), fd))
+        if len(effects) > 1:
+            return AGAIN
+        if again and self.wait_alone(thread, fd):
+            return (yield from self.obey(thread, again(0), fd))
+        return (yield from _wait_for_ring(thread, fd, is_lock))
 
     def call(
         self, thread: Thread, op: int, fd: int, a: int, b: int = 0, c: int = 0, given: bytes = b""
@@ -129,11 +134,13 @@ class Descriptors:
         result, effects = self._forward(thread, op, handle, a, b, c, given)
         for at, (effect, address, data) in enumerate(effects):  # most replies have nothing else
             if effect != _MEMORY:
-                on_timeout = partial(self._forward, thread, op | TIMED_OUT, handle, a, b, c, given)
-                is_lock = op in (Op.FLOCK, Op.LOCK)
-                return self.obey(thread, (result, effects[at:]), fd, is_lock=is_lock, on_timeout=on_timeout)
+                again = partial(self._again, thread, op, handle, a, b, c, given)
+                return self.obey(thread, (result, effects[at:]), fd, is_lock=op in (Op.FLOCK, Op.LOCK), again=again)
             thread.write(address, data)
         return result
+
+    def _again(self, thread: Thread, op: int, handle: int, a: int, b: int, c: int, given: bytes, flag: int) -> Reply:
+        return self._forward(thread, op | flag, handle, a, b, c, given)
 
     def _ioctl(self, thread: Thread, fd: int, request: int, argument: int, *_: int) -> int | Steps | None:
         if request == _FIONBIO and self.handle_of(thread, fd):
@@ -157,8 +164,8 @@ class Descriptors:
                 result, effects = self._forward(thread, op, handle, buffer, size, at) if size else (0, [])
                 if total:  # having read something, it does not wait for more
                     effects = [record for record in effects if record[0] != Effect.WAIT]
-                on_timeout = partial(self._forward, thread, op | TIMED_OUT, handle, buffer, size, at)
-                done = yield from self.obey(thread, (result, effects), fd, on_timeout=on_timeout)
+                again = partial(self._again, thread, op, handle, buffer, size, at, b"")
+                done = yield from self.obey(thread, (result, effects), fd, again=again)
                 if done < 0:
                     return total or done
                 total += done
