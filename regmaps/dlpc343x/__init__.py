@@ -25,7 +25,7 @@ _ASSUMPTIONS = {
     ),
     "refusals": Assumption(
         "A source above 2, a display size that does not fit the DMD, and an index that the image lacks are out of "
-        "range. A test pattern takes exactly its own number of bytes. Freeze with one buffer, and idle with one "
+        "range. A test pattern takes its own number of bytes, or six. Freeze with one buffer, and idle with one "
         "buffer or the curtain, are processing errors.",
         "commands",
     ),

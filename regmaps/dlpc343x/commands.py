@@ -109,7 +109,7 @@ COMMANDS = [
 
     # The picture
     *_setting(0x10, "crop", "The part of the source that is shown", *WINDOW, default=_FULL_FRAME),
-    *_setting(0x12, "display_size", "Where on the DMD it is shown", *WINDOW, default=_FULL_FRAME),
+    *_setting(0x12, "display_size", "Where on the DMD it is shown", *WINDOW, layout=LINUX, default=_FULL_FRAME),
     *_setting(0x14, "orientation", "Rotate and flip",
               Field("rotate", 1, "by -90°"), Field("flip_long_axis"), Field("flip_short_axis"), reserved(5)),
     *_setting(0x16, "curtain", "Cover the picture", Field("enable"), Field("colour", 3, enum=COLOURS), reserved(4)),

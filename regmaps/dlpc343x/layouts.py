@@ -65,21 +65,21 @@ class DataTypePayload(Payload):
 
 
 class PatternPayload(Payload):
-    """A test pattern's command, which has only as many bytes as that pattern needs."""
+    """A test pattern's command, which has as many bytes as that pattern needs. Some hosts always send six."""
 
     def fits(self, length: int) -> bool:
         return length in PATTERN_LENGTHS.values()
 
     def lengths(self, payload: bytes) -> list[int]:
         pattern = self.fields["pattern"].label(self.codes(payload)["pattern"]) if payload else ""
-        return [PATTERN_LENGTHS[pattern]] if pattern else sorted(set(PATTERN_LENGTHS.values()))
+        return sorted({PATTERN_LENGTHS[pattern], self.size} if pattern else set(PATTERN_LENGTHS.values()))
 
     def is_whole(self, payload: bytes) -> bool:
         return len(payload) in self.lengths(payload)
 
     def build(self, codes: Mapping[str, int]) -> bytes:
         whole = self.pack(codes)
-        return whole[: self.lengths(whole)[-1]]
+        return whole[: self.lengths(whole)[0]]
 
 
 TEST_PATTERN = (

@@ -49,12 +49,15 @@ class Port(Block, I2cTarget):
         self.stop()
         if address != self.address:
             return False
-        while self.answers and (resumes_at := self.thread.resumes_at) is not None:  # it stretches the clock
-            self.clock.skip(resumes_at - self.clock.now)
+        self._stretch_clock()
         if self.startup.is_too_early:
             message = "I2C was addressed before HOST_IRQ fell, which can spoil the start-up"
             self.chip.violation("not-initialized", message, str(sibling("DLPU115B and DLPU081A")))
         return self.answers
+
+    def _stretch_clock(self) -> None:
+        while self.answers and (resumes_at := self.thread.resumes_at) is not None:
+            self.clock.skip(resumes_at - self.clock.now)
 
     def write(self, byte: int) -> bool:
         if self.answers and len(self._request) <= LONGEST:  # one more shows that it is too long
@@ -85,6 +88,10 @@ class Port(Block, I2cTarget):
             involved = self._earlier_commands()
             self.reply = self.dispatcher.carry_out(command, values) or b""
             self.asked = command.name if command.reply else ""
+            if (
+                command.request.data
+            ):  # the flash is written, or has failed, by the time that the transfer ends (DLPU078A)
+                self._stretch_clock()
         except Refused as refusal:
             self.status.flag(refusal.error, opcode)
             known = self.map.by_opcode.get(opcode)

@@ -27,7 +27,9 @@ def parse(command: Command, payload: bytes, cite: Callable[[Source], str] = str)
 
     request = command.request
     if not request.is_whole(payload):
-        why = f"{command.name} takes {' or '.join(map(str, request.lengths(payload)))} bytes, not {len(payload)}"
+        lengths = request.lengths(payload)
+        unit = "byte" if lengths == [1] else "bytes"
+        why = f"{command.name} takes {' or '.join(map(str, lengths))} {unit}, not {len(payload)}"
         raise Refused("WRONG_LENGTH", why, source(*request.fields.values()))
     for name, code in request.codes(payload).items():
         if not request.fields[name].allows(code):

@@ -31,7 +31,7 @@ on("select chips", () => {
   const parked = system().some((chip) => looksOf(chip).is_dmd && board.chips[chip].state !== "ACTIVE");
   const dark = parked || picture.source === "NONE";
   drawPreview($("preview"), dark ? null : picture);
-  const source = picture.source.toLowerCase().replace("_", " ");
+  const source = picture.source.toLowerCase().replace("_", " ") + (picture.held ? ", held," : "");
   const shown = parked ? "the DMD is parked" : dark ? "the light is off" : `${source} at ${Math.round(picture.brightness)} %`;
   $("caption").textContent = `Illustration: ${shown}`;
 });

@@ -14,15 +14,40 @@ export function drawPreview(canvas, picture) {
   pen.fillRect(0, 0, canvas.width, canvas.height);
   if (!picture) return;
   pen.scale(canvas.width / WIDTH, canvas.height / HEIGHT);
-  pen.translate(picture.x + WIDTH * picture.flip_horizontal, picture.y + HEIGHT * picture.flip_vertical);
-  pen.scale(picture.flip_horizontal ? -1 : 1, picture.flip_vertical ? -1 : 1);
-  pen.globalAlpha = (picture.brightness / 100) ** (1 / GAMMA);
+  pen.save();
+  if (picture.source === "CURTAIN") fill(pen, SOLIDS[picture.curtain]);
+  else drawSource(pen, picture);
+  pen.restore();
+  pen.globalCompositeOperation = "multiply";
+  fill(pen, light(picture));
+}
+
+function fill(pen, style) {
+  pen.fillStyle = style;
+  pen.fillRect(0, 0, WIDTH, HEIGHT);
+}
+
+// White is the LEDs' mix, where the controller tells it.
+function light({ brightness, leds = [1, 1, 1] }) {
+  const level = (current) => 255 * ((brightness / 100) * (current / Math.max(...leds))) ** (1 / GAMMA);
+  return `rgb(${leds.map(level).join(" ")})`;
+}
+
+function drawSource(pen, picture) {
+  const { x = 0, y = 0, window, dmd, flip_horizontal, flip_vertical } = picture;
+  if (window) { // a part of the DMD, in its pixels
+    fill(pen, SOLIDS[picture.border_colour]);
+    pen.translate((window.x * WIDTH) / dmd[0], (window.y * HEIGHT) / dmd[1]);
+    pen.scale(window.width / dmd[0], window.height / dmd[1]);
+    fill(pen, "#000");
+  }
+  pen.translate(x + WIDTH * flip_horizontal, y + HEIGHT * flip_vertical);
+  pen.scale(flip_horizontal ? -1 : 1, flip_vertical ? -1 : 1);
   pen.fillStyle = pen.strokeStyle = "#fff";
   pen.textAlign = "center";
-  if (picture.source === "TEST_PATTERN") testPattern(pen, picture.pattern);
-  else if (picture.source === "SPLASH") write(pen, "splash", WIDTH / 2, 330, 170);
-  else if (picture.product === "hud") headUpDisplay(pen);
-  else lowBeam(pen);
+  if (picture.source === "TEST_PATTERN") testPattern(pen, picture);
+  else if (picture.source === "SPLASH") write(pen, `splash ${picture.index ?? ""}`.trim(), WIDTH / 2, 330, 170);
+  else VIDEOS[picture.product](pen);
 }
 
 function write(pen, text, x, y, size) {
@@ -49,19 +74,36 @@ function lowBeam(pen) {
   pen.fill(new Path2D(`M0 260 H560 L700 170 H${WIDTH} V${HEIGHT} H0 z`));
 }
 
-function testPattern(pen, pattern) {
+function landscape(pen) {
+  fill(pen, "#9cf");
+  for (const [colour, outline] of [
+    ["#fe8", "M900 150 a70 70 0 1 0 0 -1 z"],
+    ["#789", `M0 420 L300 140 L520 380 L680 250 L${WIDTH} 470 V${HEIGHT} H0 z`],
+    ["#5a5", `M0 470 Q500 380 ${WIDTH} 500 V${HEIGHT} H0 z`],
+  ]) {
+    pen.fillStyle = colour;
+    pen.fill(new Path2D(outline));
+  }
+}
+
+const VIDEOS = { hud: headUpDisplay, headlight: lowBeam, projector: landscape }; // by the picture's `product`
+
+function testPattern(pen, { pattern, foreground = "WHITE", background = "BLACK" }) {
   if (pattern === "COLOUR_BARS") {
     BARS.forEach((colour, n) => {
       pen.fillStyle = SOLIDS[colour];
       pen.fillRect((n * WIDTH) / BARS.length, 0, WIDTH / BARS.length, HEIGHT);
     });
-  } else if (pattern in SOLIDS || pattern.endsWith("_RAMP")) {
+  } else if (pattern in SOLIDS || pattern === "SOLID_FIELD") {
+    fill(pen, SOLIDS[pattern] ?? SOLIDS[foreground]);
+  } else if (pattern.endsWith("_RAMP")) {
     const ramp = pen.createLinearGradient(0, 0, ...(pattern === "VERTICAL_RAMP" ? [0, HEIGHT] : [WIDTH, 0]));
     ramp.addColorStop(0, "#000");
-    ramp.addColorStop(1, "#fff");
-    pen.fillStyle = SOLIDS[pattern] ?? ramp;
-    pen.fillRect(0, 0, WIDTH, HEIGHT);
+    ramp.addColorStop(1, SOLIDS[foreground]);
+    fill(pen, ramp);
   } else {
+    fill(pen, SOLIDS[background]);
+    pen.fillStyle = pen.strokeStyle = SOLIDS[foreground];
     pen.lineWidth = 4;
     for (let x = 0; x < WIDTH; x += CELL) for (let y = 0; y < HEIGHT; y += CELL) tile(pen, pattern, x, y);
   }

@@ -137,7 +137,7 @@ def test_linuxs_driver(make_board):
     assert host.read("D1", 4) == "00 07 00 00"
     host.board.set(PROJ_ON, 0)
     host.board.advance("500ms")
-    assert [finding["message"] for finding in host.board.violations()] == ["led_enable takes 1 bytes, not 0"]
+    assert [finding["message"] for finding in host.board.violations()] == ["led_enable takes 1 byte, not 0"]
 
 
 def test_an_open_led_with_the_protection_on_gives_a_short_low_pulse_on_host_irq(custom):
@@ -290,6 +290,7 @@ def test_a_test_pattern_reads_back_as_six_bytes(host):
         ("87 70 10 00 09 00", "87 70 10 00 09 00"),
         ("00 10", "00 10 00 00 00 00"),
         ("08", "08 00 00 00 00 00"),
+        ("00 30 00 00 00 00", "00 30 00 00 00 00"),
     ):
         host.send(f"0B {sent}")
         assert host.read("0C", 6) == back
@@ -435,10 +436,9 @@ def test_an_update_boots_and_a_state_folder_keeps_it(tmp_path):
         host.send("DE 00 00 00 00", "E0 AA BB CC DD")
         assert host.read("D0", 1) == "91"
         board.advance("41s")
-        host.program(IMAGE)
-        assert (host.read("D0", 1), board.violations()) == ("81", [])
         host.send("35")
-        assert warnings(board) == ["stale-image"]
+        host.program(IMAGE)  # TI's sample ends here, with no look at the status
+        assert (warnings(board), board.violations()) == (["stale-image"], [])
     with open_board("projector", state=tmp_path) as board:
         assert Host(board).dump(len(IMAGE)) == IMAGE
 

@@ -66,6 +66,28 @@ def test_a_newcomer_sees_the_park(bench):
 
 
 @in_chromium
+def test_the_projector_shows_its_picture_and_leaves_the_hosts_errors_unread(bench):
+    page, board, _ = bench("projector")
+    expect(page.locator("#caption")).to_contain_text("splash")
+    enter(page, "Command", "led_current red=1023 green=1023 blue=1023")
+    enter(page, "Command", "test_pattern pattern=solid_field foreground=yellow")
+    press(page, "Test pattern")
+    expect(page.locator("#caption")).to_have_text("Illustration: test pattern at 100 %")
+    assert pixel(page, 100, 100) == [255, 255, 0]
+    enter(page, "Command", "curtain enable=1 colour=cyan")
+    expect(page.locator("#caption")).to_contain_text("curtain")
+    assert pixel(page, 100, 100) == [0, 255, 255]
+    board.i2c("dlpc3433.i2c").write_read(0x1B, b"\x60")
+    enter(page, "Command", "communication_status bus=I2C")
+    expect(page.locator("#message")).to_contain_text("unknown_opcode=1")
+    expect(page.locator("#errors")).to_contain_text("UNKNOWN_OPCODE")
+    press(page, "Overheat dlpa3000.overheat")
+    press(page, "Advance")
+    expect(page.locator("#caption")).to_have_text("Illustration: the DMD is parked")
+    expect(page.locator("#span")).to_contain_text("around the park")
+
+
+@in_chromium
 def test_a_ramp_is_typed_into_a_signal_s_box(bench):
     page, _, _ = bench("hud")
     enter(page, "tps99000.VMAIN", "1 V over 10 ms")
