@@ -12,7 +12,7 @@ from dlpemu.common.values import MS
 from dlpemu.regmaps.chipmap import REGISTER_TABLES, ChipMap
 from dlpemu.regmaps.dlpa3000_figures import DATA_SHEET as DATA_SHEET
 from dlpemu.regmaps.dlpa3000_figures import FIGURES
-from dlpemu.regmaps.layout import Field, Scale, linear, lookup, numbered, reserved
+from dlpemu.regmaps.layout import Field, from_one, linear, lookup, numbered, reserved
 from dlpemu.regmaps.looks import OVERHEAT, Looks
 from dlpemu.regmaps.provenance import Assumption, Source, documented
 from dlpemu.regmaps.registers import READ_ONLY, Register, RegisterMap
@@ -73,7 +73,7 @@ _ro = partial(_rw, access=READ_ONLY)
 
 
 def _led_registers(rlim: float) -> list[Register]:
-    amps = Scale("A", lambda code: (code + 1) / 1024 * 0.150 / rlim if code else 0.0)
+    amps = from_one("A", 0.150 / rlim / 1024, offset=1)
     registers = [
         _rw(
             0x02,
@@ -146,7 +146,7 @@ _REGISTERS = [
     _rw(
         0x0E,
         "BBM_DELAY",
-        Field("BBM_DELAY", 8, "break before make", scale=Scale("s", lambda n: (n + 2) * 111e-9 if n else 0.0)),
+        Field("BBM_DELAY", 8, "break before make", scale=from_one("s", 111e-9, offset=2)),
     ),
     _rw(
         0x0F,

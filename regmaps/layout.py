@@ -23,13 +23,17 @@ class Scale(NamedTuple):
     step: float = 0.0  # for each count, if it is linear
     start: float = 0.0
     span: float = 0.0  # if set, the top code stands for `start + span` however wide an overlay makes the field
+    table: tuple[float, ...] = ()  # by code, if it is looked up; a higher code stands for the last
+    rule: str = ""  # in words, if it is neither
 
     def convert(self, code: int) -> float:
         return round(self.formula(code), 12)  # 3 A, not 2.9999999999999996 A
 
     def __str__(self) -> str:
+        if self.table:
+            return "from code 0: " + ", ".join(show_quantity(value, self.unit) for value in self.table)
         if not self.step:
-            return f"{self.unit or 'a factor'}, by a table"
+            return self.rule
         text = f"{show_quantity(self.step, self.unit)} a count"
         return f"{text} from {show_quantity(self.start, self.unit)}" if self.start else text
 
@@ -44,7 +48,14 @@ def full_scale(unit: str, span: float, top: int, start: float = 0.0) -> Scale:
 
 
 def lookup(unit: str, values: Sequence[float], factor: float = 1.0) -> Scale:
-    return Scale(unit, lambda code: values[min(code, len(values) - 1)] * factor)
+    table = tuple(round(value * factor, 12) for value in values)
+    return Scale(unit, lambda code: table[min(code, len(table) - 1)], table=table)
+
+
+def from_one(unit: str, step: float, offset: int) -> Scale:
+    """Make the scale on which code 0 is off, and any other stands for `code + offset` steps."""
+    rule = f"(code + {offset}) × {show_quantity(step, unit)}; 0 is off"
+    return Scale(unit, lambda code: (code + offset) * step if code else 0.0, rule=rule)
 
 
 def numbered(*labels: str) -> dict[str, int]:
@@ -81,6 +92,8 @@ class Field(BitsInteger):  # type: ignore[misc]
     def units(self) -> str:
         """The field's sign, scale and limits in words."""
         limits = f"{self.limits[0]} to {self.limits[1]}" if self.limits else ""
+        if self.scale and self.scale.table:
+            limits = ""  # its length says it
         return ", ".join(filter(None, ("signed" if self.signed else "", str(self.scale or ""), limits)))
 
     def counts(self, quantity: float) -> float:

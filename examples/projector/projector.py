@@ -2,7 +2,7 @@
 
     dlpemu run --clock program --strict --scenario open-led.scenario -- python3 projector.py
 
-It shows external video for two seconds, sets the picture up again after a restart, and goes dark if an LED fails.
+It shows external video for three seconds, sets the picture up again after a restart, and goes dark if an LED fails.
 `--bug NAME` switches on a mistake that the scenarios find.
 """
 
@@ -19,7 +19,7 @@ ADDRESS, PROJ_ON, HOST_IRQ = 0x1B, 0, 1
 SOURCE, FREEZE, INPUT_SIZE, LED_ENABLE, LED_CURRENT = 0x05, 0x1A, 0x2E, 0x52, 0x54
 SHORT_STATUS, SYSTEM_STATUS = 0xD0, 0xD1
 SYSTEM_ERROR, LED_NOT_CONNECTED = 0x08, 0x40  # in Short Status, and in System Status's second byte
-POLL, SHOW = 0.05, 2.0  # seconds
+POLL, SHOW = 0.05, 3.0  # seconds
 
 options = argparse.ArgumentParser(description=__doc__.splitlines()[0])
 options.add_argument("--bug", choices=["fixed-sleep", "no-restart", "ignore-status"])

@@ -25,6 +25,7 @@ _OPENING = """\
  * CHIP_C_F_BIT, _WIDTH  a field of that payload, by its lowest bit, counted from bit 0 of the first byte
  * CHIP_C_F_BIG_ENDIAN   1 if its higher bytes come before that bit's byte; DLPEMU_FIELD takes care of it
  * CHIP_R_F_SCALE        what one count of a field is, in the unit that its comment names; _OFFSET is added
+ * CHIP_R_F_TABLE        or else what each code stands for, as an initialiser; a higher code stands for the last
  * CHIP_FRAME_P_SIZE     the bytes of a frame or packet. Its fields have _SHIFT and _WIDTH in the whole frame, read as
  *                       one number with the first bit on top; a fixed one has _VALUE, a parity bit _COVERS and _ODD
  * CHIP_CHECKSUMn_COVERS the addresses that a checksum is taken over; its comment gives the rule
@@ -177,6 +178,9 @@ class _Header:
             self._define((*words, "SCALE"), f"({float(field.scale.step)!r})", source, field.scale.unit)
             if field.scale.start:
                 self._define((*words, "OFFSET"), f"({float(field.scale.start)!r})", source, field.scale.unit)
+        elif field.scale and field.scale.table:
+            values = ", ".join(repr(float(value)) for value in field.scale.table)
+            self._define((*words, "TABLE"), f"{{{values}}}", source, field.scale.unit)
         for label, code in field.enum.items():
             self._define((*words, label), f"{code}u" if code >= 0 else f"({code})", source)
 
