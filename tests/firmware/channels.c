@@ -140,7 +140,11 @@ CASE(can_wakes)
     join(CAN1, 0, AT_500K), CAN1->MCR = SLEEP | AWUM, say(CAN1->MSR), read_frames_late(), say(CAN1->MSR);
 }
 
-CASE(can_stays_asleep) { RCC->APB1ENR |= 1 << 25, say(CAN1->MCR), CAN1->MCR |= INRQ, pause(100), say(CAN1->MSR); }
+CASE(can_as_the_hal_starts_it)
+{
+    RCC->APB1ENR |= 1 << 25, say(CAN1->MCR);
+    CAN1->MCR |= INRQ, say(CAN1->MSR), CAN1->MCR &= ~SLEEP, say(CAN1->MSR);
+}
 
 /* It posts during the first of the bench's frames. */
 static void contend(uint32_t options)

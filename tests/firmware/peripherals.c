@@ -100,7 +100,8 @@ CASE(rtc_subseconds) { start_rtc(0x2101, 0, 0), say(RTC->SSR), mark(); UNTIL(RTC
 CASE(rtc_protected)
 {
     start_rtc(0x2101, 0, 0);
-    RTC->TR = 0x120000, RTC->WPR = 0xFF, RTC->CR = FMT, RTC->BKP[0] = 1, PWR_CR &= ~DBP, RTC->BKP[0] = 2, say(RTC->TR), say(RTC->CR), say(RTC->BKP[0]);
+    RTC->TR = 0x120000, RTC->WPR = 0xFF, RTC->CR = FMT;
+    RTC->BKP[0] = 1, PWR_CR &= ~DBP, RTC->BKP[0] = 2, say(RTC->TR), say(RTC->CR), say(RTC->BKP[0]);
 }
 
 CASE(rtc_without_clock)

@@ -109,11 +109,14 @@ class Can(Peripheral):
         if regs["INRQ"] or regs["SLEEP"]:
             self._sync_timer.cancel()
             self._take_back()
-        if regs["INRQ"] and not (regs["SLEEP"] and regs["SLAK"]):  # 32.4.3: Sleep is left only once SLEEP is clear
-            regs["INAK"], regs["SLAK"], regs["SLAKI"] = 1, 0, 0
-        elif regs["SLEEP"] and not regs["SLAK"]:
-            regs["INAK"], regs["SLAK"], regs["SLAKI"] = 0, 1, regs["SLKIE"]
-        elif not (regs["INRQ"] or regs["SLEEP"] or self._is_normal or self._sync_timer.running):
+        if regs["INRQ"]:  # even with SLEEP set, against 32.4.3: ST's HAL waits for INAK before it clears that
+            regs["INAK"] = 1
+            regs["SLAK"] &= regs["SLEEP"]
+            regs["SLAKI"] &= regs["SLEEP"]
+        elif regs["SLEEP"]:
+            regs["SLAKI"] |= regs["SLKIE"] and not regs["SLAK"]
+            regs["INAK"], regs["SLAK"] = 0, 1
+        elif not (self._is_normal or self._sync_timer.running):
             self._sync_timer.start(_IDLE_BITS * SECOND / self._bitrate)
         self._set_bitrate()
         self._update()

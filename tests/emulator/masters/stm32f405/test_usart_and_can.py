@@ -133,8 +133,8 @@ def test_the_frame_that_wakes_it_is_lost():
     assert talk("can_wakes", CanFrame(1), CanFrame(2)).said == "C02 1 400000 0 C08"
 
 
-def test_inrq_alone_does_not_end_sleep():
-    assert talk("can_stays_asleep").said == "10002 C02"
+def test_inak_comes_before_sleep_is_cleared_as_sts_hal_expects():
+    assert talk("can_as_the_hal_starts_it").said == "10002 C03 C01"
 
 
 @both_ways
