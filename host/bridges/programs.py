@@ -6,7 +6,7 @@ import signal
 import subprocess
 import sys
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
+from contextlib import AbstractContextManager, ExitStack, closing, nullcontext, suppress
 from time import monotonic, sleep
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -24,6 +24,7 @@ from dlpemu.host.bridges.processes import Exit, Family
 
 if TYPE_CHECKING:
     from dlpemu.host.bridges.linux.board_time.pacer import Pacer
+    from dlpemu.host.bridges.linux.gdb.debugger import Debugger
     from dlpemu.host.bridges.linux.supervisor.tracer import Tracer
 
 GRACE = 5  # seconds between SIGTERM and SIGKILL, on the program's own clock
@@ -48,8 +49,10 @@ class Program:
         self._address = board.addresses["control"] if isinstance(board, Server) else tcp_address(board)
         if not self._server and (launch.program_clock or launch.until is not None):
             raise DlpemuError("only a private board can run on the program's time, or end it at a board time")
-        if launch.gdb is not None:
-            raise DlpemuError(f"--gdb is for a microcontroller's firmware, which {quote(command[0])} is not")
+        if launch.gdb is not None and not launch.program_clock:
+            raise DlpemuError(
+                "--gdb needs --clock program for a Linux program; on another clock, run gdb as the program"
+            )
         base = options.pop("env", None)
         found = None
         if not options.get("shell"):
@@ -57,6 +60,10 @@ class Program:
             found = elf.inspect(path) if sys.platform == "linux" else None
             options["executable"] = path
         self._is_foreign = bool(found and found.is_foreign)
+        if found and self._is_foreign and launch.gdb is not None:
+            raise DlpemuError(
+                f"--gdb cannot serve {found.path}, which is for {found.machine}; build it for this machine"
+            )
         self._is_supervised = launch.program_clock or launch.supervise or (launch.nodes and _needs_supervisor(found))
         if found and (launch.nodes or self._is_supervised):
             _refuse_the_unreachable(found)
@@ -74,6 +81,7 @@ class Program:
         self._family: Family | Tracer | None = None
         self._tracer: Tracer | None = None
         self._pacer: Pacer | None = None
+        self._debugger: Debugger | None = None
         self._asked: dict[int, str] = {}  # the processes that have had our SIGTERM, with their names
         self._to_ask: set[int] = set()
         self._was_killed = False
@@ -109,11 +117,14 @@ class Program:
         """Ask it to end, as a service manager would. Call it from the board's thread, such as from a timer."""
         if self._why is not Why.EXITED:
             return
+        if why is Why.STOPPED and self._stop_in_debugger("a check of the scenario failed", why, detail):
+            return
         self._why, self._detail = why, detail
         self._ask_all_to_end()
         if self._launch.program_clock:
             self._after(GRACE * SECOND, self._kill_after_grace)
-        self._kill_at = monotonic() + (10 * GRACE if self._launch.program_clock else GRACE)
+        if not self._debugger:
+            self._kill_at = monotonic() + (10 * GRACE if self._launch.program_clock else GRACE)
 
     def send_signal(self, number: int) -> None:
         if self._process and self._process.returncode is None:
@@ -125,7 +136,7 @@ class Program:
             reported: list[Exit] = []
             if self._launch.nodes and not self._is_supervised:
                 reported = stack.enter_context(exits.reported_by_the_library(self._options["env"]))
-            process = self._process = stack.enter_context(self._start())
+            process = self._process = stack.enter_context(self._start(stack))
             try:
                 on_start()
                 with self._lock:
@@ -185,6 +196,22 @@ class Program:
         self._was_killed |= bool(self._family and self._family.living())
         self._kill()
 
+    def _on_stuck(self, waits: str) -> None:
+        if not self._stop_in_debugger(f"nothing can ever wake it: {waits}", Why.STUCK, waits):
+            self._give_up(Why.STUCK, waits)
+
+    def _stop_in_debugger(self, reason: str, why: Why, detail: str) -> bool:
+        """Show gdb the program as it is now, if gdb is there, and put the end off until it has gone."""
+
+        def on_leaving() -> None:
+            with self._lock:
+                (self._give_up if why is Why.STUCK else self.end)(why, detail)
+
+        if not (self._server and self._debugger and self._debugger.stop_for(reason, on_leaving)):
+            return False
+        self._server.loop.count_wake_up()
+        return True
+
     def _give_up(self, why: Why, detail: str) -> None:
         if self._why is Why.EXITED:
             self._why, self._detail = why, detail
@@ -195,17 +222,17 @@ class Program:
         self._timers.append(self._server.circuit.clock.scratch_timer(action))
         self._timers[-1].start(delay)
 
-    def _start(self) -> "subprocess.Popen[Any]":
+    def _start(self, stack: ExitStack) -> "subprocess.Popen[Any]":
         try:
             if self._is_supervised:
-                return self._start_supervised()
+                return self._start_supervised(stack)
             process = subprocess.Popen(self._command, **self._options)
             self._family = Family(process)
             return process
         except OSError as error:
             raise DlpemuError(f"cannot run {quote(self._command[0])}: {reason(error)}") from None
 
-    def _start_supervised(self) -> "subprocess.Popen[Any]":
+    def _start_supervised(self, stack: ExitStack) -> "subprocess.Popen[Any]":
         from dlpemu.host.bridges.linux.supervision import Supervision
 
         launch = self._launch
@@ -214,10 +241,15 @@ class Program:
         self._family = self._tracer = supervision.tracer
         self._tracer.may_detach = launch.until is not None
         if launch.program_clock:
-            self._pacer = supervision.use_board_time(on_stuck=lambda text: self._give_up(Why.STUCK, text))
+            self._pacer = supervision.use_board_time(self._on_stuck)
             self._pacer.has_an_end = launch.until is not None
             self._pacer.has_a_bench = launch.has_a_bench
             self._tracer.on_process_exit.append(lambda _: self._ask_next_stages())
+        if self._pacer and launch.gdb is not None:
+            from dlpemu.host.bridges.linux.gdb import debugger, packets
+
+            connection = stack.enter_context(closing(packets.Connection(launch.gdb)))
+            self._debugger = debugger.Debugger(connection, self._tracer, self._pacer)
         return supervision.start(self._command, **self._options)
 
     def _wait(self, process: "subprocess.Popen[Any]", input: Any) -> tuple[Any, Any]:

@@ -52,7 +52,7 @@ program_options = together(
     click.option("--sysroot", type=PATH, metavar="DIR", help="Where a cross-compiled program's libraries are."),
 )
 gdb_option = click.option(
-    "--gdb", type=click.IntRange(0, 0xFFFF), metavar="PORT", help="Have firmware wait for gdb; 0 takes any."
+    "--gdb", type=click.IntRange(0, 0xFFFF), metavar="PORT", help="Have the host wait for gdb; 0 takes any."
 )
 lcov_option = click.option("--lcov", type=PATH, metavar="FILE", help="Write which lines of firmware ran, for genhtml.")
 

@@ -150,7 +150,12 @@ class Pacer:
 
     def next_stop(self) -> tuple[int, int]:
         """Wait for a thread to stop, as waitpid does, and move time on while nothing else moves."""
-        delay, self._delay = self._delay, _LATER
+        self.count_stop()
+        stop = self.wait_for_stop()
+        assert stop
+        return stop
+
+    def count_stop(self) -> None:
         self._stillness = _Stillness()
         self._stops_since_look += 1
         self._stops = self._stops + 1 if self._clock.now == self._spin_now else 0
@@ -158,9 +163,14 @@ class Pacer:
             self._begin_counting()
         elif self._stops > _SPIN_ON_ANYTHING and (self.turns.due or self._clock.has_scratch_timers()):
             self._spin()
+
+    def wait_for_stop(self, should_pause: Callable[[], bool] | None = None) -> tuple[int, int] | None:
+        delay, self._delay = self._delay, _LATER
         while True:
             if self._released:
                 return self._released.pop(0)
+            if should_pause and should_pause():
+                return None
             tid, status = os.waitpid(-1, ptrace.OWN_TRACEES | os.WNOHANG)
             if tid:
                 if not (self.turns.due and self._hold_for_the_overdue(tid, status)):

@@ -65,6 +65,10 @@ class Turns:
             self.pending.discard(deadline)
             self.due.discard(deadline)
 
+    def is_due(self, thread: Thread) -> bool:
+        with self._loop:
+            return any(deadline.thread is thread for deadline in self.due)
+
     def give_next(self) -> None:
         with self._loop:
             if self.due:

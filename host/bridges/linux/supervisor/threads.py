@@ -73,6 +73,7 @@ class Thread:
         self.scratch = 0  # a page of the program's memory, for what our own calls point to
         self.is_stopped = False  # by SIGSTOP or its like
         self.is_in_vfork = False
+        self.is_stepping = self.stops_after_call = False  # for gdb
         self.parent: Thread | None = None  # which we may hear of only after the child has begun to run
         self.elder_siblings = self.children = 0
         self.steps: Steps | None = None
@@ -80,7 +81,7 @@ class Thread:
         self.registers = _RegisterFile()
         self._vector = ptrace.IoVec(ctypes.addressof(self.registers), _REGISTERS.size)
         self._vector_at = ctypes.addressof(self._vector)
-        self._at_entry = b""  # the registers as the program made its call
+        self.at_entry = b""  # the registers as the program made its call
         self._entering = False  # whether the next stop is the start of our own call
         self._signal_mask: ctypes.c_uint64 | None = None  # its own, while we block every signal
         self._on_result: list[Callable[[int], None]] = []
@@ -189,7 +190,7 @@ class Thread:
         elif isinstance(answer, int):
             self._finish(answer, has_run=False)
         else:
-            self.steps, self._at_entry = answer, bytes(self.registers)
+            self.steps, self.at_entry = answer, bytes(self.registers)
             self._go_on(None)
 
     def on_syscall_stop(self) -> None:
@@ -209,7 +210,8 @@ class Thread:
             self._go_on(result)
 
     def resume(self, signal: int = 0) -> None:
-        ptrace.request(ptrace.SYSCALL if self.steps else ptrace.CONT, self.tid, 0, signal)
+        how = ptrace.SYSCALL if self.steps else ptrace.SINGLESTEP if self.is_stepping else ptrace.CONT
+        ptrace.request(how, self.tid, 0, signal)
 
     def _go_on(self, result: int | None) -> None:
         assert self.steps
@@ -224,7 +226,7 @@ class Thread:
             return
         self.steps = self.step = None
         self._unblock_signals()
-        ctypes.memmove(self.registers, self._at_entry, _REGISTERS.size)
+        ctypes.memmove(self.registers, self.at_entry, _REGISTERS.size)
         self._finish(outcome, has_run=result is not None)
 
     def _start(self, step: Syscall, in_place: bool) -> None:
@@ -232,7 +234,7 @@ class Thread:
         is_wait = isinstance(step, Wait)
         if not (is_wait and in_place):
             self._block_signals()
-        ctypes.memmove(self.registers, self._at_entry, _REGISTERS.size)
+        ctypes.memmove(self.registers, self.at_entry, _REGISTERS.size)
         if is_wait and not in_place:
             # It enters as the program's own call, whose first argument aarch64 keeps aside for a restart.
             self._rewind(self.registers[MACHINE.number_called])
@@ -267,6 +269,8 @@ class Thread:
             self.registers[MACHINE.result] = result
         if not has_run:
             self._replace_call(-1)  # which the kernel skips
+        if self.stops_after_call:
+            ptrace.request(ptrace.INTERRUPT, self.tid)
         self._store_and_resume()
 
     def _replace_call(self, number: int) -> None:
@@ -283,7 +287,7 @@ class Thread:
 
     def _store_and_resume(self) -> None:
         ptrace.request(ptrace.SETREGSET, self.tid, ptrace.NT_PRSTATUS, self._vector_at)
-        ptrace.request(ptrace.SYSCALL if self.steps else ptrace.CONT, self.tid)
+        self.resume()
 
 
 def _unchanged(call: Wait) -> Steps:

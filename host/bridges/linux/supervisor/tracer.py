@@ -56,7 +56,7 @@ class Tracer:
 
     def seize(self, pid: int) -> None:
         ptrace.request(ptrace.SEIZE, pid, 0, ptrace.OPTIONS)
-        self._meet(pid)
+        self.meet(pid)
 
     def follow(self, pid: int) -> int:
         """Serve the program until no process is left. Return the first one's exit code, or minus its signal."""
@@ -66,7 +66,7 @@ class Tracer:
                 tid, status = self.next_stop()
                 if os.WIFSTOPPED(status):
                     try:
-                        self._on_stop(self.threads.get(tid) or self._meet(tid), status)
+                        self.on_stop(self.threads.get(tid) or self.meet(tid), status)
                     except ProcessLookupError:
                         continue  # it was killed, which waitpid tells next
                     except PermissionError:
@@ -109,7 +109,7 @@ class Tracer:
             return -errno.EFAULT
         return None
 
-    def _on_stop(self, thread: Thread, status: int) -> None:
+    def on_stop(self, thread: Thread, status: int) -> None:
         if status == _AT_A_CALL and not thread.steps:
             thread.answer(self._ask_handlers(thread))
             return
@@ -125,7 +125,7 @@ class Tracer:
         elif event:
             if event in (ptrace.EVENT_FORK, ptrace.EVENT_VFORK, ptrace.EVENT_CLONE):
                 with suppress(ProcessLookupError):  # the child has come and gone already
-                    child = self._meet(ptrace.event_message(thread.tid))
+                    child = self.meet(ptrace.event_message(thread.tid))
                     child.parent, child.elder_siblings = thread, thread.children
                 thread.children += 1
             thread.is_in_vfork = event == ptrace.EVENT_VFORK
@@ -135,7 +135,7 @@ class Tracer:
                 listener(thread, number)
             thread.resume(number)
 
-    def _meet(self, tid: int) -> Thread:
+    def meet(self, tid: int) -> Thread:
         if tid not in self.threads:
             pid = int(read_status(tid, "Tgid") or 0)
             if not pid or read_status(tid, "TracerPid") in ("", "0"):
