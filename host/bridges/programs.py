@@ -260,7 +260,7 @@ class Program:
                 self._give_up(Why.TIMEOUT, show_duration(launch.timeout))
             elif self._kill_at and monotonic() > self._kill_at:
                 self._kill_after_grace()
-            if not self._pacer:
+            if self._to_ask and not self._pacer:
                 self._ask_next_stages()
             if isinstance(self._family, Family):
                 self._family.reap_orphans()

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from hosts import has_nodes, hosting
-from support import ROOT
+from support import PATIENCE, ROOT
 
 pytestmark = has_nodes
 
@@ -59,3 +59,16 @@ def test_the_node_tests_pass_under_sanitizers(tmp_path):
     ]
     done = subprocess.run(command, env=os.environ | variables, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout
+
+
+def test_a_child_that_is_not_yet_seized_ends_with_its_supervisor():
+    """A campaign's worker may be killed just after its fork. The child would hold the worker's pipes for ever."""
+    code = """
+import os
+from dlpemu.host.bridges.linux.supervisor.launch import Supervised
+from dlpemu.host.bridges.linux.supervisor.tracer import Tracer
+Tracer.seize = lambda self, pid: os.kill(os.getpid(), 9)
+Supervised(["echo", "it ran unsupervised"], Tracer())
+"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, timeout=PATIENCE)
+    assert (done.returncode, done.stdout) == (-9, b"")
