@@ -39,7 +39,7 @@ def install(
     def node_of(thread: Thread, fd: int) -> str | None:
         return file.path if (file := file_of(thread, fd)) else None
 
-    streams = Streams(server.tcp_ports, lambda: pacer.settle())
+    streams = Streams(server.tcp_ports, lambda thread: pacer.settle_at_next_stop(thread))
     streams.names |= {os.path.realpath(path): f"the board, on {path}" for path in server.addresses.get("ptys", {})}
     sleepers = Sleepers(inherited)
     causes = Causes(inherited, streams.names, node_of)

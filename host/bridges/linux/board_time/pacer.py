@@ -48,6 +48,7 @@ class Pacer:
         self.has_a_bench = False  # whether somebody may yet act on the board
         self.turns = Turns(self._clock, self._loop, tracer.threads)
         self._waits: dict[Thread, Deadline] = {}
+        self._writers: set[int] = set()  # the threads whose last call sent bytes to the server
         self._held: dict[Thread, Deadline] = {}  # at a call, while an overdue thread has its turn
         self._released: list[tuple[int, int]] = []  # their stops, as waitpid gave them
         self._delay = _LATER
@@ -102,6 +103,9 @@ class Pacer:
 
         if first_thread := self._tracer.threads.get(pid):
             self.turns.start(self.turns.deadline(send), self.now, first_thread)
+
+    def settle_at_next_stop(self, thread: Thread) -> None:
+        self._writers.add(thread.tid)
 
     def settle(self) -> None:
         """Serve all that the program has sent to the server, so that it comes before whatever the program does next."""
@@ -173,6 +177,9 @@ class Pacer:
                 return None
             tid, status = os.waitpid(-1, ptrace.OWN_TRACEES | os.WNOHANG)
             if tid:
+                if tid in self._writers:
+                    self._writers.remove(tid)
+                    self.settle()
                 if not (self.turns.due and self._hold_for_the_overdue(tid, status)):
                     return tid, status
                 delay = _SOON

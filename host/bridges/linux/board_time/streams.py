@@ -1,7 +1,7 @@
 """The program's TCP connections and ptys whose other end is the board.
 
 The server's thread would read them at some time after the program's write, in a race with the program's next call.
-So the writer is kept at the end of its call until the server has dealt with the bytes.
+So the writer is kept at that next call until the server has dealt with the bytes.
 """
 
 import socket
@@ -13,10 +13,9 @@ _WRITES = ("write", "writev", "sendto", "sendmsg", "sendmmsg", "sendfile")
 
 
 class Streams:
-    def __init__(self, ports: Collection[int], settle: Callable[[], None]) -> None:
-        """`settle` has the server deal with all that it has been sent."""
+    def __init__(self, ports: Collection[int], on_write: Callable[[Thread], None]) -> None:
         self._ports = ports
-        self._settle = settle
+        self._on_write = on_write
         self.names: dict[str, str] = {}  # what to call each in a message, by its name in /proc/PID/fd
 
     def handlers(self) -> dict[str, Handler]:
@@ -30,4 +29,4 @@ class Streams:
 
     def _write(self, thread: Thread, fd: int, *_: int) -> None:
         if self.names and thread.link_of(fd) in self.names:
-            thread.afterwards(lambda _: self._settle())
+            self._on_write(thread)

@@ -16,6 +16,8 @@ enum { NODE = 0x10, NODE_FILE = 0x11, BUSY = 0x03, HEADER = 3, MAX_BODY = 0xFFFF
 enum effect { MEMORY, COMPLAIN, NEW_FILE, TAKE_RING, TAKE_URGENT, WAIT, MISSING, SLEEP };
 enum { TIMED_OUT = 0x100, MOST_MISSING = 80, SECOND = 1000000000 };
 enum { LONGEST_WRITE = 8192, PATIENCE = 30 /* seconds */, OUT_OF_THE_WAY = 700 /* a descriptor's number */ };
+/* Flags that mean no more than MSG_NOSIGNAL, by which the supervisor knows not to stop us (supervisor/seccomp.py). */
+enum { OUR_OWN = MSG_NOSIGNAL | MSG_CONFIRM | MSG_DONTROUTE };
 
 /* Each of our sockets carries MARK and a number as its TCP_USER_TIMEOUT, where weeks mean the same as none.
  * So one system call tells a node from any other file, whatever dup, fork or exec it has been through. */
@@ -185,10 +187,10 @@ static ssize_t receive(int fd, void *buffer, size_t size, int flags)
 static bool exchange(int fd, uint8_t *bytes, size_t room, int kind, size_t size)
 {
     bytes[0] = kind, bytes[1] = size >> 8, bytes[2] = size & 0xFF;
-    if (syscall(SYS_sendto, fd, bytes, HEADER + size, MSG_NOSIGNAL, NULL, 0) != (ssize_t)(HEADER + size))
+    if (syscall(SYS_sendto, fd, bytes, HEADER + size, OUR_OWN, NULL, 0) != (ssize_t)(HEADER + size))
         return false;
     for (size_t got = 0; got < room && (got < HEADER || got < HEADER + (size_t)((bytes[1] << 8) | bytes[2]));) {
-        ssize_t more = receive(fd, bytes + got, room - got, 0);
+        ssize_t more = receive(fd, bytes + got, room - got, OUR_OWN);
         if (more == 0 || (more < 0 && errno != EINTR))
             return false;
         got += more > 0 ? more : 0;

@@ -13,6 +13,9 @@ _ALLOW, _TRACE, _ERRNO = 0x7FFF0000, 0x7FF00000, 0x00050000
 _NUMBER, _ARCH, _ARGUMENTS = 0, 4, 16  # in struct seccomp_data
 _MODE_FILTER = 2
 _FUTEX_WAITS = (0, 6, 9, 11, 13)  # the operations whose fourth argument is a timeout
+# MSG_NOSIGNAL, and two flags that mean nothing to TCP. With these the preloaded libraries send a request to the server
+# and wait for its reply, which is no business of ours.
+_OUR_OWN_EXCHANGE = 0x4000 | 0x800 | 0x4
 # These would take a path or a timeout past us. Every user of them falls back on the older calls.
 _WITHHELD = ("openat2", "io_uring_setup")
 
@@ -35,11 +38,20 @@ def _timed_futex_waits() -> list[bytes]:
     return [*steps, _step(_RETURN, _ALLOW)]
 
 
+def _steps_for(name: str) -> list[bytes]:
+    if name == "futex":
+        return _timed_futex_waits()
+    if name in ("sendto", "recvfrom"):
+        flags = _ARGUMENTS + 3 * 8
+        return [_step(_LOAD, flags), *_if(_OUR_OWN_EXCHANGE, [_step(_RETURN, _ALLOW)]), _step(_RETURN, _TRACE)]
+    return [_step(_RETURN, _TRACE)]
+
+
 def installer(names: Iterable[str]) -> Callable[[], None]:
     """Make the function that the child calls before exec. All that could need a lock is done here."""
     by_number = [_step(_LOAD, _NUMBER)]
     for name in names:
-        by_number += _if(MACHINE.numbers[name], _timed_futex_waits() if name == "futex" else [_step(_RETURN, _TRACE)])
+        by_number += _if(MACHINE.numbers[name], _steps_for(name))
     for name in _WITHHELD:
         by_number += _if(MACHINE.numbers[name], [_step(_RETURN, _ERRNO | errno.ENOSYS)])
     # A program of another architecture is ended at its exec.
