@@ -27,7 +27,8 @@ class RegisterAccess(ABC):
     answered = True  # False after a frame in which the chip left MISO alone
 
     def __init__(self, chip_map: ChipMap, name: str) -> None:
-        self.map, self.name = chip_map, name
+        self.map = chip_map
+        self.name = name
 
     @abstractmethod
     def read_register(self, address: int) -> int: ...

@@ -26,8 +26,10 @@ class Link:
     """Both ends of it."""
 
     def __init__(self, chip_map: ChipMap) -> None:
-        self._command, self._result = chip_map.frames["command"], chip_map.frames["result"]
-        self._sample, self._conversion = chip_map.time("adc_sample"), chip_map.time("adc_conversion")
+        self._command = chip_map.frames["command"]
+        self._result = chip_map.frames["result"]
+        self._sample = chip_map.time("adc_sample")
+        self._conversion = chip_map.time("adc_conversion")
         kinds, errors = self._command.parts.get("command"), self._result.parts.get("error")
         # By the number of channels. A command with no `command` field converts one.
         self._kinds = {1: kinds.codes["SINGLE"], 2: kinds.codes["PAIRED"]} if kinds else {1: 0}
@@ -36,8 +38,10 @@ class Link:
         self._error_names = {code: name for name, code in self._errors.items()}
         self._stop = self._command.mask("stop")
         remember = lru_cache(_REMEMBERED)
-        self.command, self._parsed = remember(self._make_command), remember(self._parse_command)
-        self.result, self.parse_result = remember(self._make_result), remember(self._parse_result)
+        self.command = remember(self._make_command)
+        self._parsed = remember(self._parse_command)
+        self.result = remember(self._make_result)
+        self.parse_result = remember(self._parse_result)
 
     def conversion_time(self, count: int) -> int:
         return self._sample + count * self._conversion

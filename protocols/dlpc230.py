@@ -55,7 +55,8 @@ class Framing:
             commands[name].opcode for name in ("pre_fetch", "read_activate", "read_short_status", "flash_write")
         )
         remember = lru_cache(_REMEMBERED)
-        self.short, self.parse = remember(self._short), remember(self._parse)
+        self.short = remember(self._short)
+        self.parse = remember(self._parse)
 
     def _short(self, opcode: int, tag: int, payload: bytes = b"") -> bytes:
         body = bytes((opcode, tag, len(payload))) + payload
@@ -186,7 +187,8 @@ class Dlpc230Parser(Parser):
 
     def __init__(self, chip_map: ChipMap) -> None:
         super().__init__(chip_map)
-        self.framing, self._with_checksum = Framing(chip_map), Framing(chip_map, checksum=True)
+        self.framing = Framing(chip_map)
+        self._with_checksum = Framing(chip_map, checksum=True)
         self._fetched: dict[str, Command] = {}  # by port
 
     def parse(self, port: str, sent: bytes, received: bytes) -> HostFrame:

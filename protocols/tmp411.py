@@ -14,7 +14,8 @@ def pointers(registers: RegisterMap) -> dict[int, Register]:
 class Tmp411Access(RegisterAccess):
     def __init__(self, i2c: I2cTransport, chip_map: ChipMap, name: str = "tmp411", address: int = ADDRESS) -> None:
         super().__init__(chip_map, name)
-        self._i2c, self._address = i2c, address
+        self._i2c = i2c
+        self._address = address
 
     def read_register(self, address: int) -> int:
         return self._i2c.write_read(self._address, bytes([address]), 1)[0]

@@ -41,10 +41,14 @@ class Framing:
             *(name for name, part in reply.parts.items() if part.is_reserved or part.value is not None)
         )
         self._starts_low = (always_low & ~reply.fixed).to_bytes(self.size)[0] != 0
-        self._address_in, self._data_in = request.getter("address"), request.getter("data")
-        self._direction_in, self._reply_data_in = request.getter(self._direction), reply.getter("data")
-        self._write_high, self._write_low = request.flips("data", 8), request.flips("data", 0)
-        self._reply_high, self._reply_low = reply.flips("data", 8), reply.flips("data", 0)
+        self._address_in = request.getter("address")
+        self._data_in = request.getter("data")
+        self._direction_in = request.getter(self._direction)
+        self._reply_data_in = reply.getter("data")
+        self._write_high = request.flips("data", 8)
+        self._write_low = request.flips("data", 0)
+        self._reply_high = reply.flips("data", 8)
+        self._reply_low = reply.flips("data", 0)
         # By address, with no data.
         self.read = cache(lambda at: request.pack(address=at, **{self._direction: self._writing ^ 1}))
         self._write_at = cache(lambda at: request.word(request.pack(address=at, **{self._direction: self._writing})))
@@ -105,8 +109,10 @@ class Tps9900xAccess(RegisterAccess):
 
     def __init__(self, spi: SpiTransport, chip_map: ChipMap, name: str = "tps99002s") -> None:
         super().__init__(chip_map, name)
-        self._spi, self._framing = spi, chip_map.derived(Framing)
-        self._guarded, self._covered = chip_map.derived(guarded), chip_map.derived(covered)
+        self._spi = spi
+        self._framing = chip_map.derived(Framing)
+        self._guarded = chip_map.derived(guarded)
+        self._covered = chip_map.derived(covered)
 
     def read_register(self, address: int) -> int:
         return self._exchange(self._framing.read(address))

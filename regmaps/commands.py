@@ -30,7 +30,9 @@ class Payload(Layout):
         order: Literal["big", "little"] = "little",
     ) -> None:
         super().__init__(*(parts if order == "little" else _top_bits_first(parts)), order=order)
-        self.listed, self.data, self.records = parts, data, records
+        self.listed = parts
+        self.data = data
+        self.records = records
         self.optional = [name for name, each in self.fields.items() if each.optional]
         self._enumerated = [name for name, each in self.fields.items() if each.enum]
         self.short_size = self.size - sum(self.fields[name].width for name in self.optional) // 8

@@ -45,7 +45,9 @@ class Frame:
     """All masks are worked out here, once."""
 
     def __init__(self, *parts: Bits, source: Source = ASSUMED, sense: str = "odd") -> None:
-        self.parts, self.source, self.sense = {part.name: part for part in parts}, source, sense
+        self.parts = {part.name: part for part in parts}
+        self.source = source
+        self.sense = sense
         self.layout = Layout(*(Field(part.name, part.width) for part in parts))
         self.size = self.layout.size
         self.widths: dict[str, int] = {}

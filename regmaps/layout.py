@@ -80,8 +80,12 @@ class Field(BitsInteger):  # type: ignore[misc]
         optional: bool = False,
     ) -> None:
         super().__init__(width, signed=signed)
-        self.name, self.width, self.docs = name, width, docs
-        self.enum, self.scale, self.limits = dict(enum or {}), scale, limits
+        self.name = name
+        self.width = width
+        self.docs = docs
+        self.enum = dict(enum or {})
+        self.scale = scale
+        self.limits = limits
         self.lsb = lsb  # for part of a value that spans registers: its lowest bit's place in that value
         self.source = source  # where it differs from the register's or command's
         self.optional = optional  # a payload may end before it
@@ -167,7 +171,8 @@ class Layout:
     """Fields in wire order: top bit first if big-endian, lowest bit of the first byte first if little."""
 
     def __init__(self, *parts: Construct, order: Literal["big", "little"] = "big") -> None:
-        self.parts, self.order = parts, order
+        self.parts = parts
+        self.order = order
         top_first = parts if order == "big" else parts[::-1]
         bits = BitStruct(*top_first)
         self.schema = bits if order == "big" else ByteSwapped(bits)

@@ -28,7 +28,11 @@ class Register:
         source: Source = ASSUMED,
         write_address: int | None = None,
     ) -> None:
-        self.address, self.name, self.reset, self.access, self.source = address, name, reset, access, source
+        self.address = address
+        self.name = name
+        self.reset = reset
+        self.access = access
+        self.source = source
         self.write_address = write_address  # for a chip that writes through another pointer than it reads
         self.layout = Layout(*parts)
 
@@ -63,7 +67,8 @@ class Item(NamedTuple):
 
 class RegisterMap:
     def __init__(self, registers: Iterable[Register] = (), *, width: int = 8, size: int = 128) -> None:
-        self.width, self.size = width, size
+        self.width = width
+        self.size = size
         self.by_address: dict[int, Register] = {}
         self.by_name: dict[str, Register] = {}
         self.items: dict[str, Item] = {}

@@ -26,7 +26,8 @@ class Dlp3010(Chip):
         self.state = self.state_signal(("OFF", "PARKED", "ACTIVE"))
         self._rails = {name: self.input(name, 0) for name in RAILS}
         self._volts = {name: self.map.figure(name.lower()) for name in RAILS}
-        self._up, self._absent = self.map.share("up"), self.map.share("absent")
+        self._up = self.map.share("up")
+        self._absent = self.map.share("absent")
         for name, rail in self._rails.items():
             rail.set_levels(self, self._up * self._volts[name], self._absent * self._volts[name])
         self._arstz = self.input_pin("DMD_DEN_ARSTZ")
@@ -58,7 +59,8 @@ class Dlp3010(Chip):
         if self.was_active and not is_active and not self._park.value:
             self._report("unparked-power-loss", "power or DMD_DEN_ARSTZ went before the mirrors were parked", "assumed")
         self.was_active = is_active
-        reported, self.out_of_order = self.out_of_order, []
+        reported = self.out_of_order
+        self.out_of_order = []
         for earlier, later in combinations(RAILS, 2):
             if self._is_up(later) and self._is_absent(earlier):
                 self.out_of_order.append(f"{later} {earlier}")

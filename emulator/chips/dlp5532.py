@@ -49,14 +49,19 @@ class Dlp5532(Chip):
         self._ratings_of = {n: (figure(f"{n.lower()}_lowest"), figure(f"{n.lower()}_highest")) for n in RAILS}
         self._recommended = {n: (figure(f"{n.lower()}_least"), figure(f"{n.lower()}_most")) for n in RAILS}
         self._deltas = {(one, other): figure(f"{one}_to_{other}".lower()) for one, other in DELTAS}
-        self._coldest, self._hottest = figure("array_lowest"), figure("array_highest")
-        self._watts_per_lumen, self._celsius_per_watt = figure("watts_per_lumen"), figure("thermal_resistance")
+        self._coldest = figure("array_lowest")
+        self._hottest = figure("array_highest")
+        self._watts_per_lumen = figure("watts_per_lumen")
+        self._celsius_per_watt = figure("thermal_resistance")
         self._storage = figure("storage_lowest"), figure("storage_highest")
-        self._applied, self._discharged = figure("applied"), figure("discharged")
+        self._applied = figure("applied")
+        self._discharged = figure("discharged")
         self.state = self.state_signal(("OFF", "PARKED", "ACTIVE"))
         self._rails = {name: self.input(name, 0) for name in RAILS}
-        self._arstz, self._park = self.input_pin("DMD_DEN_ARSTZ"), self.input_pin("PARK", 1)
-        self._ceramic, self._lumens = self.input("temperature", 25, "°C"), self.input("lumens", 50, "lm")
+        self._arstz = self.input_pin("DMD_DEN_ARSTZ")
+        self._park = self.input_pin("PARK", 1)
+        self._ceramic = self.input("temperature", 25, "°C")
+        self._lumens = self.input("lumens", 50, "lm")
         self._brightness = self.input("brightness", 100, "%")
         self.hand_to(self._heat, self._brightness)  # a host may dim in every frame
         self.circuit.restore_listeners.append(self._follow_brightness)
@@ -146,7 +151,8 @@ class Dlp5532(Chip):
 
     def _warn_of_high_rails(self) -> None:
         """A parked DMD's rails pass through every lower voltage, but have no reason to be higher."""
-        before, self.too_high = self.too_high, []
+        before = self.too_high
+        self.too_high = []
         for name, rail in self._rails.items():
             least, most = self._recommended[name]
             if (rail.value < least) if most < 0 else (rail.value > most):

@@ -41,9 +41,13 @@ class Flash(Chip, SpiDevice):
     def build(self) -> None:
         self.work, self.address, self.data = "", 0, b""  # what it is busy with
         self.asleep = self.may_reset = False
-        self._command, self._header, self._count, self._page = "", bytearray(), 0, bytearray()
+        self._command = ""
+        self._header = bytearray()
+        self._count = 0
+        self._page = bytearray()
         self.state = self.state_signal(("IDLE", "BUSY", "ASLEEP", "OFF"))
-        self._vcc, self._wp_z = self.input("VCC", 3.3), self.input_pin("WP_Z", 1)
+        self._vcc = self.input("VCC", 3.3)
+        self._wp_z = self.input_pin("WP_Z", 1)
         for signal in (self.state, self._vcc, self._wp_z):
             signal.wakes_pollers = False
         self.rate(self._vcc, self.map.figure("lowest_rating"), self.map.figure("highest_rating"), "assumed")
@@ -174,7 +178,8 @@ class Flash(Chip, SpiDevice):
             self.qe_in_doubt |= self.misled
         if not command:
             return
-        may_reset, self.may_reset = self.may_reset, command == "reset_enable"
+        may_reset = self.may_reset
+        self.may_reset = command == "reset_enable"
         if command in ("write_enable", "write_disable"):
             self.regs["WEL"] = command == "write_enable"
             self.misled = False
@@ -205,7 +210,8 @@ class Flash(Chip, SpiDevice):
             if not self.misled:
                 self.violation("write-enable", f"{command} came without write enable, and was ignored", _SOURCE)
         elif command == "write_volatile_configuration":
-            regs["VOLATILE_CONFIGURATION"], regs["WEL"] = header[1], 0
+            regs["VOLATILE_CONFIGURATION"] = header[1]
+            regs["WEL"] = 0
         elif command == "write_status":
             quad = self.map.part == MACRONIX and regs["QE"]
             if regs["SRWD"] and not (self._wp_z.value or quad):
@@ -242,7 +248,9 @@ class Flash(Chip, SpiDevice):
         return False
 
     def _start(self, work: str, address: int, data: bytes, time: int) -> None:
-        self.work, self.address, self.data = work, address, data
+        self.work = work
+        self.address = address
+        self.data = data
         if self.map.part == MACRONIX:
             self.regs["SECURITY"] = 0
         self._timer.start(time)
@@ -259,7 +267,9 @@ class Flash(Chip, SpiDevice):
                 self.regs["PROGRAM_FAILED"] = 1
         else:
             self._write_status()
-        self.work, self.data, self.regs["WEL"] = "", b"", 0
+        self.work = ""
+        self.data = b""
+        self.regs["WEL"] = 0
         self.settle()
 
     def _write_status(self) -> None:

@@ -58,13 +58,15 @@ class Tmp411(Chip, I2cTarget):
         self.origin = -1  # where the grid of conversions starts
         self._target = self._index = 0
         self._pointers = pointers(self.map.registers)
-        self._local, self._remote = self.input("temperature", 25, "°C"), self.input("diode", 25, "°C")
+        self._local = self.input("temperature", 25, "°C")
+        self._remote = self.input("diode", 25, "°C")
         self._remote.wakes_pollers = False  # it moves with every dimming level, and most moves change no result
         lowest, highest = self.map.figure("lowest_temperature"), self.map.figure("highest_temperature")
         self.rate(self._local, lowest, highest, DATA_SHEET)
         self._open = self.breakable("diode_open", "the DMD's diode is disconnected")
         self._dead = self.breakable("dead", "the sensor acknowledges nothing")
-        self._alert, self._therm = self.output_pin("ALERT", 1), self.output_pin("THERM", 1)
+        self._alert = self.output_pin("ALERT", 1)
+        self._therm = self.output_pin("THERM", 1)
         self._timer = self.timer("conversion", self._convert)
         self._next_step = self.timer("next_step", self.settle)
         self.i2c_port("i2c", self, source=DATA_SHEET)
@@ -82,7 +84,9 @@ class Tmp411(Chip, I2cTarget):
         self.regs.reset()
         self._reset_extremes()
         self.regs["DEVICE_ID"] = VARIANTS[self.options.variant][1]
-        self.pointer, self.run, self.alerting = 0, 0, False
+        self.pointer = 0
+        self.run = 0
+        self.alerting = False
         self.held: list[int] = []  # the address and value of a low byte whose high byte has been read
         self.causes: list[str] = []
         self._timer.cancel()
@@ -171,7 +175,8 @@ class Tmp411(Chip, I2cTarget):
     # The bus
 
     def start(self, address: int, read: bool) -> bool:
-        self._target, self._index = address, 0
+        self._target = address
+        self._index = 0
         if self._dead.value:
             return False
         if address == _ALERT_RESPONSE:
@@ -202,7 +207,9 @@ class Tmp411(Chip, I2cTarget):
         register, self._index = self._register(self._index), self._index + 1
         if register is None:
             return 0xFF
-        held, self.held, value = self.held, [], regs.values[register.address]
+        held = self.held
+        self.held = []
+        value = regs.values[register.address]
         if register.name in ("LOCAL_MSB", "REMOTE_MSB") and (low := self._low_byte(register)):
             self.held = [low.address, regs.values[low.address]]
         elif register.name == "STATUS":

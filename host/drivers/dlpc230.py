@@ -50,7 +50,8 @@ class Dlpc230(Controller):
         self._is_i2c = hasattr(transport, "write_read")
         self._framing = Framing(self.map, checksum)
         self._tags = dlpc230.DIAGNOSTIC_TAGS if diagnostic else dlpc230.HOST_TAGS
-        self._diagnostic, self._sent = diagnostic, 0
+        self._diagnostic = diagnostic
+        self._sent = 0
         self._last_status: Values | None = None  # of the last poll that found the chip ready
 
     @classmethod

@@ -30,7 +30,9 @@ class Tps9900x(Tps9900xAccess):
     ) -> None:
         """`chip` tells the two parts apart on real hardware. An emulated board says which it has."""
         super().__init__(spi, map_for(spi, chip, overlay), chip)
-        self._ad3, self._link, self._channels = ad3, Link(self.map), adc.channels(self.map)
+        self._ad3 = ad3
+        self._link = Link(self.map)
+        self._channels = adc.channels(self.map)
         self._rail_seconds = 2 * self.map.figure("rail_rise")
 
     @property

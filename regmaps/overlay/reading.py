@@ -72,7 +72,8 @@ def recode(layout: L, name: str, codes: Table) -> L:
     if name not in layout.fields:
         return layout
     field, layout = copy(layout.fields[name]), copy(layout)
-    field.enum, field.source = field.enum | numbers(codes, "label", field.enum, (1 << field.width) - 1), OVERLAY
+    field.enum = field.enum | numbers(codes, "label", field.enum, (1 << field.width) - 1)
+    field.source = OVERLAY
     refuse_clashes(field.enum, "code", codes)
     layout.fields = layout.fields | {name: field}
     return layout

@@ -44,7 +44,8 @@ def restate(chip_map: ChipMap, table: Table) -> RegisterMap:
     registers = {register.name: copy(register) for register in old}
     moved, entries = table.table("addresses"), table.table("registers")
     for name, address in numbers(moved, "register", registers, size - 1).items():
-        registers[name].address, registers[name].source = address, OVERLAY
+        registers[name].address = address
+        registers[name].source = OVERLAY
     removed = []
     for key in entries:
         with entries.at(key):
@@ -72,7 +73,8 @@ def _entry(registers: Registers, name: str, entry: Table, old: RegisterMap, size
     if fold(entry.get("access", str, register.access)) != fold(register.access):
         raise DlpemuError(f"{name} stays {register.access}, as the chip's behaviour rests on that")
     if "address" in entry:
-        register.address, register.source = integer(entry, "address", 0, size - 1), OVERLAY
+        register.address = integer(entry, "address", 0, size - 1)
+        register.source = OVERLAY
     if "reset" in entry:
         register.reset = integer(entry, "reset", 0, (1 << old.width) - 1)
         _mark(register, "reset value from an overlay")

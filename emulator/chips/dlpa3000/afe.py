@@ -29,9 +29,12 @@ class AnalogFrontEnd(Saved):
         self._illumination = illumination
         self._syspwr = syspwr
         self._temperature = temperature
-        figure, self._settling_time = chip.map.figure, chip.map.time("afe_settling")
-        self._range, self._clip = figure("afe_range"), figure("afe_clip")
-        self._vots_zero, self._vots_slope = figure("vots_zero"), figure("vots_slope")
+        figure = chip.map.figure
+        self._settling_time = chip.map.time("afe_settling")
+        self._range = figure("afe_range")
+        self._clip = figure("afe_clip")
+        self._vots_zero = figure("vots_zero")
+        self._vots_slope = figure("vots_slope")
         self.held = 0.0  # the LABB sample
         self.target = 0.0  # where the amplifier is settling to
         self.over_range = self.tracking = False
@@ -46,7 +49,8 @@ class AnalogFrontEnd(Saved):
             signal.wakes_pollers = False  # a controller looks at these only when it is asked to
         self._settling = chip.timer("afe", chip.settle)
         self._window = chip.timer("labb", self._end_sample)
-        self._amplifier_offset, self._comparator_offset = figure("amplifier_offset"), figure("comparator_offset")
+        self._amplifier_offset = figure("amplifier_offset")
+        self._comparator_offset = figure("comparator_offset")
         self._excess = Difference(chip, "comparator", self._amplifier, self._reference, self._comparator_offset)
         self._nothing = self._constant(0.0)
         for output in (illumination.vled, illumination.iled):

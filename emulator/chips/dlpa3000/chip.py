@@ -81,7 +81,8 @@ class Dlpa3000(Chip):
         if self.options.chip_id >= 0:
             self.regs["CHIP_ID"] = self.options.chip_id
         self.port.reset()
-        self.afe.held, self.afe.tracking = 0.0, False
+        self.afe.held = 0.0
+        self.afe.tracking = False
 
     def update(self) -> None:
         self.supplies.update(awake=bool(self.sequencer.reset_z.value), powering_down=self.sequencer.powering_down)

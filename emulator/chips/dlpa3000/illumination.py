@@ -27,8 +27,10 @@ class Illumination(Saved):
         self._sequencer = sequencer
         self._syspwr = syspwr
         figure, share, deglitch = chip.map.figure, chip.map.share, chip.map.time("deglitch")
-        self._limit_margin, self._ovp_range = share("limit_margin"), (figure("ovp_least"), figure("ovp_most"))
-        self._single_fet, self._dual_fet = figure("single_fet_amps"), figure("dual_fet_amps")
+        self._limit_margin = share("limit_margin")
+        self._ovp_range = (figure("ovp_least"), figure("ovp_most"))
+        self._single_fet = figure("single_fet_amps")
+        self._dual_fet = figure("dual_fet_amps")
         self._least_supply = figure("block_ldo") * share("illum_5p5v_good") + figure("illum_5p5v_dropout")
         syspwr.set_levels(self, self._least_supply)
         self.selected = 0  # CH_SEL[1:0], once steady
@@ -77,7 +79,8 @@ class Illumination(Saved):
         self._ovp_divider = regs.quantity("VLED_OVP_VIN_RATIO")
         self._ovp_ratio = regs.quantity("VLED_OVP_VLED_RATIO") / self._ovp_divider
         self._checked_codes = regs["IREG_SWITCH_CONTROL"], regs["VLED_OVP_VIN_RATIO"]
-        self._direct_mode, self._measured = regs["DIRECT_MODE"], regs["AFE_EN"]
+        self._direct_mode = regs["DIRECT_MODE"]
+        self._measured = regs["AFE_EN"]
 
     def follow_currents(self) -> None:
         """A frame has ended in which an IDAC may have changed. The switches stay as they are."""
@@ -105,7 +108,8 @@ class Illumination(Saved):
         low = self._supply_under("current", loop.needs)
         flags_changed = low != was_low or over != was_over
         if flags_changed:
-            regs["ILLUM_BC1_PG_FAULT"], regs["ILLUM_BC1_OV_FAULT"] = low, over
+            regs["ILLUM_BC1_PG_FAULT"] = low
+            regs["ILLUM_BC1_OV_FAULT"] = over
         loop.volts.drive(self.vled)
         loop.amps.drive(self.iled)
         return flags_changed

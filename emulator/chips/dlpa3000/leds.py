@@ -24,17 +24,21 @@ class Loop(NamedTuple):
 
 class Leds:
     def __init__(self, chip: Chip, options: Dlpa3000Options, syspwr: Signal[float]) -> None:
-        self._options, self._syspwr = options, syspwr
+        self._options = options
+        self._syspwr = syspwr
         figure, share = chip.map.figure, chip.map.share
-        self._switch_ohms, self._max_duty = figure("switch_resistance"), share("max_duty")
-        self._power_good, self._over_current = share("led_good"), figure("over_current")
+        self._switch_ohms = figure("switch_resistance")
+        self._max_duty = share("max_duty")
+        self._power_good = share("led_good")
+        self._over_current = figure("over_current")
         self._offset = figure("sense_offset") / options.rlim
         self.open = {n: chip.breakable(f"LED{n}_open", f"the LED on CH{n} is disconnected") for n in CHANNELS}
         self._short = {n: chip.breakable(f"LED{n}_short", f"the LED on CH{n} is a short circuit") for n in CHANNELS}
         self._switch_short = chip.breakable("LED_switch_short", "the driver's high-side FET puts SYSPWR on the anodes")
         self._rlim_short = chip.breakable("over_current", "RLIM is bridged, so the LED current runs to the FET's limit")
         self.faults = (*self.open.values(), *self._short.values(), self._switch_short, self._rlim_short)
-        self._nothing, self._full_supply = Line(syspwr, 0.0), Line(syspwr)
+        self._nothing = Line(syspwr, 0.0)
+        self._full_supply = Line(syspwr)
 
     @property
     def rlim(self) -> float:

@@ -31,9 +31,12 @@ class Port(SpiDevice, Saved):
     SAVED = ("half_unlocked", "pulse_start")
 
     def __init__(self, chip: Chip, sequencer: Sequencer, illumination: Illumination) -> None:
-        self._chip, self._regs = chip, chip.regs
-        self._sequencer, self._illumination = sequencer, illumination
-        self._values, self._registers = chip.regs.values, chip.map.registers.by_address
+        self._chip = chip
+        self._regs = chip.regs
+        self._sequencer = sequencer
+        self._illumination = illumination
+        self._values = chip.regs.values
+        self._registers = chip.map.registers.by_address
         self.half_unlocked = False  # the last access of any kind wrote BA
         self.pulse_start = 0  # since when the program bit, the lock and the data have all been as they are
         count = chip.map.count
@@ -82,7 +85,8 @@ class Port(SpiDevice, Saved):
             return self._idle
         self._command = NEXT_COMMAND[command]
         register = self._registers.get(command & ADDRESS)
-        half_unlocked, self.half_unlocked = self.half_unlocked, False
+        half_unlocked = self.half_unlocked
+        self.half_unlocked = False
         if register is None:
             self._chip.notice("unlisted")
         elif not (command & WRITE):

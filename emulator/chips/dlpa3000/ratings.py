@@ -28,7 +28,9 @@ _RECOMMENDED = {
 
 class Ratings:
     def __init__(self, chip: Chip, leds: Leds, reset_z: Signal[int], state: Signal[str]) -> None:
-        self._chip, self._reset_z, self._state = chip, reset_z, state
+        self._chip = chip
+        self._reset_z = reset_z
+        self._state = state
         figure = chip.map.figure
         for names, (low, high) in _ABSOLUTE.items():
             for name in names:
@@ -41,11 +43,13 @@ class Ratings:
             vled, figure("least_input"), figure("most_vled"), registers=["ILLUM_OLV_SEL"], causes=leds.faults
         )
 
-        syspwr, self._temperature = chip.own_signal("SYSPWR"), chip.own_signal("temperature")
+        syspwr = chip.own_signal("SYSPWR")
+        self._temperature = chip.own_signal("temperature")
         self._recommend(syspwr, -inf, figure("most_syspwr"))
         self._recommend_while_awake(syspwr, figure("least_syspwr"), inf)
         self._recommend_while_awake(self._temperature, figure("least_junction"), figure("most_junction"))
-        self._coldest, self._hottest = figure("lowest_storage"), figure("highest_storage")
+        self._coldest = figure("lowest_storage")
+        self._hottest = figure("highest_storage")
         self._temperature.set_levels(self, self._coldest, self._hottest)
         self._temperature.watchers.append(self._check_storage)
 

@@ -64,7 +64,8 @@ class Sequencer(Saved):
         self._state = state
         self._on_off = on_off
         figure = chip.map.figure
-        self._logic_volts, self._least_volts = figure("logic_volts"), figure("least_syspwr")
+        self._logic_volts = figure("logic_volts")
+        self._least_volts = figure("least_syspwr")
         self._times = {phase: chip.map.time(name) for phase, name in _TIME_FIGURES.items()}
         self._times["discharge"] = supplies.discharge_time
         self.phase = "off"
@@ -128,7 +129,8 @@ class Sequencer(Saved):
         return "WAIT"
 
     def _power_down(self, cause: str) -> None:
-        earlier, self.cause = self.cause, cause
+        earlier = self.cause
+        self.cause = cause
         self.fast = cause == "fault" and bool(self._chip.regs["FAST_SHUTDOWN_EN"])
         if cause == "fault" and not self.fast:
             self._chip.notice("slow_fault")
@@ -195,7 +197,8 @@ class Sequencer(Saved):
             case "discharge":
                 supplies.discharge_mirrors()
             case "fault" | "off":
-                self.cause, self.fast = "", False
+                self.cause = ""
+                self.fast = False
                 self.reset_z.drive(0)
                 supplies.discharge_mirrors()
                 supplies.switch_core(False)

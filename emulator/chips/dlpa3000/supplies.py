@@ -50,9 +50,11 @@ class Supplies:
                 chip.alias(alias, rail.signal)
             return rail
 
-        self._chip, self._options = chip, options
+        self._chip = chip
+        self._options = options
         figure, share, time = chip.map.figure, chip.map.share, chip.map.time
-        self._clk_out_hz, self._accuracy = figure("clk_out"), share("buck_accuracy")
+        self._clk_out_hz = figure("clk_out")
+        self._accuracy = share("buck_accuracy")
         self._loads = {  # each DMD rail's capacitor, over the recommended one
             "DMD_VOFFSET": round(options.voffset_capacitor / figure("rail_capacitor"), 6),
             "DMD_VBIAS": round(options.vbias_capacitor / figure("vbias_capacitor"), 6),

@@ -39,7 +39,8 @@ def _borrow(port: HostPort, thread: Thread, command: Command, payload: bytes) ->
         frame = Frame(port.framing.pre_fetch, _TAG, bytes([command.opcode]) + payload)
     the_hosts = {name: value for name, value in port.save().items() if name not in _NOT_PUT_BACK}
     refusals: list[Refused] = []
-    when_refused, thread.when_refused = thread.when_refused, refusals.append
+    when_refused = thread.when_refused
+    thread.when_refused = refusals.append
     try:
         with port.chip.circuit.findings.muting():  # the host did not rely on this command's assumed op-code
             port.take(frame)

@@ -81,13 +81,15 @@ class Dlpc230(Chip):
         status = Status(self, pins, unread)
         host_port = HostPort(self, pins, status)
         diagnostics = Diagnostics(self, pins, status)
-        self._spi, self._i2c = SpiWire(self), I2cWire(self)
+        self._spi = SpiWire(self)
+        self._i2c = I2cWire(self)
         self._spi_bus = self.spi_port(
             "spi", self._spi, hz=10_000_000, max_hz=self.map.count("spi_rate"), source=f"{DATA_SHEET}, 6.16"
         )
         i2c_bus = self.i2c_port("i2c", self._i2c, source=f"{DATA_SHEET}, 6.17")
         mstr_i2c = self.i2c_port("mstr_i2c", None, source=f"{DATA_SHEET}, 6.21")
-        mstr_i2c.driver, mstr_i2c.exposed = self.name, False
+        mstr_i2c.driver = self.name
+        mstr_i2c.exposed = False
         seals = Seals(self)
 
         # The firmware
@@ -158,9 +160,18 @@ class Dlpc230(Chip):
         dispatcher.learn_commands(self._blocks)
 
         # What the methods below use
-        self._pins, self._status, self._host_port, self._diagnostics = pins, status, host_port, diagnostics
-        self._thread, self._pmic, self._video, self._picture = thread, pmic, video, picture
-        self._mirrors, self._startup, self._settings, self._unread = mirrors, startup, settings, unread
+        self._pins = pins
+        self._status = status
+        self._host_port = host_port
+        self._diagnostics = diagnostics
+        self._thread = thread
+        self._pmic = pmic
+        self._video = video
+        self._picture = picture
+        self._mirrors = mirrors
+        self._startup = startup
+        self._settings = settings
+        self._unread = unread
         self._reset_blocks()
         self._apply_straps()
 

@@ -80,7 +80,8 @@ class Port(Block, I2cTarget):
             self._check_read(count)
 
     def _take(self, opcode: int, payload: bytes) -> None:
-        self.asked, self.reply = _REFUSED, b""
+        self.asked = _REFUSED
+        self.reply = b""
         self.dispatcher.keep_busy()
         involved = Involved()
         try:
@@ -103,7 +104,8 @@ class Port(Block, I2cTarget):
 
     def _check_read(self, count: int) -> None:
         asked, length = self.asked, len(self.reply)
-        self.asked, self.reply = "", b""
+        self.asked = ""
+        self.reply = b""
         layout = self.map.commands[asked].reply if asked in self.map.commands else None
         if asked == _REFUSED or (layout and (count == length if layout.data else layout.fits(count))):
             return

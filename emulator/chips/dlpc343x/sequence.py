@@ -67,7 +67,8 @@ class Sequence(FrameJob):
 
     def _end_frame(self) -> None:
         self._look()
-        self.status.standing, self.found = self.found, []
+        self.status.standing = self.found
+        self.found = []
 
     def _look(self) -> None:
         pins = self.pins

@@ -65,7 +65,8 @@ class Status(Block):
 
     @handles("read_communication_status")
     def on_read_communication_status(self, _: Values) -> Values:
-        opcode, self.opcode = self.opcode, 0
+        opcode = self.opcode
+        self.opcode = 0
         return self._take(COMMUNICATION) | {"opcode": opcode}
 
     def _take(self, category: str) -> Values:

@@ -56,7 +56,8 @@ class Adc(Saved):
         self._illumination = illumination
         self._temperature = temperature
         self.samples: list[list[int]] = []  # channel and code, in the sample-and-holds
-        self._link, self._channels = chip.map.derived(ad3.Link), chip.map.derived(adc.channels)
+        self._link = chip.map.derived(ad3.Link)
+        self._channels = chip.map.derived(adc.channels)
         self._is_assumed = any(chip.map.frames[name].source.kind == "assumed" for name in ("command", "result"))
         self._sense_gain = chip.map.share("sense_gain")
         self.results = b""
@@ -70,7 +71,9 @@ class Adc(Saved):
         chip.ad3_port("ad3", self._exchange, source="DLPC230-Q1 data sheet, 6.20")
 
     def reset(self) -> None:
-        self.samples, self.results, self.error = [], b"", "NONE"
+        self.samples = []
+        self.results = b""
+        self.error = "NONE"
         self._timer.cancel()
 
     def _exchange(self, packet: bytes) -> bytes:
@@ -79,7 +82,8 @@ class Adc(Saved):
             return b""
         if self._is_assumed and not chip.circuit.findings.muted:
             chip.notice("ad3")
-        results, self.results = self.results, b""
+        results = self.results
+        self.results = b""
         if not packet:
             return results
         numbers, fault = self._link.parse_command(packet)
@@ -107,7 +111,8 @@ class Adc(Saved):
             )
             if clipped:
                 self._flag(_CLIPPED_FLAGS[n][clipped])
-        self.samples, self.error = [], "NONE"
+        self.samples = []
+        self.error = "NONE"
 
     def _flag(self, name: str) -> None:
         if not self._chip.regs[name]:

@@ -50,13 +50,18 @@ class Illumination(Saved):
         self._status = status
         self._seq_clk = seq_clk
         figure, share = chip.map.figure, chip.map.share
-        self._dac_full_scale, self._tia_clip = figure("dac_full_scale"), figure("tia_clip")
-        self._led_ohms, self._led_supply = figure("led_resistance"), figure("led_supply")
-        self._anode_divider, self._tia2_share = share("anode_divider"), share("tia2_share")
+        self._dac_full_scale = figure("dac_full_scale")
+        self._tia_clip = figure("tia_clip")
+        self._led_ohms = figure("led_resistance")
+        self._led_supply = figure("led_supply")
+        self._anode_divider = share("anode_divider")
+        self._tia2_share = share("tia2_share")
         self._ns_per_amp = chip.map.time("pulse_rise")
-        self._toggle_time, self._lockout = chip.map.time("drv_en_toggle"), figure("led_driver_lockout")
+        self._toggle_time = chip.map.time("drv_en_toggle")
+        self._lockout = figure("led_driver_lockout")
         supplies.six_volts.set_levels(self, self._lockout)
-        self._tia_gain, self._dac_gain = share("tia_gain"), share("dac_gain")
+        self._tia_gain = share("tia_gain")
+        self._dac_gain = share("dac_gain")
         self._overbright_dac_gain = share("overbright_dac_gain")
         self._runaway_amps = options.full_scale_amps * share("led_runaway")
         self._fields_at = chip.map.derived(analog_fields)
@@ -69,7 +74,8 @@ class Illumination(Saved):
         self.too_bright = False
         self.shunt_amps = 0.0  # what flows past the LED, and still through the sense resistor
         self._select = [chip.input_pin(f"LED_SEL_{bit}") for bit in range(4)]
-        self._d_en, self._s_en = chip.input_pin("D_EN"), chip.input_pin("S_EN")
+        self._d_en = chip.input_pin("D_EN")
+        self._s_en = chip.input_pin("S_EN")
         self._connected = chip.input_pin("photodiode_connected", 1)
         self._stray = chip.input("TIA_PD2", 0, "A")
         self._led_open = chip.breakable("led_open", "the LEDs are open circuit")

@@ -33,8 +33,12 @@ class Monitor(Saved):
     def __init__(
         self, chip: Chip, signal: Signal[Any], trip: float, glitch: int, hysteresis: float, gone: float = -inf
     ) -> None:
-        self._release, self._gone = trip * (1 + hysteresis), gone
-        self._chip, self._signal, self._trip, self._glitch = chip, signal, trip, glitch
+        self._release = trip * (1 + hysteresis)
+        self._gone = gone
+        self._chip = chip
+        self._signal = signal
+        self._trip = trip
+        self._glitch = glitch
         self.low: bool = signal.value < trip
         self.on_dip: Callable[[bool], None] | None = None  # told as a dip starts, and if it proves to be a glitch
         name = f"{signal.name.partition('.')[2]}_monitor"
@@ -79,9 +83,13 @@ class Monitors(Saved):
         ) -> Monitor:
             return Monitor(chip, signal, figure(trip), time(delay), chip.map.share(hysteresis), gone)
 
-        self._chip, self._supplies, self._sequencer, self._status = chip, supplies, sequencer, status
+        self._chip = chip
+        self._supplies = supplies
+        self._sequencer = sequencer
+        self._status = status
         figure, time = chip.map.figure, chip.map.time
-        self._warning, self._emergency = figure("die_warning"), figure("die_emergency")
+        self._warning = figure("die_warning")
+        self._emergency = figure("die_emergency")
         temperature.set_levels(self, self._warning, self._emergency)
         self._ratio_step = figure("clock_ratio_step") * chip.map.share("oscillator")
         self._ratio = chip.map.registers.items["CLOCK_RATIO"].field
@@ -92,7 +100,9 @@ class Monitors(Saved):
         self._supply_flags = chip.map.registers.masks(SUPPLY_FLAGS)
         # From PROJ_ON's fall to past RESET_Z's.
         self._power_down = sum(map(time, ("proj_on_delay", "park", "reset_delay", "discharge")))
-        self._proj_on_pin, self._temperature, self._seq_clk = proj_on, temperature, seq_clk
+        self._proj_on_pin = proj_on
+        self._temperature = temperature
+        self._seq_clk = seq_clk
         self.present: list[str] = []  # the conditions that have been flagged and still hold
         self.warm = self.hot = self.power_bad = False
         self.proj_on = Monitor(chip, proj_on, 1, time("proj_on_delay"), 0)

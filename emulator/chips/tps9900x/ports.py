@@ -33,8 +33,11 @@ class MonitorPort(SpiDevice):
     NAME = "spi2"
 
     def __init__(self, chip: Chip, sequencer: Sequencer) -> None:
-        self._chip, self._sequencer, self._findings = chip, sequencer, chip.circuit.findings
-        self._regs, self._framing = chip.regs, chip.map.derived(Framing)
+        self._chip = chip
+        self._sequencer = sequencer
+        self._findings = chip.circuit.findings
+        self._regs = chip.regs
+        self._framing = chip.map.derived(Framing)
         self._registers = chip.map.registers.by_address
         self._frame_source = chip.map.frames["request"].source
         self._is_assumed = any(chip.map.frames[name].source.kind == "assumed" for name in ("request", "reply"))
@@ -109,12 +112,12 @@ class ControlPort(MonitorPort):
         self, chip: Chip, supplies: Supplies, sequencer: Sequencer, status: Status, illumination: Illumination
     ) -> None:
         super().__init__(chip, sequencer)
-        self._supplies, self._status, self._illumination = supplies, status, illumination
-        self._sections, self._guarded, self._covered = (
-            chip.map.sections,
-            chip.map.derived(guarded),
-            chip.map.derived(covered),
-        )
+        self._supplies = supplies
+        self._status = status
+        self._illumination = illumination
+        self._sections = chip.map.sections
+        self._guarded = chip.map.derived(guarded)
+        self._covered = chip.map.derived(covered)
         self._checks = {name: chip.timer(name.lower(), partial(self._compare, name)) for name in self._sections}
         self._checksum_delay = chip.map.time("checksum_delay")
         self._rail_enables = chip.map.registers.masks(MIRROR_ENABLES.values())

@@ -36,7 +36,9 @@ class Ratings(Saved):
     SAVED = ("hold_until", "let_go", "outside", "overheated")
 
     def __init__(self, chip: Chip, supplies: Supplies, sequencer: Sequencer, monitors: Monitors) -> None:
-        self._chip, self._supplies, self._sequencer = chip, supplies, sequencer
+        self._chip = chip
+        self._supplies = supplies
+        self._sequencer = sequencer
         figure = chip.map.figure
         self._signals: dict[str, Signal[float]] = {name: chip.own_signal(name) for name in _RECOMMENDED}
         self._ranges = {
@@ -104,7 +106,8 @@ class Ratings(Saved):
     def _judge(self) -> None:
         """A chip that is off may have its inputs low, but never high."""
         chip, running = self._chip, self._sequencer.reset_z.value
-        before, self.outside = self.outside, []
+        before = self.outside
+        self.outside = []
         for name, signal in self._signals.items():
             if self._is_outside(name) and (running or signal.value > self._ranges[name][1]):
                 self.outside.append(name)
@@ -118,7 +121,8 @@ class Ratings(Saved):
     def _check_temperature(self) -> None:
         chip, temperature = self._chip, self._signals["temperature"]
         low, high = self._storage if self._supplies.is_gone(self._supplies.dvdd) else self._junction
-        before, self.overheated = self.overheated, not low <= temperature.value <= high
+        before = self.overheated
+        self.overheated = not low <= temperature.value <= high
         if self.overheated and not before:
             message = f"temperature is outside {low:g} to {high:g} °C"
             chip.violation("absolute-maximum", message, f"{DATA_SHEET}, 5.1", signals=[temperature])

@@ -81,10 +81,12 @@ class Sequencer(Saved):
         for top in self._times:
             if MODES[top] == "OFF":  # the internal oscillator times the power-up (6.3.7.3)
                 self._times[top] = round(self._times[top] / chip.map.share("oscillator"))
-        self.top, self.cause = "OFF", ""
+        self.top = "OFF"
+        self.cause = ""
         self.in_reset = False  # DVDD is too low for the logic
         self.failed = False  # a rail missed its test, and power-up has stopped there
-        self.park_z, self.reset_z = chip.output_pin("PARK_Z"), chip.output_pin("RESET_Z")
+        self.park_z = chip.output_pin("PARK_Z")
+        self.reset_z = chip.output_pin("RESET_Z")
         self._shown = chip.state_signal((self.top, *(top for top in _STATES if top != self.top)), "step")
         chip.alias("PARKZ", self.park_z)
         chip.alias("RESETZ", self.reset_z)
@@ -182,7 +184,8 @@ class Sequencer(Saved):
             if top in _TIMED and not self.in_reset:
                 self._timer.start(self._times[top])
             if top in ("INIT", "OFF", "SHUTDOWN"):
-                self.cause, self.failed = "", False
+                self.cause = ""
+                self.failed = False
                 power_on = top == "INIT"
                 self._on_reset(power_on)
             elif top == "PARKING":

@@ -6,7 +6,8 @@ from dlpemu.emulator.core.chip import Chip
 
 class Status:
     def __init__(self, chip: Chip, sequencer: Sequencer) -> None:
-        self._chip, self._sequencer = chip, sequencer
+        self._chip = chip
+        self._sequencer = sequencer
 
     def flag(self, name: str) -> None:
         """An event sets its bit of STATUS and, unless PARK_MASK has that bit, parks the DMD."""

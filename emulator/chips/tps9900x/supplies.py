@@ -37,7 +37,8 @@ class Supplies:
         }
         self._buck_discharge = chip.map.time("buck_discharge")
         self.vmain = chip.input("VMAIN", 2.0)
-        self.dvdd, self.avdd = chip.input("DVDD", 3.3), chip.input("AVDD", 3.3)
+        self.dvdd = chip.input("DVDD", 3.3)
+        self.avdd = chip.input("AVDD", 3.3)
         self.six_volts = chip.input("VIN_LDOT_5V", 6.0)
         self.drvr_pwr = chip.input("DRVR_PWR", 6.0)
         self._gone = figure("supply_gone")

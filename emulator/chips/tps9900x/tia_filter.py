@@ -8,7 +8,8 @@ from dlpemu.emulator.core.signals import Signal
 class FilteredTia(LowPass):
     def __init__(self, clock: Clock, output: Signal[float], time_constant: int) -> None:
         super().__init__(time_constant)
-        self._clock, self.output = clock, output
+        self._clock = clock
+        self.output = output
 
     @property
     def filtered(self) -> float:
@@ -22,6 +23,7 @@ class FilteredTia(LowPass):
     def follow(self, current: Signal[float], gain: float, offset: float) -> None:
         """Drive the output along the ramp that the current is on."""
         now = self._clock.now
-        self.lag, self.since = self.filtered - (current.value * gain + offset), now
+        self.lag = self.filtered - (current.value * gain + offset)
+        self.since = now
         self.slope = (current.value_at(now + 1) - current.value) * gain
         self.output.follow(current, gain, offset)

@@ -32,7 +32,10 @@ class Watchdog(Saved):
     SAVED = ("settings", "period", "train_start", "last_edge", "coasting", "failed")
 
     def __init__(self, chip: Chip, status: Status, name: str) -> None:
-        self._chip, self._status, self._fields, self._clock = chip, status, _FIELDS[name], chip.clock
+        self._chip = chip
+        self._status = status
+        self._fields = _FIELDS[name]
+        self._clock = chip.clock
         self._closes_width = chip.map.registers.items[self._fields.closes].width
         self.settings: list[int] = []
         self.period = self.train_start = 0
@@ -100,5 +103,6 @@ class Watchdog(Saved):
             self._fail(self._clock.now)
 
     def _fail(self, last_edge: int = _NO_EDGE) -> None:
-        self.failed, self.last_edge = True, last_edge
+        self.failed = True
+        self.last_edge = last_edge
         self._status.flag(self._fields.error)

@@ -30,10 +30,12 @@ class Pmic(Block):
         self.diagnostics = diagnostics
         self.dmd = dmd
         self._outlet = chip.outlet("pmic_spi", "spi")
-        self._watchdog_hz, self._frame_hz = self.map.figure("watchdog_rate"), self.map.figure("frame_rate")
+        self._watchdog_hz = self.map.figure("watchdog_rate")
+        self._frame_hz = self.map.figure("frame_rate")
         self.frame_time = round(SECOND / self._frame_hz)
         self._most_restarts = self.map.count("sequencer_restarts")
-        self._ratio, self._ratio_tolerance = self.map.count("clock_ratio"), self.map.count("clock_ratio_tolerance")
+        self._ratio = self.map.count("clock_ratio")
+        self._ratio_tolerance = self.map.count("clock_ratio_tolerance")
 
     def reset(self) -> None:
         self.top = self.restarts = 0
@@ -129,7 +131,8 @@ class Pmic(Block):
         status, showing = self.status, self.dmd.powered
         flags = 0 if self.pins.pmic_intz.value else self.read("STATUS") & ~self.bits(*_POLLED)
         self.top, ratio = self.read("TOP_STATE"), self.read("CLOCK_RATIO")
-        lost, self.lost = self.lost, False
+        lost = self.lost
+        self.lost = False
         status.watch("TPS_COMMUNICATION", lost or flags & self.bits(*_CORRUPT), fatal=lost and showing)
         status.watch("CLOCK_RATIO", not lost and abs(ratio - self._ratio) > self._ratio_tolerance)
         status.watch("TPS_HOT", flags & self.bits("DIE_TEMP_WARNING"))

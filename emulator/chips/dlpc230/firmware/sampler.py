@@ -118,7 +118,8 @@ class Sampler(Block):
     def sweep(self, light_only: bool, first: int = 0) -> None:
         """Sample this frame's slots, from that one on."""
         if self.dmd.running and first <= len(self._slots) and not self._timer.running:
-            self.pending, self.light_only = list(self.latest), light_only
+            self.pending = list(self.latest)
+            self.light_only = light_only
             self._go_to(first, self._elapsed if first else 0)
 
     def sample_all_slots(self) -> None:
@@ -138,7 +139,8 @@ class Sampler(Block):
         return self.clock.now % self.pmic.frame_time
 
     def _go_to(self, slot: int, elapsed: int) -> None:
-        self.slot, self.converting = slot, False
+        self.slot = slot
+        self.converting = False
         self._timer.start(max(0, slot * self._slot_time - elapsed))
 
     def _sample(self) -> None:

@@ -13,7 +13,8 @@ from dlpemu.regmaps.tps9900x import analog_addresses
 class ShadowedAccess(Tps9900xAccess):
     def __init__(self, outlet: Outlet, chip_map: ChipMap) -> None:
         super().__init__(outlet, chip_map)
-        self._outlet, self._analog = outlet, chip_map.derived(analog_addresses)
+        self._outlet = outlet
+        self._analog = chip_map.derived(analog_addresses)
         self._known: dict[int, int] = {}  # by address
         self._is_trusted = False  # during one write_registers()
         self._last_fault = -1
@@ -49,5 +50,6 @@ class ShadowedAccess(Tps9900xAccess):
         if not self._outlet.master:
             return False
         bus = self._outlet.master.bus
-        before, self._last_fault = self._last_fault, bus.struck_at
+        before = self._last_fault
+        self._last_fault = bus.struck_at
         return not (bus.exposed or bus.faults) and before == bus.struck_at

@@ -30,7 +30,8 @@ class Update(Block):
 
     def reset(self) -> None:
         self.on_flash_data_type({"type": "WHOLE_FLASH"})
-        self.mbps, self.image_crc = self.map.count("flash_boot_mbps"), 0
+        self.mbps = self.map.count("flash_boot_mbps")
+        self.image_crc = 0
         self.forget()
 
     def forget(self) -> None:
@@ -43,12 +44,14 @@ class Update(Block):
     def find_image(self) -> bool:
         crc = self.seals.match(self.storage.flash)
         if crc is not None:
-            self.mbps, self.image_crc = self.map.count("flash_main_mbps"), crc
+            self.mbps = self.map.count("flash_main_mbps")
+            self.image_crc = crc
         return crc is not None
 
     @handles("flash_data_type")
     def on_flash_data_type(self, values: Values) -> None:
-        self.calibration, self.erased = values["type"] == "CALIBRATION", False
+        self.calibration = values["type"] == "CALIBRATION"
+        self.erased = False
         self.written = self.crc = self.read_at = 0
 
     @handles("flash_interface_rate")
@@ -57,7 +60,9 @@ class Update(Block):
 
     @handles("flash_erase")
     def on_flash_erase(self, _: Values) -> None:
-        self.erased, self.written, self.crc = False, 0, 0
+        self.erased = False
+        self.written = 0
+        self.crc = 0
         self.changed |= not self.calibration
         self.thread.then(*self.storage.erasing(self.calibration), Step(self.step_erased))
 

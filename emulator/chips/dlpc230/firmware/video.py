@@ -24,9 +24,11 @@ class Video(Block):
         self.settings = settings
         self._image = update
         figure, count = self.map.figure, self.map.count
-        self._vsync, self._most_pclk = (figure("vsync_least"), figure("vsync_most")), figure("pclk_most")
+        self._vsync = (figure("vsync_least"), figure("vsync_most"))
+        self._most_pclk = figure("pclk_most")
         self._least_pclk = {"OPENLDI": figure("pclk_least_openldi"), "PARALLEL": figure("pclk_least_parallel")}
-        self._h_blanking, self._v_blanking = count("least_h_blanking"), count("least_v_blanking")
+        self._h_blanking = count("least_h_blanking")
+        self._v_blanking = count("least_v_blanking")
         self._longest_line = count("longest_line")
         self._least = {name: count(f"least_{name}") for name in _BLANKING}
 

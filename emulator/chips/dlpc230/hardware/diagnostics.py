@@ -38,14 +38,16 @@ class Diagnostics(FramePort):
             self.ticking_since = self.clock.now if running else _STOPPED
 
     def take(self, frame: Frame) -> None:
-        self.tag, opcode = frame.tag, frame.opcode
+        self.tag = frame.tag
+        opcode = frame.opcode
         try:
             opcode, payload, is_read = self.unwrap(opcode, frame.payload)
             command = self.look_up(opcode, is_read, payload)
             if command.name == "clear_short_status":
                 self.clear_status()
             elif command.name == "read_diagnostic_memory":
-                self.data, self.available = self.read_memory(self.parse(command, payload)), True
+                self.data = self.read_memory(self.parse(command, payload))
+                self.available = True
             elif command.name == "clear_diagnostic_memory":
                 if _KNOWN.size - 1 in self._range(self.parse(command, payload)):
                     self.last_reset = 0  # the bytes before it are live, and those after it are not known

@@ -48,10 +48,12 @@ class FramePort(Block):
     def reset(self) -> None:
         self.tag = 0
         self.errors = self.activity = 0  # their bits of Short Status, in place
-        self.data, self.available = b"", False
+        self.data = b""
+        self.available = False
 
     def use(self, checksum: bool) -> None:
-        self.framing, self._checksum = Framing(self.chip.map, checksum), checksum
+        self.framing = Framing(self.chip.map, checksum)
+        self._checksum = checksum
 
     @property
     def ready(self) -> bool:
@@ -103,7 +105,8 @@ class FramePort(Block):
                 self.on_data_read()
             elif not self.known_mode:
                 chip.violation("no-read-data", "Read Activate came while Read Data Available was clear", GUIDE)
-            self.data, self.available = b"", False
+            self.data = b""
+            self.available = False
         elif not by_hardware:
             self.take(frame)
         if frame.opcode != framing.status:

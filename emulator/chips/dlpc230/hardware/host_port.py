@@ -64,7 +64,8 @@ class HostPort(FramePort):
             name = self.name_of(frame.opcode, frame.payload)
             self.chip.violation("request-in-progress", f"{name} came before the last command had ended", GUIDE)
         if frame.opcode == self.framing.pre_fetch:
-            self.data, self.available = b"", False
+            self.data = b""
+            self.available = False
         self.fifo.append([frame.opcode, frame.tag, frame.payload.hex()])
         self.sent_in.append(self.known_mode)
         if not self.activity:
@@ -92,7 +93,8 @@ class HostPort(FramePort):
     def answer(self, command: str, result: Values | bytes) -> None:
         read = self.map.commands[command]
         self.data = result if isinstance(result, bytes) else read.gives.encode(read.extras | result)
-        self.available, self.holds_history = True, command == "read_error_history"
+        self.available = True
+        self.holds_history = command == "read_error_history"
 
     def record(self, error: str, tag: int, opcode: int) -> None:
         self.status.log(error, tag, opcode)

@@ -27,7 +27,8 @@ class Status(Block):
     def reset(self) -> None:
         self.word = 0  # the mode, and the flags that both ports show
         self.standing: list[str] = []  # conditions that have been logged and still hold
-        self.history, self.count = b"", 0
+        self.history = b""
+        self.count = 0
         self.pins.host_irq.drive(0)
         self.pins.last_error.drive("NONE")
 
@@ -82,5 +83,6 @@ class Status(Block):
 
     def clear_history(self) -> None:
         self.unread.on_history_cleared()
-        self.history, self.count = b"", 0
+        self.history = b""
+        self.count = 0
         self.pins.last_error.drive("NONE")

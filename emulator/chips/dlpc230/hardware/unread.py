@@ -58,7 +58,8 @@ class Unread(Block):
 
     def on_history_cleared(self) -> None:
         self._warn(self._neglected(self.clock.now, clearing=True), "clear_error_history")
-        self.errors, self.fetched = [], 0
+        self.errors = []
+        self.fetched = 0
 
     def on_status_cleared(self) -> None:
         """An error that slipped in just before has now lost its flag, so the host will not learn of it."""

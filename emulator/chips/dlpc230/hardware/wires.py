@@ -16,14 +16,18 @@ class SpiWire(SpiDevice):
     def __init__(self, chip: Chip) -> None:
         self._idle = chip.map.count("idle_miso")
         self._fill = bytes([self._idle])
-        self._request, self._reply, self._slot = b"", b"", 0
+        self._request = b""
+        self._reply = b""
+        self._slot = 0
         self._listening = False
 
     def burst(self, mosi: bytes) -> bytes | None:
         length = len(mosi)
         if self._slot or length < HEADER.size or not self.port.ready:
             return None
-        self._request, self._slot, self._listening = mosi[:LONGEST], length, True
+        self._request = mosi[:LONGEST]
+        self._slot = length
+        self._listening = True
         self._reply = LAG + self.port.reply(mosi[0], mosi[1])
         return self._reply[:length].ljust(length, self._fill)
 
@@ -44,7 +48,10 @@ class SpiWire(SpiDevice):
 
     def deselect(self) -> None:
         request, heard = self._request, self._listening and self.port.ready
-        self._request, self._reply, self._slot, self._listening = b"", b"", 0, False
+        self._request = b""
+        self._reply = b""
+        self._slot = 0
+        self._listening = False
         if heard:
             self.port.receive(request)
         elif request:
@@ -57,7 +64,8 @@ class I2cWire(I2cTarget, Saved):
     port: FramePort
 
     def __init__(self, chip: Chip) -> None:
-        self._chip, self._request = chip, bytearray()
+        self._chip = chip
+        self._request = bytearray()
         self.reply = bytearray()  # it waits over a stop, for a host that cannot send a repeated start
         chip.keep("i2c", self)
 
