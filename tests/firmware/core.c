@@ -44,6 +44,7 @@ CASE(high_bits_preempt) { nest(0x1020); }
 /* Sleep */
 
 CASE(wfe_takes_one_event) { tick(count_up), DO("sev; wfe"), say(count), DO("wfe"), say(count); }
+CASE(conditional_wfi) { tick(count_up), DO("cmp r0, r0; itte ne; nopne; wfine; nopeq"), say(count), DO("cmp r0, r0; ite ne; nopne; wfieq"), say(count); }
 CASE(wfe_after_a_return) { tick(count_up), WFI(), DO("wfe"), say(count); }
 CASE(wfe_and_sevonpend) { SCR = SEVONPEND, overflow_after(300), mark(), DO("wfe"), mark(); }
 CASE(wfe_and_exti_event) { EXTI->EMR = 1 << RESET_Z, cause_an_edge(), DO("wfe"), mark(), say(EXTI->PR); }
@@ -179,7 +180,9 @@ CASE(error_handler_that_sleeps) { for (tick(count_up), DO("cpsid i");;) WFI(); }
 CASE(failed_assertion) { WORD(0xE000ED20) = 0xF0F00000, tick(count_up), DO("mov r0, #0x50; msr basepri, r0"), endless(); }
 CASE(endless_handler) { tick(endless), WFI(); }
 CASE(delay_while_masked) { tick(count_up), DO("cpsid i"); UNTIL(get_tick()); }
-CASE(error_handler_that_blinks) { for (tick(count_up), DO("cpsid i");; mark()) for (int n = 0; n < 50; n++) UNTIL(SYSTICK->CSR & 1 << 16); }
+NOT_INLINE void blink(void) { for (;; mark()) for (int n = 0; n < 50; n++) UNTIL(SYSTICK->CSR & 1 << 16); }
+CASE(error_handler_that_blinks) { tick(count_up), DO("cpsid i"), blink(); }
+CASE(handler_that_blinks) { tick(blink), WFI(); }
 CASE(idle_loop) { mark(), endless(); }
 CASE(idle_loop_with_a_tick) { tick(count_up), endless(); }
 CASE(idle_asleep_and_masked) { for (DO("cpsid i");;) WFI(); }

@@ -60,6 +60,6 @@ class Watchdog(Peripheral):
 
     def _expire(self) -> None:
         waited = show_duration(self.clock.now - self._loaded_at)
-        message = f"IWDG was not reloaded for {waited}, and reset the {self.soc.part.name}"
+        message = f"IWDG was not reloaded for {waited}, and reset the {self.soc.part.name} at {self.soc.here()}"
         self.soc.warning("watchdog-reset", message, cite("21.3"))
         self.soc.request_reset("watchdog")

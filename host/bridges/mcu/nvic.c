@@ -6,23 +6,30 @@
 #include "plugin.h"
 
 #define SCS 0xE000E000u
-enum { SYST_CSR = 0x010, SYST_CVR = 0x018, SYST_END = 0x0F0, ISER = 0x100, ISPR = 0x200, SCR = 0xD10 };
+enum { SYST_CSR = 0x010, SYST_CVR = 0x018, SYST_END = 0x0F0, ISER = 0x100, ISPR = 0x200, ICSR = 0xD04, SCR = 0xD10 };
 enum { IPR = 0x400, IPR_END = 0x5F0, SHPR = 0xD18, SHPR_END = 0xD24 };
-enum { COUNTFLAG = 1 << 16, SLEEPONEXIT = 1 << 1, SLEEPDEEP = 1 << 2, SEVONPEND = 1 << 4 };
+enum { COUNTFLAG = 1 << 16, VECTPENDING = 0x1FF << 12, SLEEPONEXIT = 1 << 1, SLEEPDEEP = 1 << 2, SEVONPEND = 1 << 4 };
 enum { THREAD_PRIORITY = 256 };
 #define PRIORITY_BITS 0xF0F0F0F0u
 enum hint { WFE = 2, WFI, SEV };
 
 unsigned halts;
 uint32_t exceptions, thread_stack;
-bool interrupt_waits, reports_sleep;
+bool reports_sleep;
 static void *nvic, *nvic_registers, *systick_registers, *cpu_interrupt_line, *guard_timer;
 static uint32_t system_control;
 static int priority = THREAD_PRIORITY;
 static enum hint sleeps_in;
-static bool event_register, sleep_was_reported;
+static bool interrupt_waits, event_register, sleep_was_reported;
 
 bool can_take_interrupt(void) { return armv7m_nvic_can_take_pending_exception(nvic); }
+
+bool has_pending_interrupt(void)
+{
+    uint64_t status;
+    memory_region_dispatch_read(nvic_registers, ICSR, &status, 2, 0);
+    return status & VECTPENDING;
+}
 
 /* When a timer is restarted while the CPU sleeps, QEMU jumps to the next deadline at once. SysTick restarts before it
  * interrupts, and would lose a tick. So this one is kept due just after the next: while it waits, nothing jumps. */
@@ -74,9 +81,9 @@ static void wake_if_due(void)
         async_run_on_cpu(cpu, report_waking, NULL);
 }
 
-static void fall_asleep(void *on, void *hint)
+static void fall_asleep(enum hint hint)
 {
-    sleeps_in = (uintptr_t)hint;
+    sleeps_in = hint;
     bool sleeps = !takes_wake_up();
     set_halt(SLEEPS, sleeps); /* even if it does not, as from QEMU 11 on WFE halts by itself */
     if (!sleeps)
@@ -86,10 +93,25 @@ static void fall_asleep(void *on, void *hint)
         ask(SLEEP, 0, 0, 0);
 }
 
+static bool holds(unsigned condition)
+{
+    uint32_t flags = read_register(XPSR);
+    bool n = flags >> 31 & 1, z = flags >> 30 & 1, c = flags >> 29 & 1, v = flags >> 28 & 1;
+    bool results[8] = {z, c, n, v, c && !z, n == v, n == v && !z, true}; /* A7.3 */
+    return results[condition >> 1] != (condition & 1);
+}
+
+/* `data` has the hint, and above it the condition that an IT block gives it. */
+static void after_hint(void *on, void *data)
+{
+    if (holds((uintptr_t)data >> 4))
+        fall_asleep((uintptr_t)data & 0xF);
+}
+
 static void sleep_on_exit(void *on, void *unused)
 {
     if (priority == THREAD_PRIORITY)
-        fall_asleep(on, (void *)WFI);
+        fall_asleep(WFI);
 }
 
 void send_event(void)
@@ -98,20 +120,21 @@ void send_event(void)
     wake_if_due();
 }
 
-static void on_hint(unsigned index, void *hint)
+static void on_hint(unsigned index, void *data)
 {
-    if ((uintptr_t)hint == SEV)
+    enum hint hint = (uintptr_t)data & 0xF;
+    if (hint == SEV)
         event_register = true;
-    else if ((uintptr_t)hint == WFE || !interrupt_waits)
-        async_run_on_cpu(cpu, fall_asleep, hint);
+    else if (hint == WFE || !interrupt_waits)
+        async_run_on_cpu(cpu, after_hint, data);
 }
 
 /* `code` has the instruction's first halfword in its lower half. */
-void watch_for_sleep(void *instruction, uint32_t code)
+void watch_for_sleep(void *instruction, uint32_t code, unsigned condition)
 {
     for (uintptr_t hint = WFE; hint <= SEV; hint++)
         if ((uint16_t)code == (0xBF00 | hint << 4) || code == (0x8000F3AF | hint << 16))
-            qemu_plugin_register_vcpu_insn_exec_cb(instruction, on_hint, 0, (void *)hint);
+            qemu_plugin_register_vcpu_insn_exec_cb(instruction, on_hint, 0, (void *)(hint | condition << 4));
 }
 
 /* The NVIC drives its line when an exception becomes pending, and also at each entry and each return. */

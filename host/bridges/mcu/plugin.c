@@ -12,7 +12,7 @@ enum command {
     RESUME, FORGET, HOLD, IRQ, LOAD, STORE, REGISTER, PRINT, CLOCK, WINDOW, RAM, WATCH, RESET, QUIT,
     FLASH, FILL, HALT, WAKE, EVENT, REPORT_SLEEP, REPORT_CODE, CAN_INTERRUPT, THREAD_STACK, BREAK,
 };
-enum { HELD_WORDS = 32, WATCHED = 8, SPIN_READS = 9973 };
+enum { HELD_WORDS = 32, WATCHED = 8, SPIN_READS = 9973, IT = 0xBF00, ALWAYS = 14 };
 #define PRIVATE_BUS 0xE0000000u /* the core's own peripherals, which are in a memory of its own */
 
 int qemu_plugin_version = PLUGIN_VERSION;
@@ -218,7 +218,8 @@ uint32_t ask(enum event event, uint32_t address, uint32_t value, uint32_t size)
 
 static void translate(void *block)
 {
-    uint32_t start = qemu_plugin_tb_vaddr(block), last = start;
+    uint32_t start = qemu_plugin_tb_vaddr(block), last = start, xpsr = read_register(XPSR);
+    uint8_t it_state = (xpsr >> 8 & 0xFC) | (xpsr >> 25 & 3); /* a block may start inside an IT block */
     for (unsigned n = 0; n < watched_count && n < WATCHED; n++)
         if (start == watched[n])
             ask(REACHED, start, 0, 0);
@@ -226,8 +227,12 @@ static void translate(void *block)
         void *instruction = qemu_plugin_tb_get_insn(block, index);
         uint32_t code = 0;
         access_memory(last = qemu_plugin_insn_vaddr(instruction), &code, 4, false);
-        watch_for_sleep(instruction, code);
+        watch_for_sleep(instruction, code, it_state & 0xF ? it_state >> 4 : ALWAYS);
         watch_for_hidden_state(instruction, code);
+        if ((code & 0xFF00) == IT && code & 0xF)
+            it_state = code;
+        else
+            it_state = it_state & 7 ? (it_state & 0xE0) | (it_state << 1 & 0x1F) : 0;
     }
     if (reports_code) /* a block is translated when it first runs, and has no branch but at its end */
         report(0, RAN, start, last, 0);
@@ -275,7 +280,7 @@ static void on_timer(void *unused)
     if (!has_started)
         take_signals();
     has_started = true;
-    ask(TIMER, exceptions, halts ? ASLEEP : is_looping ? LOOPING : RUNNING, interrupt_waits);
+    ask(TIMER, exceptions, halts ? ASLEEP : is_looping ? LOOPING : RUNNING, has_pending_interrupt());
     look_for_loops();
 }
 

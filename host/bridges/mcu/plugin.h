@@ -20,14 +20,15 @@ enum halt { SLEEPS = 1, HELD = 2, SKIPS = 4 };
 extern unsigned halts;     /* why the CPU is halted */
 extern uint32_t exceptions; /* how many have been taken */
 extern uint32_t thread_stack; /* SP, when one last became pending in thread mode */
-extern bool interrupt_waits, reports_sleep;
+extern bool reports_sleep;
 bool build_nvic(void);
 void reset_nvic(void);
 void set_halt(enum halt why, bool is_halted);
 void set_interrupt(unsigned number, bool level);
 void send_event(void);
 bool can_take_interrupt(void);
-void watch_for_sleep(void *instruction, uint32_t code);
+bool has_pending_interrupt(void);
+void watch_for_sleep(void *instruction, uint32_t code, unsigned condition);
 void keep_time_still(void);
 int64_t next_deadline(void);
 

@@ -49,12 +49,12 @@ class Stalls:
         if now < self._next_look:
             return ""
         self._next_look = now + _NEXT_LOOK
-        return self._look()
+        return self._look(can_wait=True)
 
     def at_the_end(self, has_just_run: bool) -> str:
         if has_just_run:
             self._activity = Activity.RUNNING
-        if (failure := self._look()) or self._was_stuck:
+        if (failure := self._look(can_wait=False)) or self._was_stuck:
             return failure
         if (
             self._pending_since is not None
@@ -64,12 +64,14 @@ class Stalls:
             self._soc.violation("interrupts-off", message, "dlpemu's own rule")
         return ""
 
-    def _look(self) -> str:
+    def _look(self, can_wait: bool) -> str:
+        """Look at a quiet CPU. Until the run ends, one that is stuck may be waiting for a watchdog's reset."""
         if self._cpu.is_halted and not self._cpu.sleeps_deeply:  # for a reset, or for the flash
             return ""
         is_endless = self._activity is not Activity.ASLEEP and self._is_in_an_empty_loop()
         if (is_endless or self._activity is Activity.LOOPING) and self._is_stuck(is_endless):
-            return self._report_stuck()
+            awaits_reset = can_wait and any(each.will_reset() for each in self._addresses.peripherals)
+            return "" if awaits_reset else self._report_stuck()
         if (is_endless or self._activity is not Activity.RUNNING) and (awaited := self._awaited()):
             verb = "sleeps" if self._activity is Activity.ASLEEP else "loops"
             return f"it {verb} at {self._soc.here()}, and waits for {awaited}, which dlpemu does not model"
@@ -90,12 +92,8 @@ class Stalls:
         return here == _BRANCH_TO_ITSELF or (_NOP, _BRANCH_BACK_ONE) in ((before, here), (here, after))
 
     def _is_stuck(self, is_endless: bool) -> bool:
-        """Tell whether nothing can end the loop.
-
-        One that tests memory may be freed by any interrupt or by DMA, and every loop by a watchdog.
-        """
-        peripherals = self._addresses.peripherals
-        if any(each.will_reset() or (each.writes_memory() and not is_endless) for each in peripherals):
+        """Tell whether nothing can end the loop. One that tests memory may be freed by any interrupt, or by DMA."""
+        if not is_endless and any(each.writes_memory() for each in self._addresses.peripherals):
             return False
         gets_through = list(self._cpu.try_interrupts())
         return not (all(gets_through) if is_endless else any(gets_through))

@@ -25,6 +25,7 @@ def after_the_edge(result):
         ("low_bits_do_not_preempt", "6 7"),
         ("high_bits_preempt", "7 6"),
         ("wfe_takes_one_event", "0 1"),  # B1.5.18
+        ("conditional_wfi", "0 1"),
         ("wfe_after_a_return", "1"),  # the return from an exception is an event
         ("sleep_on_exit", "3"),  # 5.3.3
         ("clock_off_in_sleep", "0 64"),  # 5.3.2: one timer stood still, and the other counted 1000 µs

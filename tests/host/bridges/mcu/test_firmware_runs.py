@@ -194,6 +194,7 @@ def debug(options, firmware, *steps):
             process.kill()
 
 
+@pytest.mark.slow
 @needs("gdb-multiarch")
 @pytest.mark.parametrize("leave", ["continue", "detach", "kill"])
 def test_a_failed_check_stops_in_the_debugger(write, leave):
@@ -203,6 +204,7 @@ def test_a_failed_check_stops_in_the_debugger(write, leave):
     assert code == 1 and "stopped in the debugger" in said and "it was ended when the scenario failed" in said
 
 
+@pytest.mark.slow
 @needs("gdb-multiarch")
 def test_a_fault_stops_in_the_debugger():
     gdb, said, code = debug([], case("bad_store"), "continue", "bt", "continue")
@@ -210,6 +212,7 @@ def test_a_fault_stops_in_the_debugger():
     assert code == 1 and "the program: HardFault at" in said
 
 
+@pytest.mark.slow
 @needs("gdb-multiarch")
 def test_a_run_that_passes_does_not_stop_in_the_debugger():
     gdb, _, code = debug(["--until", "5ms"], case("idle_loop"), "continue")

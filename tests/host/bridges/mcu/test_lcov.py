@@ -47,6 +47,7 @@ def test_genhtml_reads_which_lines_ran(write, tmp_path, dwarf):
     assert re.search(r"(lineNoCov|tlaUNC)[^<]*> *0 : +never\(\);", page.read_text())
 
 
+@pytest.mark.slow
 def test_what_has_no_lines_is_refused_and_leaves_no_old_file(write, tmp_path):
     bare = build(tmp_path / "app.elf", write("app.c", SOURCE), "-Wl,--strip-debug")
     for program, why in ((bare, "build it with -g"), ("true", "--lcov is for firmware")):

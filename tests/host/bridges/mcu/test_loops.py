@@ -13,6 +13,7 @@ from support import shell
 pytestmark = can_run_firmware
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     [
@@ -58,7 +59,7 @@ def test_hopeless_firmware_is_told_why(name, failure):
     assert re.fullmatch(failure, ending.failure) and ending.stderr == ""
 
 
-@pytest.mark.parametrize("name", ["error_handler", "sleep_for_usb"])
+@pytest.mark.parametrize("name", ["error_handler", "sleep_for_usb", "wait_for_the_watchdog"])
 def test_a_short_run_is_told_too(name):
     assert run_firmware(case(name), until=MS).ending.why.value == "fault"
 
@@ -76,16 +77,19 @@ def test_firmware_that_idles_or_may_yet_wake_is_no_failure(name):
 
 
 def test_a_loop_may_wait_for_the_watchdog():
-    assert list(run("wait_for_the_watchdog").found) == ["watchdog-reset"]
+    ((rule, message),) = run("wait_for_the_watchdog").found.items()
+    assert rule == "watchdog-reset" and "(Error_Handler+" in message
 
 
-def test_an_error_handler_that_blinks_is_a_violation():
-    found = run_firmware(case("error_handler_that_blinks"), until=600 * MS).found
+@pytest.mark.parametrize("name", ["error_handler_that_blinks", "handler_that_blinks"])
+def test_an_error_handler_that_blinks_is_a_violation(name):
+    found = run_firmware(case(name), until=600 * MS).found
     assert re.fullmatch(
-        r"interrupts had been off for 5\d\d.* ms .*\(error_handler_that_blinks.*", found["interrupts-off"]
+        r"interrupts had been off for 5\d\d.* ms .*\(blink.*", found["interrupts-off"]
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("options", "code"), [("", 0), ("--strict", 1), ("--strict --allow stuck", 0)])
 def test_only_a_run_that_asks_for_a_verdict_fails_when_stuck(options, code):
     done = shell("run", BOARD, "--until", "50ms", *options.split(), "--", case("error_handler"))

@@ -53,6 +53,7 @@ def test_a_missing_qemu(monkeypatch, tmp_path):
         ("QEMU emulator version 11.0.0", "is QEMU 11.0, which the plugin does not know"),
         ("Hello", "does not answer --version as QEMU does"),
         ("QEMU emulator version 8.2.2", "does not export qemu_plugin_register_vcpu_tb_trans_cb and"),
+        ("QEMU emulator version 11.1.0", "configure QEMU with --enable-modules"),
     ],
 )
 def test_another_qemu(write, monkeypatch, says, why):
