@@ -1,7 +1,7 @@
 """Peripherals of which only the registers' names and reset values are known.
 
-Observed in ST's CMSIS header and its SVD file. Where RM0090 has another reset value, that is used. Of USB, only the
-global registers and those that do not start at 0 have names here.
+Observed in ST's CMSIS header and its SVD file. Where RM0090 has another reset value for FSMC or GRSTCTL, that is used.
+Of USB, only the global registers and those that do not start at 0 have names here.
 """
 
 from dlpemu.regmaps.mcu import block

@@ -158,6 +158,7 @@ class Usart(Peripheral):
             check_pins(self, self._ports, "TX")
         if self._is_console:
             self.soc.cpu.print(self._sending & 0xFF)
+            self.soc.wires.count_use()
         if self._line:
             self._line.write(self._sending & 0xFF)
         self._frame_timer.start(self._time_of(self._frame_bits))

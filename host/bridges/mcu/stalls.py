@@ -39,7 +39,7 @@ class Stalls:
 
     def on_timer(self, exceptions: int, activity: Activity, has_pending: bool) -> str:
         now, has_taken_one = self._soc.clock.now, exceptions != self._exceptions
-        if has_taken_one or not has_pending or self._cpu.is_halted:
+        if has_taken_one or not has_pending or activity is Activity.ASLEEP:
             self._pending_since = None
         elif self._pending_since is None:
             self._pending_since = now

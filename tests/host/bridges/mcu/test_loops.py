@@ -84,9 +84,7 @@ def test_a_loop_may_wait_for_the_watchdog():
 @pytest.mark.parametrize("name", ["error_handler_that_blinks", "handler_that_blinks"])
 def test_an_error_handler_that_blinks_is_a_violation(name):
     found = run_firmware(case(name), until=600 * MS).found
-    assert re.fullmatch(
-        r"interrupts had been off for 5\d\d.* ms .*\(blink.*", found["interrupts-off"]
-    )
+    assert re.fullmatch(r"interrupts had been off for 5\d\d.* ms .*\(blink.*", found["interrupts-off"])
 
 
 @pytest.mark.slow

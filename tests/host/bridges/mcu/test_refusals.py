@@ -116,7 +116,7 @@ def test_a_damaged_elf_is_read_or_refused(changes, length):
         ('part = "stm32f405"\nspi.SPI4.PA4 = "dlpa3000.spi"', "4: unknown SPI controller 'SPI4'"),
         ('part = "stm32f405"\nspi.SPI1.PA16 = "dlpa3000.spi"', "4: unknown pin of the STM32F405 'PA16'"),
         ('part = "stm32f405"\ni2c.I2C1 = "dlpa3000.spi"', "4: dlpa3000.spi is not an I2C port"),
-        ('part = "stm32f405"\npins.PB0 = "dlpa3000.VLED"', "4: dlpa3000.VLED is not a pin"),
+        ('part = "stm32f405"\npins.PB0 = "dlpa3000.ILED"', "4: dlpa3000.ILED is not a pin or a voltage"),
         ('part = "stm32f405"\nspi.SPI1.PA4 = "dlpa3000.spi"\npins.pa4 = "dlpa3000.INT_Z"', "5: PA4 is wired twice"),
         ('part = "stm32f405"\nspi.SPI1 = { PA4 = "dlpa3000.spi", PA3 = "dlpa3000.spi" }', "4: .* one chip select"),
     ],
