@@ -4,7 +4,6 @@ import os
 import re
 import signal
 import sys
-import tempfile
 from collections import Counter
 from dataclasses import replace
 from itertools import combinations
@@ -171,6 +170,8 @@ def _report(shard: Path) -> Path:
 @click.pass_context
 def repeat(context: click.Context, folder: Path, number: int, trace: Path | None, panel: bool, gdb: int | None) -> int:
     """Make one run of a campaign again, by its number in the report, and exit as `run` does."""
+    import tempfile
+
     from dlpemu.host.runs.spec import run_command
     from dlpemu.host.testing.campaign import files
     from dlpemu.host.testing.campaign.repeating import find_run, for_the_shell, scenario_of

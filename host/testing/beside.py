@@ -57,7 +57,7 @@ class Beside(Hooks):
         assert host
         try:
             if self._turns:
-                self._turns.with_the_board(lambda: host.end(why))
+                self._turns.finish_with(lambda: host.end(why))
             elif self._verdict is None:
                 with self._server.loop:
                     host.end(why)

@@ -53,7 +53,7 @@ def _rig(request: pytest.FixtureRequest) -> Rig:
         if len(marker.args) > 1:
             pytest.fail("the dlpemu marker takes the board, and its other options by name", pytrace=False)
         options.update(dict(zip(("board",), marker.args, strict=False)) | marker.kwargs)
-    rig = request.node.stash[RIG] = Rig(request.path.parent, **options)
+    rig = request.node.stash[RIG] = Rig(folder=request.path.parent, **options)
     request.addfinalizer(rig.circuit.close)
     return rig
 

@@ -173,7 +173,9 @@ def _with_commas(ports: str | Sequence[str] | None) -> str | None:
 
 
 class Rig:
-    def __init__(self, folder: Path, board: PathName | None = None, clock: str = "manual", **options: Any) -> None:
+    def __init__(
+        self, board: PathName | None = None, clock: str = "manual", folder: Path = Path(), **options: Any
+    ) -> None:
         """Build a test's board. `folder` is the test's own, where its files are looked for."""
         if board and str(board).lower() not in built_in_boards():
             board = find_file(board, folder)

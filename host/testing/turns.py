@@ -1,10 +1,11 @@
 """A test that acts while its program runs in board time. The two take turns, so every run is the same.
 
-In the test's turn, the thread that was running the board waits inside one of the clock's observers, and keeps
-the server's lock for the test. In the program's turn, that observer carries the test's wait forward.
+In the test's turn, the thread that was running the board waits inside one of the clock's observers, with
+the server's lock, and does what the test asks. In the program's turn, that observer carries the test's wait forward.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from threading import Semaphore
 
 from dlpemu.common.errors import BusBusy
@@ -31,8 +32,9 @@ class Turns(Link):
         self._program_may_go = Semaphore(0)
         self._is_tests_turn = False
         self._is_over = False
+        self._errand: Callable[[], None] = lambda: None
         self._work: Slow | None = None
-        self._outcome: bytes | Exception | None = None
+        self._outcome: bytes | Exception = b""
 
     # In the run's thread
 
@@ -60,8 +62,13 @@ class Turns(Link):
 
     def _give_the_test_its_turn(self) -> None:
         self._is_tests_turn = True
-        self._test_may_go.release()
-        self._program_may_go.acquire()
+        while self._is_tests_turn:
+            self._test_may_go.release()
+            self._program_may_go.acquire()
+            try:
+                self._errand()
+            except Exception as error:
+                self._work, self._outcome = None, error
 
     # In the test's thread
 
@@ -69,46 +76,50 @@ class Turns(Link):
         self._test_may_go.acquire()
 
     def request(self, kind: int, body: bytes = b"", patient: bool = False) -> bytes:
-        if self._is_over:
-            with self._loop:
-                self._start(kind, body)
-        else:
-            self._start_on_a_free_bus(kind, body)
-        if self._work and not self._is_over:
-            self._let_the_program_run()
-        if self._work:
-            self._on_early_end()
-            with self._loop:
-                while not self._carry_on():
-                    continue
-        if isinstance(self._outcome, Exception):
-            raise self._outcome
-        assert self._outcome is not None
-        return self._outcome
+        """Let the program finish its frame first, if the last wait ended inside one on the bus that is wanted."""
+        for _ in range(_LONGEST_FRAME // _STEP):
+            with suppress(BusBusy):
+                return self._request(kind, body)
+            self._request(Kind.ADVANCE, TIME.pack(_STEP))
+        return self._request(kind, body)
 
     def next_unasked(self, status: int, timeout: float | None) -> bytes | None:
         """Look only at what has come, as nothing can happen while the test does not wait in board time."""
         return self.unasked[status].popleft() if self.unasked[status] else None
 
-    def with_the_board(self, action: Callable[[], None]) -> None:
+    def finish_with(self, action: Callable[[], None]) -> None:
         """Do one last thing, and let the program run to its end."""
-        if not self._is_over:
-            action()
+
+        def errand() -> None:
             self._work, self._is_tests_turn = None, False
+            action()
+
+        if not self._is_over:
+            self._errand = errand
             self._program_may_go.release()
 
     def close(self) -> None:
         with self._loop:
             self._session.close()
 
-    def _start_on_a_free_bus(self, kind: int, body: bytes) -> None:
-        """Let the program finish its frame first, if the last wait ended inside one on the bus that the test wants."""
-        for _ in range(_LONGEST_FRAME // _STEP):
-            try:
-                return self._start(kind, body)
-            except BusBusy:
-                self.request(Kind.ADVANCE, TIME.pack(_STEP))
-        return self._start(kind, body)
+    def _request(self, kind: int, body: bytes) -> bytes:
+        if self._is_over:
+            with self._loop:
+                self._start(kind, body)
+        else:
+            self._errand = lambda: self._start(kind, body)
+            self._program_may_go.release()
+            self._test_may_go.acquire()
+        if self._work:  # the program has ended before it
+            self._on_early_end()
+            with self._loop:
+                while not self._carry_on():
+                    continue
+        if isinstance(self._outcome, Exception):
+            raise self._outcome
+        return self._outcome
+
+    # In whichever thread has the lock
 
     def _start(self, kind: int, body: bytes) -> None:
         uses = self._circuit.host_uses  # what the test does is not the host's doing
@@ -117,16 +128,12 @@ class Turns(Link):
             self._work, self._outcome = None, work
         else:
             self._work = work
-            self._carry_on()
+            if not self._carry_on() and not self._is_over:
+                observers = self._circuit.clock.observers
+                observers.remove(self._observe)
+                observers.append(self._observe)  # after the wait's own, which notes that its condition is true
+                self._is_tests_turn = False
         self._circuit.host_uses = uses
-
-    def _let_the_program_run(self) -> None:
-        observers = self._circuit.clock.observers
-        observers.remove(self._observe)
-        observers.append(self._observe)  # after the wait's own, which notes that its condition has come true
-        self._is_tests_turn = False
-        self._program_may_go.release()
-        self._test_may_go.acquire()
 
     def _carry_on(self) -> bool:
         """Take the test's request as far as it can go now, and return whether it is done."""
