@@ -19,6 +19,7 @@ class Check:
     result: str
     message: str = ""
     is_exact: bool = False  # its numbers tell one failure from another, and are no mere times or readings
+    step: int | None = None  # the index of the scenario's step that failed
 
     def __str__(self) -> str:
         return f"{self.name}: {self.message}" if self.message else self.name

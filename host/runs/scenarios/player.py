@@ -170,7 +170,8 @@ class Player:
             self._watches.pop(index, None)
 
     def _fail(self, index: int, error: DlpemuError) -> None:
-        self._checks[index] = Check(self._steps[index][0].name, FAILED, f"at {show_time(self._clock.now)}: {error}")
+        message = f"at {show_time(self._clock.now)}: {error}"
+        self._checks[index] = Check(self._steps[index][0].name, FAILED, message, step=index)
         self.stage.has_failed = True
         if self.stage.program_runs:
             self.on_failure()

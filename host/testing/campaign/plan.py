@@ -17,8 +17,9 @@ from dlpemu.host.bridges.launch import Why
 from dlpemu.host.runs.conduct import UNTOUCHED
 from dlpemu.host.runs.referee import Referee
 from dlpemu.host.runs.runner import private_board
+from dlpemu.host.runs.scenarios.checks import WaitingStep
 from dlpemu.host.runs.scenarios.parser import Scenario
-from dlpemu.host.runs.scenarios.pauses import AtExit
+from dlpemu.host.runs.scenarios.pauses import Advance, AtExit
 from dlpemu.host.runs.scenarios.step import Step
 from dlpemu.host.runs.spec import RunSpec
 from dlpemu.host.runs.verdict import THE_PROGRAM, Verdict
@@ -94,8 +95,10 @@ def make_plan(scenario: Scenario, spec: RunSpec, most: int, executor: Executor) 
         Referee(circuit, without_sweep)  # which checks every name
 
     def run_clean(window: int, times: int) -> list[CleanRun]:
-        waiting = replace(spec, scenario=scenario.replacing_sweep(f"after {spell_duration(window)}"))
-        runs = [executor.submit(clean_run, waiting, scenario.steps.index(sweep), most) for _ in range(times)]
+        waiting, at = scenario.replacing_sweep(f"after {spell_duration(window)}"), scenario.steps.index(sweep)
+        runs = [executor.submit(clean_run, replace(spec, scenario=waiting), at, most) for _ in range(times)]
+        if calmer := _without_reactions(waiting, at, runs[0].result().verdict):
+            runs = [executor.submit(clean_run, replace(spec, scenario=calmer), at, most) for _ in range(times)]
         return [_passed(run.result(), spec) for run in runs]
 
     after = sum(step.longest for step in later_steps(scenario))
@@ -129,6 +132,23 @@ def later_steps(scenario: Scenario) -> list[Step]:
     assert scenario.sweep
     later = scenario.steps[scenario.steps.index(scenario.sweep) + 1 :]
     return list(takewhile(lambda step: not isinstance(step, AtExit), later))
+
+
+def _without_reactions(scenario: Scenario, sweep_at: int, verdict: Verdict) -> Scenario | None:
+    """Return the scenario for the clean run, if a check after the sweep awaits something that only a fault brings.
+
+    A trouble code is such a thing. That check and the later ones become pauses, so that the run takes as long.
+    """
+    first = verdict.cause.step if verdict.cause else None
+    if first is None or first <= sweep_at or not isinstance(step := scenario.steps[first], WaitingStep):
+        return None
+    if not (step.within or step.words[0].lower() in ("sent", "heard")):
+        return None
+    later = [
+        Advance(step.line, step.text, (spell_duration(step.longest),)) if isinstance(step, WaitingStep) else step
+        for step in scenario.steps[first:]
+    ]
+    return replace(scenario, steps=[*scenario.steps[:first], *later])
 
 
 def _end_of(clean: CleanRun, spec: RunSpec) -> int:
