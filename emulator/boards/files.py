@@ -35,7 +35,13 @@ def built_in_boards() -> list[str]:
 
 def read_board(board: str | Path) -> list[Table]:
     """A board's files: those that it includes, then its own."""
-    return _Reader().read(board, Path(), within=())
+    tables: list[Table] = []
+    for table in _Reader().read(board, Path(), within=()):
+        # Two files may include the same board, whose chips can be connected only once.
+        connects = "buses" in table or "wires" in table
+        if not (connects and any(table.data == earlier.data for earlier in tables)):
+            tables.append(table)
+    return tables
 
 
 class _Reader:

@@ -74,3 +74,10 @@ def test_a_table_of_offsets_replaces_a_built_in_list_and_adds_to_another_table(w
     with open_board(more) as board:
         lines = board.description["nodes"]["/dev/gpiochip0"]
     assert lines == ["", "", "tps99000.PROJ_ON", "", "", "", "", "dlpc230.HOST_IRQ"]
+
+
+def test_two_included_files_may_include_the_same_board(write):
+    write("a.toml", 'include = "hud"\n[bench]\nA = "high"')
+    write("b.toml", 'include = "hud"\n[bench]\nB = "low"')
+    with open_board(write("both.toml", 'include = ["a.toml", "b.toml"]')) as board:
+        assert (board.get("bench.A"), board.get("bench.B"), board.get("dlpc230.state")) == (1, 0, "STANDBY")
