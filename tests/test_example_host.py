@@ -5,11 +5,13 @@ import subprocess
 import sys
 
 import pytest
+from firmwares import EXAMPLE as STM32
+from firmwares import can_run_firmware
 
 from dlpemu.emulator.core.trace import recording
 from dlpemu.host.testing.rig import Rig
 from hosts import built, has_nodes
-from support import DLPEMU, PATIENCE, ROOT
+from support import DLPEMU, PATIENCE, ROOT, shell
 
 pytestmark = has_nodes
 
@@ -23,7 +25,7 @@ def hud(tmp_path_factory):
 
 def short_drive(folder, *command):
     """With an emergency shutdown and its recovery. Gives the trace's digest, and the rules that were broken."""
-    rig = Rig(folder, "hud")
+    rig = Rig("hud")
     faults = rig.circuit.faults
     rig.circuit.clock.scratch_timer(lambda: faults.inject("tps99000.photodiode_open", {})).start(150e6)
     rig.circuit.clock.scratch_timer(faults.clear).start(300e6)
@@ -70,3 +72,60 @@ for address in (0, 1):
     time.sleep(0.001)
 """
     assert len({short_drive(tmp_path, sys.executable, "-c", code)[0] for _ in range(5)}) == 1
+
+
+def on_the_bus(*command, scenario="ignition.scenario", board=EXAMPLE / "car.toml", more=()):
+    options = ["--clock", "program", "--until", "5s", "--strict", "--scenario", EXAMPLE / scenario, *more]
+    return shell("run", board, *options, "--", *command)
+
+
+def firmware(folder, *flags):
+    subprocess.run(["make", "-s", "-C", STM32, f"BUILD={folder}", f"CFLAGS={' '.join(flags)}"], check=True)
+    return folder / "hud.elf"
+
+
+@pytest.mark.slow
+def test_twenty_runs_on_the_vehicles_bus_give_one_trace(hud, tmp_path):
+    traces = set()
+    with subprocess.Popen([sys.executable, "-c", "while True: pass"]) as load:
+        try:
+            for _ in range(20):
+                done = on_the_bus(hud, more=["--trace", tmp_path / "trace"])
+                assert done.returncode == 0, done.stderr
+                traces.add((tmp_path / "trace").read_bytes())
+        finally:
+            load.kill()
+    assert len(traces) == 1
+
+
+@pytest.mark.slow
+@can_run_firmware
+def test_the_firmware_passes_the_same_scenario(tmp_path):
+    done = on_the_bus(firmware(tmp_path), board=STM32 / "car.toml")
+    assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("is_firmware", [False, pytest.param(True, marks=can_run_firmware)])
+def test_a_campaign_fails_a_host_that_keeps_quiet(hud, tmp_path, is_firmware):
+    good, quiet, options = [hud], [hud, "--bug", "keeps-quiet"], ["--until", "4s"]
+    if is_firmware:
+        good, quiet = [firmware(tmp_path / "good")], [firmware(tmp_path / "quiet", "-DKEEP_QUIET")]
+        options = ["--board", STM32 / "car.toml"]
+    words = ["campaign", EXAMPLE / "codes.scenario", "--strict", "--moments", 2, "--out", tmp_path, *options, "--"]
+    done = shell(*words, *good)
+    assert (done.returncode, "NOTE" in done.stdout) == (0, False), done.stdout + done.stderr
+    done = shell(*words, *quiet)
+    assert "6 runs: 0 passed, 6 failed" in done.stdout and "Codes>0 within 500ms" in done.stdout
+
+
+@pytest.mark.dlpemu(EXAMPLE / "car.toml")
+def test_a_test_talks_to_it(dlp_server, hud):
+    board = dlp_server.board
+    with dlp_server.start([hud], clock="program"):
+        board.send("body", "HudRequest", Ignition="Run", Brightness=80, every="10ms")
+        board.hear("body", "HudStatus", Showing=1, timeout="2s")
+        board.send("body", "HudRequest", Brightness=30)
+        board.wait("dlpc230.brightness", "31%", "200ms", comparison="<")
+        board.inject("tps99000.photodiode_open")
+        assert board.hear("body", "HudStatus", Codes=">0", timeout="500ms").signals["LastCode"] == 1927

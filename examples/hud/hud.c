@@ -1,15 +1,18 @@
 /* A head-up display's manager, as it would run on the vehicle's Linux processor. It knows nothing of dlpemu.
  *
  * It shows the picture, follows the ambient light ten times a second, watches the DMD's temperature, and brings the
- * picture back after any failure. SIGTERM shuts the display down in order.
+ * picture back after any failure. SIGTERM shuts the display down in order. If there is a can0, it takes the ignition
+ * and the brightness from there, and reports its trouble codes there, in the messages of body.dbc.
  *
  * `hud --bug NAME` plants one of the mistakes that such programs have; search for bug(" to see them.
  * The op-codes of dimming, temperature and the two clears are dlpemu's guesses: take yours from TI's guide.
  */
 #define _GNU_SOURCE
 #include <fcntl.h>
+#include <linux/can/bcm.h>
 #include <linux/gpio.h>
 #include <linux/spi/spidev.h>
+#include <net/if.h>
 #include <poll.h>
 #include <signal.h>
 #include <stdbool.h>
@@ -18,6 +21,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/ioctl.h>
+#include <sys/socket.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -27,6 +31,7 @@ enum { DISPLAY = 1, TEST_PATTERN = 1 }; /* in commands */
 enum { IN_BOOT = 0, IN_DISPLAY = 2 };   /* in Short Status */
 enum { PROJ_ON_LINE = 0, HOST_IRQ_LINE = 1 };
 enum { DAY = 0xC000, TUNNEL = 0x1000, TRIES = 3 };
+enum { HUD_REQUEST = 0x100, HUD_STATUS = 0x200, PICTURE_LOST = 4000 };
 
 struct status {
     bool initialized, busy, has_data, shut_down, has_errors;
@@ -37,6 +42,13 @@ static int spi, proj_on, host_irq;
 static const char *planted = "";
 static volatile sig_atomic_t stopping;
 static long level_sent = -1;
+
+static struct {
+    int socket; /* -1 with no bus */
+    bool ignition, showing;
+    uint8_t percent, codes;
+    uint16_t last_code;
+} vehicle = {.socket = -1, .ignition = true};
 
 static bool bug(const char *name)
 {
@@ -64,6 +76,64 @@ static int checked(int result, const char *what)
         exit(2);
     }
     return result;
+}
+
+/* The vehicle. Linux's broadcast manager repeats our status, and wakes us only when the request changes. */
+
+struct can_task {
+    struct bcm_msg_head head;
+    struct can_frame frame;
+};
+
+static void tell_vehicle(uint32_t flags)
+{
+    uint16_t code = vehicle.last_code;
+    struct can_task status = {
+        {.opcode = TX_SETUP, .flags = flags, .ival2 = {0, 10000}, .can_id = HUD_STATUS, .nframes = 1},
+        {.can_id = HUD_STATUS, .can_dlc = 4, .data = {vehicle.showing, vehicle.codes, code & 0xFF, code >> 8}},
+    };
+    if (vehicle.socket >= 0)
+        checked(write(vehicle.socket, &status, sizeof status), "CAN");
+}
+
+static void join_vehicle(void)
+{
+    struct sockaddr_can bus = {.can_family = AF_CAN, .can_ifindex = if_nametoindex("can0")};
+    struct can_task request = {{.opcode = RX_SETUP, .can_id = HUD_REQUEST, .nframes = 1}, {.data = {0xFF, 0xFF}}};
+    if (!bus.can_ifindex)
+        return;
+    vehicle.socket = checked(socket(PF_CAN, SOCK_DGRAM | SOCK_NONBLOCK, CAN_BCM), "CAN");
+    vehicle.ignition = false;
+    checked(connect(vehicle.socket, (struct sockaddr *)&bus, sizeof bus), "can0");
+    checked(write(vehicle.socket, &request, sizeof request), "CAN");
+    tell_vehicle(SETTIMER | STARTTIMER);
+}
+
+static void hear_vehicle(void)
+{
+    struct can_task request;
+    while (read(vehicle.socket, &request, sizeof request) == sizeof request) {
+        vehicle.ignition = request.frame.data[0] == 1;
+        vehicle.percent = request.frame.data[1] < 100 ? request.frame.data[1] : 100;
+    }
+}
+
+static void report_showing(bool showing)
+{
+    if (showing != vehicle.showing) {
+        vehicle.showing = showing;
+        tell_vehicle(0);
+    }
+}
+
+static void report_code(uint16_t code)
+{
+    printf("%ld ms: error %d\n", now_ms(), code);
+    if (bug("keeps-quiet"))
+        return;
+    vehicle.last_code = code;
+    vehicle.codes += vehicle.codes < 0xFF;
+    tell_vehicle(0);
 }
 
 /* The host port */
@@ -129,7 +199,7 @@ static bool send_command(uint8_t opcode, const uint8_t *data, uint8_t size, stru
             return true;
         }
         sleep_us(300);
-        if (!wait_until_idle(status, 500))
+        if (!wait_until_idle(status, opcode == OPERATING_MODE ? 500 : 100))
             return false;
         if (status->tag == tag || (opcode == CLEAR_STATUS && !status->has_errors) || bug("no-retry"))
             return true;
@@ -164,7 +234,7 @@ static bool log_errors(void)
     if (!read_data((uint8_t[]){ERROR_HISTORY}, 1, history, sizeof history))
         return false;
     for (uint8_t *entry = history + 1; entry < history + 1 + 4 * (history[0] < 62 ? history[0] : 62); entry += 4)
-        printf("%ld ms: error %d\n", now_ms(), (entry[2] | entry[3] << 8) & 0x7FF);
+        report_code((entry[2] | entry[3] << 8) & 0x7FF);
     return true;
 }
 
@@ -188,10 +258,12 @@ static bool dim(long level)
     return true;
 }
 
-/* Stands for the light sensor: every minute, the road leads into a tunnel and out again. */
+/* With no bus, this stands for a light sensor: every minute, the road leads into a tunnel and out again. */
 static long wanted_level(void)
 {
     static long start;
+    if (vehicle.socket >= 0)
+        return vehicle.percent * 0xFFFFL / 100;
     start = start ? start : now_ms();
     long outside = labs((now_ms() - start) % 60000 - 45000) - 5000; /* ms from the tunnel's nearer end */
     return outside < 0 ? TUNNEL : outside < 1000 ? TUNNEL + (DAY - TUNNEL) * outside / 1000 : DAY;
@@ -227,11 +299,14 @@ static bool keep_picture(void)
 }
 
 /* Only PROJ_ON ends an emergency shutdown. The reset empties the Error History, so that is read first. */
-static void switch_off(void)
+static void switch_off(bool has_failed)
 {
     struct status status;
+    report_showing(false);
     if (wait_until_idle(&status, 100) && (status.has_errors || status.shut_down))
         log_errors();
+    else if (has_failed && vehicle.socket >= 0)
+        report_code(PICTURE_LOST);
     switch_power(false);
     sleep_us(bug("short-pulse") ? 5 : 100000);
 }
@@ -244,6 +319,24 @@ static int request_line(int chip, unsigned line, uint64_t flags)
     request.config.attrs[0].mask = 1;
     checked(ioctl(chip, GPIO_V2_GET_LINE_IOCTL, &request), "GPIO line");
     return request.fd;
+}
+
+/* Sleeps for 100 ms, or until HOST_IRQ rises or the vehicle wants something else. */
+static void wait_for_news(void)
+{
+    struct pollfd sources[] = {{host_irq, POLLIN, 0}, {vehicle.socket, POLLIN, 0}};
+    struct gpio_v2_line_event edge;
+    if (poll(sources, 2, 100) <= 0)
+        return;
+    if (sources[0].revents && read(host_irq, &edge, sizeof edge) > 0)
+        printf("%ld ms: HOST_IRQ\n", (long)(edge.timestamp_ns / 1000000));
+    if (sources[1].revents)
+        hear_vehicle();
+}
+
+static bool is_wanted(void)
+{
+    return vehicle.ignition && !stopping;
 }
 
 static void stop(int number)
@@ -261,18 +354,24 @@ int main(int count, char **arguments)
     host_irq = request_line(chip, HOST_IRQ_LINE, GPIO_V2_LINE_FLAG_INPUT | GPIO_V2_LINE_FLAG_EDGE_RISING);
     sigaction(SIGTERM, &(struct sigaction){.sa_handler = stop}, NULL);
     setvbuf(stdout, NULL, _IOLBF, 0);
+    join_vehicle();
 
     while (!stopping) {
-        switch_power(true);
-        for (bool showing = show_picture(); showing && !stopping; showing = keep_picture()) {
-            struct gpio_v2_line_event edge;
-            if (poll(&(struct pollfd){host_irq, POLLIN, 0}, 1, 100) > 0 && read(host_irq, &edge, sizeof edge) > 0)
-                printf("%ld ms: HOST_IRQ\n", (long)(edge.timestamp_ns / 1000000));
+        if (is_wanted()) {
+            switch_power(true);
+            for (bool showing = show_picture(); showing && is_wanted(); showing = keep_picture()) {
+                report_showing(true);
+                wait_for_news();
+            }
         }
         if (!stopping || !bug("left-running"))
-            switch_off();
-        if (!stopping && bug("gives-up"))
+            switch_off(is_wanted());
+        if (is_wanted() && bug("gives-up"))
             return 3;
+        if (vehicle.socket >= 0)
+            hear_vehicle();
+        while (!vehicle.ignition && !stopping)
+            wait_for_news();
     }
     return 0;
 }

@@ -1,7 +1,8 @@
 /* A head-up display's manager on an STM32F405. It knows nothing of dlpemu.
  *
  * It shows the picture, checks it ten times a second and when HOST_IRQ rises, and brings it back after any failure.
- * `make CFLAGS=-DFORGET_DIMMING` plants a mistake for the campaign to find.
+ * If a CAN bus is fitted, it takes the ignition and the brightness from there, and reports its trouble codes there.
+ * `make CFLAGS=-DFORGET_DIMMING` or `-DKEEP_QUIET` plants a mistake for a campaign to find.
  * The op-codes of dimming and the two clears are dlpemu's guesses: take yours from TI's guide.
  */
 #include <string.h>
@@ -13,12 +14,20 @@ enum { SHORT_STATUS = 0xC0, ERROR_HISTORY = 0xC1, CLEAR_STATUS = 0xC2, CLEAR_HIS
 enum { DISPLAY = 1, TEST_PATTERN = 1 }; /* in commands */
 enum { IN_BOOT = 0, IN_DISPLAY = 2 };   /* in Short Status */
 enum { LEVEL = 0xC000, TRIES = 3, MOST_ERRORS = 62, HISTORY_SIZE = 1 + 4 * MOST_ERRORS };
+enum { HUD_REQUEST = 0x100, HUD_STATUS = 0x200, PICTURE_LOST = 4000 }; /* as in ../hud/body.dbc */
 
 static struct {
     bool initialized, busy, has_data, shut_down, has_errors;
     uint8_t mode, tag;
 } status;
 
+static volatile struct {
+    bool ignition, showing;
+    uint8_t codes;
+    uint16_t level, last_code;
+} vehicle = {.ignition = true, .level = LEVEL};
+
+static int32_t level_sent;
 static uint8_t received[1 + 6 + HISTORY_SIZE + 1];
 static const uint8_t *const reply = received + 1; /* it runs one byte behind */
 
@@ -27,6 +36,33 @@ static void report(const char *text)
     print_number(now_ms);
     print(" ms: ");
     print(text);
+}
+
+/* The vehicle. The platform calls the first two from its interrupts. */
+
+void on_can_frame(uint16_t id, const uint8_t *data)
+{
+    if (id == HUD_REQUEST) {
+        vehicle.ignition = data[0] == 1;
+        vehicle.level = (data[1] < 100 ? data[1] : 100) * 0xFFFF / 100;
+    }
+}
+
+void every_10_ms(void)
+{
+    uint16_t code = vehicle.last_code;
+    can_send(HUD_STATUS, (uint8_t[]){vehicle.showing, vehicle.codes, code & 0xFF, code >> 8});
+}
+
+static void report_code(uint16_t code)
+{
+    report("error ");
+    print_number(code);
+    print("\n");
+#ifndef KEEP_QUIET
+    vehicle.last_code = code;
+    vehicle.codes += vehicle.codes < 0xFF;
+#endif
 }
 
 /* The host port */
@@ -89,7 +125,7 @@ static bool send_command(uint8_t opcode, const uint8_t *data, uint8_t size)
     for (int try = 0; try < TRIES; try++) {
         uint8_t tag = exchange(opcode, data, size, 4);
         sleep_ms(1);
-        if (!wait_until_idle(500))
+        if (!wait_until_idle(opcode == OPERATING_MODE ? 500 : 100))
             return false;
         if (status.tag == tag || (opcode == CLEAR_STATUS && !status.has_errors))
             return true;
@@ -107,11 +143,8 @@ static bool log_errors(void)
         exchange(ACTIVATE, NULL, 0, 6 + HISTORY_SIZE + 1);
         if (!is_intact(reply, 5) || !is_intact(history, HISTORY_SIZE))
             continue;
-        for (int n = 0; n < history[0] && n < MOST_ERRORS; n++) {
-            report("error ");
-            print_number((history[4 * n + 3] | history[4 * n + 4] << 8) & 0x7FF);
-            print("\n");
-        }
+        for (int n = 0; n < history[0] && n < MOST_ERRORS; n++)
+            report_code((history[4 * n + 3] | history[4 * n + 4] << 8) & 0x7FF);
         return true;
     }
     return false;
@@ -126,25 +159,33 @@ static bool clear_any_errors(void)
 
 static bool dim(void)
 {
-#ifdef FORGET_DIMMING
-    static int times;
-    if (times++) /* but a reset forgets the level */
-        return true;
-#endif
-    return send_command(DIMMING, (uint8_t[]){LEVEL & 0xFF, LEVEL >> 8}, 2);
+    uint16_t level = vehicle.level;
+    if (level != level_sent && !send_command(DIMMING, (uint8_t[]){level & 0xFF, level >> 8}, 2))
+        return false;
+    level_sent = level;
+    return true;
 }
 
 static bool show_picture(void)
 {
+#ifndef FORGET_DIMMING
+    level_sent = -1; /* a reset forgets it */
+#endif
     return wait_until_idle(1000) && status.mode != IN_BOOT && clear_any_errors() &&
            send_command(SOURCE_SELECT, (uint8_t[]){TEST_PATTERN}, 1) &&
            send_command(OPERATING_MODE, (uint8_t[]){DISPLAY}, 1) && dim();
 }
 
+static bool is_picture_there(void)
+{
+    return wait_until_idle(100) && !status.shut_down && status.mode == IN_DISPLAY && clear_any_errors();
+}
+
 static void keep_picture(void)
 {
     report("showing\n");
-    while (wait_until_idle(100) && !status.shut_down && status.mode == IN_DISPLAY && clear_any_errors()) {
+    vehicle.showing = true;
+    while (vehicle.ignition && is_picture_there() && dim()) {
         feed_watchdog();
         for (int waited = 0; waited < 100 && !host_irq_rose; waited++)
             sleep_ms(1);
@@ -152,17 +193,19 @@ static void keep_picture(void)
             report("HOST_IRQ\n");
         host_irq_rose = false;
     }
+    vehicle.showing = false;
 }
 
 /* Only PROJ_ON ends an emergency shutdown. The reset empties the Error History, so that is read first. */
-static void restart(void)
+static void switch_off(bool has_failed)
 {
     if (wait_until_idle(100) && (status.has_errors || status.shut_down))
         log_errors();
+    else if (has_failed && has_can())
+        report_code(PICTURE_LOST);
     switch_power(false);
     sleep_ms(100);
     host_irq_rose = false;
-    switch_power(true);
 }
 
 int main(void)
@@ -170,10 +213,20 @@ int main(void)
     platform_start();
     if (was_reset_by_watchdog())
         report("reset by the watchdog\n");
+    if (has_can()) {
+        vehicle.ignition = false;
+        can_start();
+    }
     for (;;) {
         feed_watchdog();
-        if (show_picture())
-            keep_picture();
-        restart();
+        bool was_wanted = vehicle.ignition;
+        if (was_wanted) {
+            switch_power(true);
+            if (show_picture())
+                keep_picture();
+        }
+        switch_off(was_wanted && vehicle.ignition);
+        for (; !vehicle.ignition; sleep_ms(1))
+            feed_watchdog();
     }
 }

@@ -1,24 +1,33 @@
-/* The STM32F405's side: 168 MHz from an 8 MHz crystal, SPI1 by DMA, HOST_IRQ on EXTI1, a console and a watchdog. */
+/* The STM32F405's side: 168 MHz from an 8 MHz crystal, SPI1 by DMA, HOST_IRQ on EXTI1, CAN1, a console, a watchdog. */
 #include "platform.h"
 #include "stm32f405.h"
 
 enum { CS = 4, SCK = 5, MISO = 6, MOSI = 7, TX = 9 }; /* on port A */
-enum { PROJ_ON = 0, HOST_IRQ = 1 };                   /* on port B */
+enum { PROJ_ON = 0, HOST_IRQ = 1, CAN_FITTED = 2, CAN_RX = 8, CAN_TX = 9 }; /* on port B */
 enum { RX_STREAM = 0, TX_STREAM = 3, THEIR_FLAGS = 0x3D | 0x3D << 22 };
 
 volatile uint32_t now_ms;
 volatile bool host_irq_rose;
-static volatile bool is_exchanging;
+static volatile bool is_exchanging, is_on_can;
 
 void SysTick_Handler(void)
 {
-    now_ms++;
+    if (++now_ms % 10 == 0 && is_on_can)
+        every_10_ms();
 }
 
 void EXTI1_IRQHandler(void)
 {
     EXTI->PR = 1 << HOST_IRQ;
     host_irq_rose = true;
+}
+
+void CAN1_RX0_IRQHandler(void)
+{
+    uint32_t id = CAN1->RX[0].IR, data = CAN1->RX[0].DLR;
+    CAN1->RF0R = RFOM0;
+    if (!(id & (IDE | RTR)))
+        on_can_frame(id >> 21, (const uint8_t *)&data);
 }
 
 /* The last byte has come in, so the last has gone out. */
@@ -60,6 +69,7 @@ void platform_start(void)
     GPIOA->AFRH = 7 << 4 * (TX - 8);
     GPIOA->MODER |= OUTPUT << 2 * CS | ALTERNATE << 2 * SCK | ALTERNATE << 2 * MISO | ALTERNATE << 2 * MOSI | ALTERNATE << 2 * TX;
     GPIOB->BSRR = 1 << PROJ_ON;
+    GPIOB->PUPDR |= PULL_DOWN << 2 * CAN_FITTED;
     GPIOB->MODER |= OUTPUT << 2 * PROJ_ON;
 
     SPI1->CR2 = RXDMAEN | TXDMAEN;
@@ -116,6 +126,40 @@ void spi_exchange(const uint8_t *out, uint8_t *in, size_t size)
     DMA2->S[TX_STREAM].CR = CHANNEL_3 | MINC | TO_PERIPHERAL | EN;
     while (is_exchanging)
         __asm__ volatile("wfi" ::: "memory");
+}
+
+bool has_can(void)
+{
+    return GPIOB->IDR & 1 << CAN_FITTED;
+}
+
+void can_start(void)
+{
+    RCC->APB1ENR |= CAN1EN;
+    GPIOB->AFRH = 9 << 4 * (CAN_RX - 8) | 9 << 4 * (CAN_TX - 8);
+    GPIOB->MODER |= ALTERNATE << 2 * CAN_RX | ALTERNATE << 2 * CAN_TX;
+    CAN1->MCR = INRQ;
+    while (!(CAN1->MSR & INAK))
+        continue;
+    CAN1->BTR = (2 - 1) << 20 | (11 - 1) << 16 | (6 - 1); /* 42 MHz / 6 / (1 + 11 + 2) */
+    CAN_FILTERS->FS1R = 1; /* the first filter is one mask of 32 bits, which lets all pass */
+    CAN_FILTERS->BANK[0].R1 = CAN_FILTERS->BANK[0].R2 = 0;
+    CAN_FILTERS->FA1R = 1;
+    CAN_FILTERS->FMR &= ~FINIT;
+    CAN1->IER = FMPIE0;
+    CAN1->MCR = 0;
+    NVIC_ISER[0] = 1 << CAN1_RX0_IRQ;
+    is_on_can = true;
+}
+
+/* A frame is dropped if the one before it has not left yet. */
+void can_send(uint16_t id, const uint8_t data[4])
+{
+    if (!(CAN1->TSR & TME0))
+        return;
+    CAN1->TX[0].DTR = 4;
+    CAN1->TX[0].DLR = data[0] | data[1] << 8 | data[2] << 16 | (uint32_t)data[3] << 24;
+    CAN1->TX[0].IR = (uint32_t)id << 21 | TXRQ;
 }
 
 void print(const char *text)

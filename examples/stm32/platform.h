@@ -14,3 +14,10 @@ void switch_power(bool on);
 void spi_exchange(const uint8_t *out, uint8_t *in, size_t size);
 void print(const char *text);
 void print_number(uint32_t number);
+bool has_can(void);
+void can_start(void);
+void can_send(uint16_t id, const uint8_t data[4]);
+
+/* What the manager gives it. Both are called from interrupts, once CAN has been started. */
+void on_can_frame(uint16_t id, const uint8_t *data);
+void every_10_ms(void);

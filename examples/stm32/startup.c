@@ -19,7 +19,8 @@ void Default_Handler(void)
 }
 
 #define OPTIONAL __attribute__((weak, alias("Default_Handler")))
-void SysTick_Handler(void) OPTIONAL, EXTI1_IRQHandler(void) OPTIONAL, DMA2_Stream0_IRQHandler(void) OPTIONAL;
+void SysTick_Handler(void) OPTIONAL, EXTI1_IRQHandler(void) OPTIONAL;
+void CAN1_RX0_IRQHandler(void) OPTIONAL, DMA2_Stream0_IRQHandler(void) OPTIONAL;
 
 __attribute__((section(".vectors"))) void (*const vectors[16 + 82])(void) = {
     (void (*)(void))stack_top,
@@ -28,7 +29,9 @@ __attribute__((section(".vectors"))) void (*const vectors[16 + 82])(void) = {
     SysTick_Handler,
     [16 ... 16 + 6] = Default_Handler,
     EXTI1_IRQHandler,
-    [16 + 8 ... 16 + 55] = Default_Handler,
+    [16 + 8 ... 16 + 19] = Default_Handler,
+    CAN1_RX0_IRQHandler,
+    [16 + 21 ... 16 + 55] = Default_Handler,
     DMA2_Stream0_IRQHandler,
     [16 + 57 ... 16 + 81] = Default_Handler,
 };
