@@ -215,6 +215,7 @@ def test_it_has_every_function_of_libusb():
 
 
 @pytest.mark.dlpemu("pico")
+@pytest.mark.dlpemu_allow("untouched")
 def test_a_full_path_leads_to_it_and_without_the_option_nothing_does(dlp_server):
     code = "import ctypes; print(ctypes.CDLL('/opt/conda/lib/libusb-1.0.so.0').libusb_get_device_address())"
     assert python(dlp_server, code, "none") == "2"
@@ -223,6 +224,7 @@ def test_a_full_path_leads_to_it_and_without_the_option_nothing_does(dlp_server)
 
 
 @pytest.mark.dlpemu("pico")
+@pytest.mark.dlpemu_allow("untouched")
 def test_a_program_still_finds_its_own_plugins(dlp_server, write, tmp_path):
     built(write("plugin.c", "int plugin;"), tmp_path, "cc", "-shared")
     source = write("main.c", '#include <dlfcn.h>\nint main(void) { return !dlopen("plugin", RTLD_NOW); }')
@@ -238,9 +240,10 @@ def test_a_program_that_could_not_have_the_adapter_does_not_start(write, tmp_pat
 
 
 @pytest.mark.dlpemu("pico", clock="real")
+@pytest.mark.dlpemu_allow("untouched")
 def test_a_chip_select_with_no_port_is_pointed_out(dlp_server):
     assert python(dlp_server, READ_ID.replace("get_port(0", "get_port(1"), "dlpa3000.spi") == "ffff"
-    assert [finding["rule"] for finding in dlp_server.board.findings()] == ["unwired"]
+    assert [finding["rule"] for finding in dlp_server.board.findings()] == ["unwired", "untouched"]
 
 
 def test_the_functions_that_libusb_1_0_30_added(write):
