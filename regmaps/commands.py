@@ -205,6 +205,12 @@ class Command:
         values.pop("data", None)
         return known | {n: v for n, v in values.items() if n in stated or n not in known} | dict(self.constants)
 
+    @cached_property
+    def implied(self) -> Values:
+        """The parameters of a read that can have only one value, and so need not be given."""
+        fields = self.request.fields if self.reply else {}
+        return {name: next(iter(each.enum)) for name, each in fields.items() if len(each.enum) == 1}
+
     def understand(self, payload: bytes) -> Values:
         """A request as the behaviour knows it."""
         values = self.request.decode(payload)

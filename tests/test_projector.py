@@ -50,12 +50,14 @@ def test_cmd_errors_and_program(write):
 
 def test_an_overlay_moves_a_command_and_adds_one(make_board, write):
     added = "[dlpc3433.commands.fpga_size]\nopcode = 0x60\nread_opcode = 0x61\nfields = { width = 16, height = 16 }"
+    added += "\n[dlpc3433.commands.read_fpga]\nopcode = 0x64\nreply = { version = 8 }\ndefault = { version = 7 }"
     board = make_board("projector", overlay=write("ti.toml", f"[dlpc3433.opcodes]\nvideo_format = 0x6D\n{added}"))
     i2c = board.i2c("dlpc3433.i2c")
     for command in ("6D 41", "60 80 07 38 04", "0B 08"):
         i2c.write_read(0x1B, bytes.fromhex(command))
     assert (board.get("dlpc3433.video_format"), rules(board)) == ("RGB666_18", [])
     assert Dlpc343x(i2c).read("fpga_size") == {"width": 1920, "height": 1080}
+    assert Dlpc343x(i2c).read("fpga") == {"version": 7}
 
 
 def test_a_trace_with_stretched_clocks_and_a_fault_replays(tmp_path):

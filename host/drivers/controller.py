@@ -85,7 +85,7 @@ def parse_words(commands: Mapping[str, Command], name: str, words: Sequence[str]
     empty_write = not words and not command.reply
     if command.request.size and (unnamed_value or empty_write):
         raise DlpemuError(f"{command.name} needs FIELD=VALUE for {', '.join(command.request.fields)}")
-    fields = parse_fields(words)
+    fields = command.implied | parse_fields(words)
     command.request.encode(fields)
     return command, fields
 

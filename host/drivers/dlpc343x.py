@@ -74,7 +74,7 @@ class Dlpc343x(Controller):
         count = self._flash_length if found.reply.data else found.reply.short_size
         if not count:
             raise DlpemuError(f"{found.name} gives as many bytes as flash_data_length said; send that from this driver")
-        return found.reply.decode(self._execute(found, found.request.encode({**found.default, **fields}), count))
+        return found.reply.decode(self._execute(found, found.request.encode(found.implied | fields), count))
 
     def errors(self) -> list[Values]:
         """Read all three statuses, which clears them, and name what they flag."""

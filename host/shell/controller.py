@@ -34,7 +34,7 @@ def cmd(board: Board, chip: str, name: str, words: tuple[str, ...]) -> Report:
 
     \b
     dlpemu cmd dlpc230 operating_mode mode=display
-    dlpemu cmd dlpc230 short_status
+    dlpemu cmd dlpc3433 short_status
     """
     from dlpemu.host.drivers.controller import send_words
 
@@ -48,11 +48,11 @@ def _show_errors(report: Report) -> None:
 
 @click.command()
 @click.argument("chip", default="", shell_complete=chip_names)
-@click.option("--clear", is_flag=True, help="Then clear it, and Short Status.")
+@click.option("--clear", is_flag=True, help="Then clear them, and Short Status.")
 @reports(_show_errors)
 @with_board
 def errors(board: Board, chip: str, clear: bool) -> Report:
-    """Read the controller's Error History."""
+    """Read the controller's errors: a DLPC230's Error History, or a DLPC3433's status, which that clears."""
     from dlpemu.host.drivers.controller import driver_for
 
     driver = driver_for(board, chip)

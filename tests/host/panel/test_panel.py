@@ -78,7 +78,7 @@ def test_the_projector_shows_its_picture_and_leaves_the_hosts_errors_unread(benc
     expect(page.locator("#caption")).to_contain_text("curtain")
     assert pixel(page, 100, 100) == [0, 255, 255]
     board.i2c("dlpc3433.i2c").write_read(0x1B, b"\x60")
-    enter(page, "Command", "communication_status bus=I2C")
+    enter(page, "Command", "communication_status")
     expect(page.locator("#message")).to_contain_text("unknown_opcode=1")
     expect(page.locator("#errors")).to_contain_text("UNKNOWN_OPCODE")
     press(page, "Overheat dlpa3000.overheat")
