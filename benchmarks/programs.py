@@ -24,6 +24,12 @@ board hud
 sweep * for 200ms within 300ms
 at exit: expect dlpc230.error_count < 99
 """
+_DRIVE = """version 2
+send body HudRequest Ignition=Run Brightness=75% every 10ms
+expect heard body HudStatus Showing=1 within 1s
+after 298s
+expect heard body HudStatus Showing=1 Codes=0 within 11ms
+"""
 # It gives the most memory that it or a worker had, in kB.
 _CAMPAIGN = """import resource, sys, dlpemu.cli
 assert dlpemu.cli.cli(sys.argv[1:], standalone_mode=False) == 0
@@ -64,6 +70,15 @@ def program_clock() -> Iterator[Row | Figure]:
     yield Figure("A 1 MiB update by a C host that sleeps between polls", "s", update, at_most=10)
 
 
+def channels() -> Iterator[Row]:
+    with one_core(), built(ROOT / "examples/hud/hud.c") as host:
+        (scenario := host.with_name("drive.scenario")).write_text(_DRIVE)
+        options = ["--quiet", "--strict", "--clock", "program", "--scenario", scenario, "--until", "300s"]
+        drive = partial(run, DLPEMU, "run", ROOT / "examples/hud/car.toml", *options, "--", host)
+        (ours,) = interleave(3, timed(drive, scale=1))
+    yield Row("The HUD host with a 10 ms CAN frame each way, for 300 s", "s", ours, "real time", [300] * 3, at_least=50)
+
+
 def campaign() -> Iterator[Row | Figure]:
     with one_core(), built(ROOT / "examples/hud/hud.c") as host:
         (scenario := host.with_name("sweep.scenario")).write_text(_SWEEP)
@@ -81,4 +96,4 @@ def campaign() -> Iterator[Row | Figure]:
     yield Row("Its memory at ten times the runs", "MB", [large], "a tenth of them", [small], at_most=1.1)
 
 
-BENCHMARKS = (nodes, program_clock, campaign)
+BENCHMARKS = (nodes, program_clock, channels, campaign)
