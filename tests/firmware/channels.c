@@ -66,17 +66,10 @@ CASE(serial_without_pin) { open_line(160, 0), GPIOA->AFRL &= ~0x7000, read_late(
 CASE(serial_half_duplex) { open_line(160, 0), USART2->CR3 = HDSEL, USART2->DR = 0x5A, read_late(); }
 CASE(serial_flow_control) { open_line(160, 0), USART2->CR3 = 1 << 9; }
 
-struct mailbox { reg IR, DTR, DLR, DHR; };
-struct can {
-    reg MCR, MSR, TSR, RFR[2], IER, ESR, BTR, unused[88];
-    struct mailbox TX[3], RX[2];
-    reg gap[12], FMR, FM1R, a, FS1R, b, FFA1R, c, FA1R, d[8], F[28][2];
-};
-#define CAN1 AT(can, 0x40006400)
 #define CAN2 AT(can, 0x40006800)
 #define ID(number) ((uint32_t)(number) << 21)
-enum { INRQ = 1, SLEEP = 2, TXFP = 4, RFLM = 8, NART = 16, AWUM = 32, RFOM = 32, TXRQ = 1, RTR = 2, IDE = 4 };
-enum { AT_500K = 0x001C0001, LBKM = 1 << 30, ALL_EMPTY = 7 << 26, CAN1_RX0_IRQ = 20 }; /* 2 x 16 cycles a bit */
+enum { SLEEP = 2, TXFP = 4, RFLM = 8, NART = 16, AWUM = 32 };
+enum { AT_500K = 0x001C0001, LBKM = 1 << 30, ALL_EMPTY = 7 << 26 }; /* 2 x 16 cycles a bit */
 
 /* Bank 0 takes every frame of CAN1. */
 static void join(struct can *can, uint32_t options, uint32_t timing)
@@ -87,7 +80,7 @@ static void join(struct can *can, uint32_t options, uint32_t timing)
     UNTIL(can->MSR & 1);
     can->BTR = timing, can->MCR = options;
     UNTIL(!(can->MSR & 1));
-    CAN1->FS1R = CAN1->FA1R = 1, CAN1->FMR &= ~1;
+    CAN_FILTERS->FS1R = CAN_FILTERS->FA1R = 1, CAN_FILTERS->FMR &= ~FINIT;
 }
 
 static void post(int box, uint32_t identifier, uint32_t length)
@@ -98,7 +91,7 @@ static void post(int box, uint32_t identifier, uint32_t length)
 
 static void empty_fifo(struct can *can, int fifo)
 {
-    for (; can->RFR[fifo] & 3; can->RFR[fifo] = RFOM)
+    for (reg *status = fifo ? &can->RF1R : &can->RF0R; *status & 3; *status = RFOM0)
         say(can->RX[fifo].IR), say(can->RX[fifo].DTR);
 }
 
@@ -128,7 +121,7 @@ CASE(can_interrupt)
         WFI();
 }
 
-static void read_frames_late(void) { pause(3000), say(CAN1->RFR[0]), empty_fifo(CAN1, 0); }
+static void read_frames_late(void) { pause(3000), say(CAN1->RF0R), empty_fifo(CAN1, 0); }
 
 CASE(can_read_late) { join(CAN1, 0, AT_500K), read_frames_late(); }
 CASE(can_locked) { join(CAN1, RFLM, AT_500K), read_frames_late(); }
@@ -158,12 +151,13 @@ CASE(can_gives_up) { contend(NART); }
 CASE(can_filters)
 {
     join(CAN1, 0, AT_500K), join(CAN2, 0, AT_500K);
-    CAN1->FMR = 5 << 8 | 1;
-    CAN1->F[0][0] = ID(0x100), CAN1->F[0][1] = ID(0x700) | IDE;             /* FIFO 0, number 0: 1xxh */
-    CAN1->F[2][0] = 0x201 << 21 | 0x200 << 5, CAN1->F[2][1] = 0x123 << 21 | 0x202 << 5; /* FIFO 1: four of 16 bits */
-    CAN1->F[3][0] = ID(0x555), CAN1->F[3][1] = ID(0x111);                   /* after bank 1's two: numbers 3 and 4 */
-    CAN1->F[4][0] = 0xFF08u << 16 | 0x0008, CAN1->F[4][1] = ~0u;            /* FIFO 1, number 4: low extended IDs */
-    CAN1->F[5][0] = ID(0x400), CAN1->F[5][1] = ID(0x7FF);                   /* CAN2's */
-    CAN1->FS1R = 0x29, CAN1->FM1R = 0x0C, CAN1->FFA1R = 0x14, CAN1->FA1R = 0x3D, CAN1->FMR = 5 << 8;
+    struct can_filters *f = CAN_FILTERS;
+    f->FMR = 5 << 8 | FINIT;
+    f->BANK[0].R1 = ID(0x100), f->BANK[0].R2 = ID(0x700) | IDE; /* FIFO 0, number 0: 1xxh */
+    f->BANK[2].R1 = 0x201 << 21 | 0x200 << 5, f->BANK[2].R2 = 0x123 << 21 | 0x202 << 5; /* FIFO 1: four of 16 bits */
+    f->BANK[3].R1 = ID(0x555), f->BANK[3].R2 = ID(0x111);       /* after bank 1's two: numbers 3 and 4 */
+    f->BANK[4].R1 = 0xFF08u << 16 | 8, f->BANK[4].R2 = ~0u;     /* FIFO 1, number 4: low extended IDs */
+    f->BANK[5].R1 = ID(0x400), f->BANK[5].R2 = ID(0x7FF);       /* CAN2's */
+    f->FS1R = 0x29, f->FM1R = 0x0C, f->FFA1R = 0x14, f->FA1R = 0x3D, f->FMR = 5 << 8;
     pause(3000), empty_fifo(CAN1, 0), put('|'), empty_fifo(CAN1, 1), put('|'), empty_fifo(CAN2, 0);
 }
