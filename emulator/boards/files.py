@@ -24,7 +24,7 @@ _KEYS: tuple[str, ...] = (
     "ftdi",
     "mcu",
 )
-_KEYS += ("serial", "can", "bench")
+_KEYS += ("serial", "can", "bench", "host")
 _HERE = Path(__file__).parent
 _BUILT_IN = sorted(path.stem for path in _HERE.glob("*.toml"))
 

@@ -13,6 +13,7 @@ from dlpemu.emulator.boards.battery import Battery
 from dlpemu.emulator.boards.bench import add_bench
 from dlpemu.emulator.boards.files import DEFAULT_BOARD, read_board
 from dlpemu.emulator.boards.ftdi import add_ftdi
+from dlpemu.emulator.boards.host import add_host, read_host
 from dlpemu.emulator.boards.mcu import add_mcu
 from dlpemu.emulator.boards.nodes import add_nodes
 from dlpemu.emulator.boards.options import read_options
@@ -55,6 +56,8 @@ def load_board(
     try:
         _assemble(circuit, tables, overlays)
         power_up(circuit, cold)
+        if circuit.host_options.supply or circuit.host_options.watchdog:
+            add_host(circuit)
     except BaseException:
         circuit.close()
         raise
@@ -79,6 +82,8 @@ def rebuild_board(definition: Mapping[str, Any]) -> Circuit:
         str(definition.get("name")), corner=choose("corner", str(definition.get("corner", TYPICAL)), EVERY_CORNER)
     )
     _assemble(circuit, boards, overlays, own_chips=False)
+    if definition.get("has_host"):
+        add_host(circuit)
     return circuit
 
 
@@ -98,6 +103,7 @@ def _assemble(circuit: Circuit, tables: Sequence[Table], overlays: Sequence[Tabl
         from dlpemu.emulator.boards.channels import add_channels
 
         add_channels(circuit, tables, open_files=own_chips)
+    read_host(circuit, tables)
     for chip in circuit.chips.values():
         chip.settle()
     rest_wires(circuit)

@@ -40,6 +40,7 @@ class Master:
         self.mode = self.hz = 0  # until configured, it does whatever suits the chip
         self.byte_time = self._byte_time(bus.hz)
         self.disturbance: Disturbance | None = None  # the faults that hit the transaction under way
+        self.is_cut_off = False  # its host has lost power, so no further byte is clocked
 
     def configure(self, mode: int, hz: int) -> None:
         if hz < 0:
@@ -61,7 +62,7 @@ class Master:
     @property
     def is_not_the_hosts_doing(self) -> bool:
         """What the chip finds wrong with this transaction is not the host's doing."""
-        return self.internal or (self.disturbance is not None and self.disturbance.alters_request)
+        return self.internal or self.is_cut_off or (self.disturbance is not None and self.disturbance.alters_request)
 
     def check_rate(self) -> None:
         bus = self.bus

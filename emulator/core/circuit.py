@@ -26,6 +26,7 @@ from dlpemu.regmaps.describe import describe_item
 from dlpemu.regmaps.registers import Item
 
 if TYPE_CHECKING:
+    from dlpemu.emulator.core.host_power import HostPower
     from dlpemu.emulator.core.store import Store
 
 RELEASE = "auto"
@@ -41,9 +42,12 @@ class Circuit(Netlist):
         self.presets: set[str] = set()  # the signals that the board file sets
         self.nodes: dict[str, Node] = {}  # by path
         self.mcu: mcu.Wiring | None = None
+        self.host_options = host.HostOptions()
+        self.host: HostPower | None = None  # on a board that runs a program, or gives the host a supply or a watchdog
+        self.host_outputs: set[str] = set()  # the pins that the host was the last to set
         self.ftdi: dict[str, str] = {}  # the board file's [ftdi] table
         self._masters: dict[Callable[[Circuit], Any], Any] = {}  # each under its class
-        self.faults = Faults(self)
+        self.faults = Faults(self, self.is_the_hosts)
         self.parts["faults"] = self.faults
 
     @property
@@ -76,6 +80,10 @@ class Circuit(Netlist):
             self._masters[kind] = kind(self)
         master: M = self._masters[kind]
         return master
+
+    def is_the_hosts(self, name: str) -> bool:
+        """Tell whether a signal or a fault belongs to the host itself, and so to a run and not to the board."""
+        return name.startswith(f"{host.NAME}.") and (bool(self.host) or host.NAME not in (*self.chips, *self.channels))
 
     def chip(self, name: str) -> Chip:
         return self.chips.get(name) or self.chips[choose("chip", name, self.chips)]
@@ -152,6 +160,10 @@ class Circuit(Netlist):
         signal = self.signal(name)
         level = self.check_set(signal, value, over)
         self.host_uses += by_host
+        if by_host:
+            self.host_outputs.add(signal.name)
+        else:
+            self.host_outputs.discard(signal.name)
         who = "host" if by_host else ""
         self.emit(SetSignal(self.clock.now, signal.name, RELEASE if level is None else level, who, over))
         ramp = Ramp(self.clock.now, signal.value, self.clock.now + over, level)

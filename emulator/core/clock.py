@@ -49,6 +49,7 @@ class Clock:
         self.now = 0
         self.real = False
         self.follows_program = False  # time passes while a supervised program sleeps, as well as on the buses
+        self.must_pause = False  # a long advance is to stop where it is, as the client that asked for it has lost power
         self.next_due = NEVER  # no timer is due before this
         self.firing = NEVER  # the rank of the timer whose callback is running
         self.armed: dict[Timer, tuple[int, int]] = {}
@@ -79,8 +80,8 @@ class Clock:
 
     def run_to(self, target: int, limit: int = NEVER) -> bool:
         """Fire what is due up to `target`. Gives up, returning False, after `limit` timers."""
-        armed = self.armed
-        while self.next_due <= target:
+        armed, may_give_up = self.armed, limit != NEVER
+        while self.next_due <= target and not (may_give_up and self.must_pause):
             timer, first = None, _NOTHING_ARMED
             for each, due_and_rank in armed.items():  # there are so few that a heap would be slower
                 if due_and_rank < first:
@@ -101,6 +102,8 @@ class Clock:
                 self.firing = NEVER
             for observer in self.observers:
                 observer()
+        if may_give_up and self.must_pause:
+            return False
         if target > self.now:
             self.now = target
         return True

@@ -84,6 +84,9 @@ def run_until(clock: Clock, is_done: Callable[[], bool], timeout: int) -> Slow:
             if clock.real or clock.follows_program:
                 yield None
                 continue
+            if clock.must_pause:
+                yield 0
+                continue
             clock.run_to(max(clock.now, clock.next_due))
             steps += 1
             if steps % SLICE == 0:

@@ -20,6 +20,7 @@ _EVENTS = (
     I2cTransfer,
     events.SignalChange,
     events.Found,
+    events.FileChange,
     events.SerialData,
     events.CanTraffic,
     events.FlashWrite,

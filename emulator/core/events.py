@@ -127,6 +127,15 @@ class FlashErase(FlashOperation, frozen=True):
     cut: bool = False
 
 
+class FileChange(Event, frozen=True):
+    """A program changed a file in its run's folder. It has no name, since those of temporary files do not repeat."""
+
+    TYPE = "file"
+
+    start: int
+    change: str  # create, write, resize, rename, link or remove
+
+
 class Slope(Struct, frozen=True):
     """Where a ramp ends."""
 

@@ -1,6 +1,6 @@
 """Injecting faults. A chip's fault forces one of its signals; a bus's fault disturbs its transactions."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from dlpemu.common.errors import DlpemuError, choose, quote
@@ -27,8 +27,9 @@ _USUAL_DELAY = "100ms"
 
 
 class Faults(Saved):
-    def __init__(self, circuit: Netlist) -> None:
+    def __init__(self, circuit: Netlist, is_the_hosts: Callable[[str], bool]) -> None:
         self._circuit = circuit
+        self._is_the_hosts = is_the_hosts
 
     def report(self) -> list[dict[str, Any]]:
         causes = self._circuit.causes.items()
@@ -79,7 +80,8 @@ class Faults(Saved):
     def save(self) -> dict[str, Any]:
         armed = {name: dict(bus.faults[kind]) for name, (bus, kind) in self._on_buses().items() if kind in bus.faults}
         struck = {bus.name: {"struck_at": bus.struck_at} for bus in self._carriers().values() if bus.struck_at >= 0}
-        return armed | struck | {name: {"cleared": time} for name, time in self._circuit.injected.items()}
+        causes = {name: {"cleared": time} for name, time in self._circuit.injected.items()}
+        return armed | struck | {name: each for name, each in causes.items() if not self._is_the_hosts(name)}
 
     def load(self, state: dict[str, Any]) -> None:
         circuit = self._circuit

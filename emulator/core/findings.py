@@ -65,11 +65,12 @@ class Findings(Saved):
         self._ever: dict[str, Finding] = {}  # which neither clearing nor a restored snapshot takes away
         self.muted = False  # while a chip, or an injected bus fault, and not the host is the cause
         self.waived: tuple[str, ...] = ()  # rules that do not apply just now
+        self.excused: tuple[str, ...] = ()  # and those that do not while the host is off or hung
         self.listeners: list[Callable[[Finding], None]] = []
 
     def record(self, kind: str, chip: str, rule: str, message: str, source: str) -> None:
         """Add a finding, or count its repeat. Past the limit, one entry for each rule counts the rest."""
-        if self.muted or rule in self.waived:
+        if self.muted or rule in self.waived or rule in self.excused:
             return
         key = _key(chip, rule, message)
         entry = self.entries.get(key)

@@ -73,19 +73,24 @@ class I2cMaster(Master):
 
         `late` is the key of that name in an `i2c` event, for a replay that pauses where the host did.
         """
+        if self.is_cut_off:
+            raise Nak(f"the host has lost power, and sends nothing on {self.bus.name}")
         self._take_bus()
         self._note_pause(self.byte_time)
         self._late.update(late or ())
         received, unsent = b"", list(messages)
         with self._judging():
             try:
-                while unsent and not self._nak:
+                while unsent and not (self._nak or self.is_cut_off):
                     received += self._send(unsent.pop(0))
                 if self._size in self._late:
                     self.clock.run_to(self._late[self._size])
             finally:
-                self._stop(unsent)
+                with self._judging():
+                    self._stop([] if self.is_cut_off else unsent)
         self.finish()
+        if self.is_cut_off:
+            raise Nak(f"the host lost power in a transaction on {self.bus.name}")
         if self._nak:
             error = Nak(f"{self._nak} was not acknowledged on {self.bus.name}")
             error.is_of_data = bool(self._listening)
@@ -164,9 +169,9 @@ class I2cMaster(Master):
     def _send(self, message: Message) -> bytes:
         self._address(message.address, message.read)
         if message.read and not self._nak:
-            return bytes([self._read() for _ in range(message.length)])
+            return bytes([self._read() for _ in range(message.length) if not self.is_cut_off])
         for byte in message.data:
-            if self._nak:
+            if self._nak or self.is_cut_off:
                 break
             self._write(byte)
         if self._nak:  # the event has the whole message, as it was meant
@@ -184,8 +189,10 @@ class I2cMaster(Master):
 
     def _write(self, byte: int) -> None:
         address, _, data = self._messages[-1]
-        data.append(byte)
         self._spend()
+        if self.is_cut_off:
+            return
+        data.append(byte)
         if self._nak:
             return
         arriving = self.disturbance.outgoing(bytes([byte])) if self.disturbance else (byte,)
@@ -196,6 +203,8 @@ class I2cMaster(Master):
     def _read(self) -> int:
         self._spend()
         byte = UNDRIVEN
+        if self.is_cut_off:
+            return byte
         for target in self._listening:
             byte = min(byte, target.read())  # a 0 wins arbitration
         if self.disturbance:

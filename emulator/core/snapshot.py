@@ -71,6 +71,8 @@ def _chips(circuit: Circuit) -> dict[str, Any]:
     """Describe the chips. Options at their defaults are left out, so that a later release may add some."""
     chips = {}
     for name, chip in circuit.chips.items():
+        if chip is circuit.host:
+            continue
         usual = chip.Options()
         names = [field.name for field in dataclasses.fields(usual)]
         options = {
@@ -101,6 +103,8 @@ def load_state(circuit: Circuit, state: Snapshot) -> None:
         signal.load(signal.driven, signal.forced)
     ramps = []
     for name, (driven, forced) in state["signals"].items():
+        if circuit.is_the_hosts(name):  # they are there for whoever reads a trace
+            continue
         signal = circuit.signals[name.lower()]
         if type(driven) is dict or type(forced) is dict:
             ramps.append((signal, _course(signal, driven), None if forced is None else _course(signal, forced)))

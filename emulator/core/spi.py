@@ -54,6 +54,8 @@ class SpiMaster(Master):
     def transfer(self, mosi: bytes, hold: bool = False) -> bytes:
         bus, clock = self.bus, self.clock
         start = clock.now
+        if self.is_cut_off:
+            return self._end_cut_frame(b"", b"", start, len(mosi))
         if bus.owner is None:
             bus.owner, self._late_bit = self, 0
             if bus.faults or self.disturbance:
@@ -76,6 +78,9 @@ class SpiMaster(Master):
             if miso is None:
                 clock.now = start
                 miso = self._clock_bytes(arriving, garbled)
+            if self.is_cut_off:
+                hold = True  # so that the frame is ended only once
+                return self._end_cut_frame(mosi[: len(miso)], miso, start, len(mosi))
             if disturbance:
                 miso = disturbance.incoming(miso, len(mosi))
             if bus.hub.taps:
@@ -98,6 +103,18 @@ class SpiMaster(Master):
         if self.bus.owner is self:
             self.transfer(b"")
 
+    def _end_cut_frame(self, mosi: bytes, miso: bytes, start: int, wanted: int) -> bytes:
+        """End the frame after the last byte that the host clocked before it lost power."""
+        bus = self.bus
+        if bus.owner is self:
+            if bus.hub.taps:
+                self.log(SpiFrame(self.clock.now, bus.name, start, bytes(mosi), miso, False, **self.circumstances()))
+            bus.owner = None
+            with bus.hub.findings.muting():
+                bus.device.deselect()
+            bus.disturbance = None
+        return miso.ljust(wanted, bytes([UNDRIVEN]))
+
     def _clock_bytes(self, mosi: bytes, garbled: bool) -> bytes:
         device, clock, byte_time = self.bus.device, self.clock, self.byte_time
         miso, streams = bytearray(), self.bus.streams and len(mosi) > _SHORT and not garbled
@@ -108,6 +125,8 @@ class SpiMaster(Master):
                 return bytes(miso) + rest
             if byte_time:
                 clock.run_to(clock.now + byte_time)
+                if self.is_cut_off:
+                    break
             if garbled:  # sampling on the edge on which data changes catches the bit before
                 byte, self._late_bit = (self._late_bit << 7) | (byte >> 1), byte & 1
             miso.append(device.exchange(byte))

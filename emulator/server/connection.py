@@ -3,6 +3,7 @@
 A client that stalls, floods or never reads only ever holds up itself.
 """
 
+import select
 import socket
 from collections.abc import Callable
 from contextlib import suppress
@@ -65,6 +66,9 @@ class Connection:
     def release(self) -> None:
         """Let go of whatever the client held."""
 
+    def on_cut_off(self) -> None:
+        """Stop the request under way from reaching a chip. Its client has lost power."""
+
     def serve(self, request: Callable[[], bytes | Slow]) -> bool:
         """Carry out one request. Returns whether the next may follow in this turn."""
         self._turn_ends = self._turn_ends or monotonic() + _TURN
@@ -89,6 +93,17 @@ class Connection:
 
     def hang_up(self) -> None:
         self.received, self._close_at = b"", 0.0
+
+    def cut_off_if_gone(self) -> None:
+        """Serve nothing more, not even what has been sent already, if the client has closed its end."""
+        poller = select.poll()
+        poller.register(self._fd, select.POLLRDHUP)
+        if isinstance(self._stream, socket.socket) and poller.poll(0):
+            self.on_cut_off()
+            self.hang_up()
+            self._events = 0
+            self._loop.watch(self._fd, 0, self._on_ready)
+            self._loop.chores[self._chore] = None
 
     def close(self) -> None:
         if self.closed:

@@ -11,7 +11,7 @@ from dlpemu.emulator.core import conditions, snapshot
 from dlpemu.emulator.core.chip import Chip
 from dlpemu.emulator.core.circuit import Circuit
 from dlpemu.emulator.core.findings import NOTICE, VIOLATION, WARNING, Finding
-from dlpemu.emulator.core.nodes import BusNode
+from dlpemu.emulator.core.nodes import BusNode, targets
 from dlpemu.emulator.core.signals import FAULT, PIN
 from dlpemu.emulator.core.spi import SpiBus
 from dlpemu.emulator.server.bench_command import send_command
@@ -25,6 +25,7 @@ class Caller(Protocol):
     """What a call needs of the client that made it."""
 
     circuit: Circuit
+    pins_set: set[str]
 
     def watch(self, on: bool) -> None: ...
 
@@ -110,6 +111,8 @@ def _get(caller: Caller, name: str) -> Report:
 def _set(caller: Caller, name: str, value: Value, over: Value = 0) -> Report:
     signal = caller.circuit.set(name, value, over=parse_duration(over))
     caller.circuit.host_uses += signal.kind == PIN  # a script may be the host
+    if signal.kind == PIN and _is_on_a_gpio_line(caller.circuit, signal.name):
+        caller.pins_set.add(signal.name)
     return signal.describe()
 
 
@@ -161,8 +164,8 @@ def _findings(caller: Caller, clear: bool = False) -> Report:
 @_offer("host")
 def _host(caller: Caller) -> Report:
     """Tell what a run that joins this board needs to judge its host."""
-    circuit = caller.circuit
-    return {"time": circuit.clock.now, "uses": circuit.host_uses, "rules": circuit.rules()}
+    circuit, supply = caller.circuit, caller.circuit.host_options.supply
+    return {"time": circuit.clock.now, "uses": circuit.host_uses, "rules": circuit.rules(), "supply": supply}
 
 
 @_offer("end_of_program")
@@ -257,6 +260,11 @@ def _over_bus(caller: Caller, chip: Chip, writing: bool = False) -> Iterator[tup
         listeners.remove(note)
     if not access.answered:
         warnings.append(f"{chip.name} did not answer: it is off, so MISO stayed at FF")
+
+
+def _is_on_a_gpio_line(circuit: Circuit, pin: str) -> bool:
+    """Tell whether a chip's pin is one that the host can drive."""
+    return not pin.startswith("bench.") and any(pin in targets(node) for node in circuit.nodes.values())
 
 
 def _free_master(caller: Caller, port: str) -> Any:

@@ -72,6 +72,9 @@ class LinkConnection(Connection):
     def refusal(self, error: DlpemuError) -> bytes:
         return link.error_frame(error)
 
+    def on_cut_off(self) -> None:
+        self.session.cut_off()
+
     def release(self) -> None:
         self.session.close()
         if self._nodes:

@@ -3,6 +3,7 @@
 import errno
 import ipaddress
 import socket
+import sys
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -72,6 +73,11 @@ class Server:
         for connection in self._connections:
             connection.hurry()
         return self.loop.serve_waiting()
+
+    def cut_off_gone_clients(self) -> None:
+        """Drop what killed clients have asked for, also the request under way. Only Linux can tell who they are."""
+        for connection in self._connections if sys.platform == "linux" else ():
+            connection.cut_off_if_gone()
 
     def add_pty(self, port: str, path: Path) -> None:
         """Offer on a pty a chip port, a channel's bench end, or `control`."""

@@ -45,6 +45,7 @@ class Session:
         self._usb_client: UsbClient | None = None
         self._channel_requests: ChannelRequests | None = None
         self.has_news = False  # whether a change has been sent since the last reply, so that the client may not know
+        self.pins_set: set[str] = set()  # by the `set` call: a script's, which is the host if it ends before the run
         if port:
             self._select(port.encode())
         circuit.restore_listeners.append(self._retell)
@@ -71,8 +72,19 @@ class Session:
         if on:
             self.circuit.taps.append(self._tap)
 
+    def cut_off(self) -> None:
+        """Clock no further byte, as the client has lost power."""
+        for master in self._masters.values():
+            master.is_cut_off = True
+        self._count_pins_as_the_hosts()
+
+    def _count_pins_as_the_hosts(self) -> None:
+        self.circuit.host_outputs |= self.pins_set
+        self.pins_set.clear()
+
     def close(self) -> None:
         self.watch(False)
+        self._count_pins_as_the_hosts()
         self._held.pop(self, None)
         with suppress(ValueError):
             self.circuit.restore_listeners.remove(self._retell)

@@ -74,7 +74,8 @@ def nodes_at(address: str) -> stand_ins.Nodes:
 @cache
 def _usual_nodes() -> set[str]:
     """List the nodes of every built-in board. A program on the wrong board must not reach real hardware."""
-    return {path for board in built_in_boards() for table in read_board(board) for path in table.table("nodes")}
+    nodes = {path for board in built_in_boards() for table in read_board(board) for path in table.table("nodes")}
+    return nodes | {"/dev/watchdog", "/dev/watchdog0"}  # which would reset this machine
 
 
 def _add(variables: dict[str, str], name: str, item: str, separator: str, first: bool = False) -> None:

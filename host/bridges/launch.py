@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Protocol
 
 from dlpemu.emulator.core.findings import Finding
 
+RUN_DIR = "DLPEMU_RUN_DIR"  # the variable that names the run's own folder
 CRASHES = ("SIGABRT", "SIGBUS", "SIGFPE", "SIGILL", "SIGSEGV", "SIGSYS", "SIGTRAP")
 
 
@@ -22,6 +23,7 @@ class Launch:
     sysroot: Path | None = None
     until: int | None = None  # board time since its start
     timeout: int | None = None  # wall time
+    has_a_scenario: bool = False
     has_a_bench: bool = False  # somebody may act on the board meanwhile, so waiting for it is never hopeless
     ftdi: str | None = None  # the ports of an FTDI adapter, with commas between
     gdb: int | None = None  # the port on which firmware waits for it; 0 takes any
@@ -40,9 +42,10 @@ class Why(Enum):
     SCENARIO = "scenario"  # firmware never exits, so it ends with its scenario
     STOPPED = "stopped"  # as a step of the scenario has failed
     FROZEN = "frozen"  # by a step, at once and with no warning
+    UNPOWERED = "unpowered"  # it has lost power, which never came back
 
 
-_NOT_ITS_FAULT = (Why.UNTIL, Why.SCENARIO, Why.STOPPED, Why.FROZEN)
+_NOT_ITS_FAULT = (Why.UNTIL, Why.SCENARIO, Why.STOPPED, Why.FROZEN, Why.UNPOWERED)
 _FAILURES = {
     Why.DEADLINE: "it hangs: it was still running after {} of board time",
     Why.TIMEOUT: "it was still running after {} of wall time",

@@ -8,11 +8,13 @@ import threading
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from time import monotonic, sleep
 from typing import Any, NamedTuple
 
 from dlpemu.host.bridges.launch import CRASHES, signal_name
 
 _FROM_TERMINAL = 0x80  # SI_KERNEL
+_TIME_TO_DIE = 5  # seconds
 _adopts_orphans = False
 
 
@@ -88,6 +90,29 @@ def name_of(pid: int) -> str:
 def send(pid: int, number: int) -> None:
     with suppress(OSError):
         os.kill(pid, number)
+
+
+def kill_at_once(living: Callable[[], list[int]]) -> None:
+    """Kill a program so that none of its processes sees another go. Return once they have closed their files."""
+    stopped: list[int] = []
+    while new := [pid for pid in living() if pid not in stopped]:
+        for pid in new:
+            send(pid, signal.SIGSTOP)
+        stopped += new
+    for pid in reversed(stopped):  # children first, as Linux wakes the stopped children of a parent that has gone
+        send(pid, signal.SIGKILL)
+    give_up_at = monotonic() + _TIME_TO_DIE
+    while not all(map(_is_dead, stopped)) and monotonic() < give_up_at:
+        sleep(0.0002)
+
+
+def _is_dead(pid: int) -> bool:
+    with suppress(OSError):
+        for tid in os.listdir(f"/proc/{pid}/task"):
+            with suppress(OSError):
+                if Path(f"/proc/{pid}/task/{tid}/stat").read_bytes().rpartition(b") ")[2][:1] not in b"ZX":
+                    return False
+    return True
 
 
 def downstream(pids: Collection[int]) -> set[int]:

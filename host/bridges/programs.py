@@ -82,6 +82,7 @@ class Program:
         self._tracer: Tracer | None = None
         self._pacer: Pacer | None = None
         self._debugger: Debugger | None = None
+        self.on_supervised: Callable[[Tracer, Pacer | None], None] = lambda *_: None  # called before it starts
         self._asked: dict[int, str] = {}  # the processes that have had our SIGTERM, with their names
         self._to_ask: set[int] = set()
         self._was_killed = False
@@ -94,6 +95,7 @@ class Program:
         """Run it to its end. If we ended it, it leaves no process behind."""
         launch, server = self._launch, self._server
         hint = ManualClockHint() if server and server.circuit.clock.kind == "manual" else None
+        followed_a_program = bool(server and server.circuit.clock.follows_program)  # as it does between two boots
         try:
             if server:
                 with server.loop:
@@ -107,7 +109,7 @@ class Program:
             self._process = None
             if server:
                 with server.loop:
-                    server.circuit.clock.follows_program = False
+                    server.circuit.clock.follows_program = followed_a_program
                     for timer in self._timers:
                         timer.cancel()
                     if hint and hint.observe in server.circuit.taps:
@@ -130,6 +132,9 @@ class Program:
         if self._process and self._process.returncode is None:
             with suppress(ProcessLookupError):
                 os.kill(self._process.pid, number)
+
+    def living(self) -> list[int]:
+        return self._family.living() if self._family else []
 
     def _run(self, input: Any, on_start: Callable[[], None]) -> Ending:
         with ExitStack() as stack:
@@ -162,10 +167,10 @@ class Program:
     def _ask_all_to_end(self) -> None:
         if self._tracer:
             self._tracer.is_ending = True
-        if self._why is Why.FROZEN:
+        if self._why in (Why.FROZEN, Why.UNPOWERED):
             self._kill()
             return
-        self._to_ask = set(self._family.living() if self._family else ())
+        self._to_ask = set(self.living())
         self._ask_next_stages()
 
     def _ask_next_stages(self) -> None:
@@ -189,11 +194,11 @@ class Program:
             self._server.loop.count_wake_up()
 
     def _kill(self) -> None:
-        for pid in self._family.living() if self._family else ():
+        for pid in self.living():
             self._send(pid, getattr(signal, "SIGKILL", signal.SIGTERM))
 
     def _kill_after_grace(self) -> None:
-        self._was_killed |= bool(self._family and self._family.living())
+        self._was_killed |= bool(self.living())
         self._kill()
 
     def _on_stuck(self, waits: str) -> None:
@@ -250,6 +255,7 @@ class Program:
 
             connection = stack.enter_context(closing(packets.Connection(launch.gdb)))
             self._debugger = debugger.Debugger(connection, self._tracer, self._pacer)
+        self.on_supervised(self._tracer, self._pacer)
         return supervision.start(self._command, **self._options)
 
     def _wait(self, process: "subprocess.Popen[Any]", input: Any) -> tuple[Any, Any]:

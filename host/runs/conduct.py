@@ -13,7 +13,7 @@ UNTOUCHED = "untouched"
 
 def record_conduct(findings: Findings, ending: Ending, has_used_the_board: bool) -> None:
     for rule, message in _breaches(ending, has_used_the_board):
-        findings.record(VIOLATION, host.NAME, rule, message, "dlpemu's own rule")
+        findings.record(VIOLATION, host.NAME, rule, message, host.SOURCE)
 
 
 def _breaches(ending: Ending, has_used_the_board: bool) -> Iterator[tuple[str, str]]:

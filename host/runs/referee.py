@@ -6,6 +6,7 @@ from typing import Self
 
 from dlpemu.common.errors import DlpemuError
 from dlpemu.common.values import SECOND, show_duration
+from dlpemu.emulator.boards.host import add_host
 from dlpemu.emulator.core.circuit import Circuit
 from dlpemu.emulator.core.findings import VIOLATION, Finding, Findings
 from dlpemu.host.bridges.launch import Ending, Why
@@ -33,6 +34,8 @@ class Referee:
         self._start = circuit.clock.now
         self._ends_with_scenario = False
         self._has_ended = False  # with its scenario
+        if spec.command and (host := add_host(circuit)):
+            host.begin_run()
         self._warnings = _check_rules(self._scenario, circuit)
         allowed = frozenset(self._scenario.allowed) | _allowed(spec, circuit.rules())
         if both := sorted(allowed & self._scenario.forbidden):
@@ -157,6 +160,8 @@ class RemoteReferee:
                 self._before = board.call("host")
             except DlpemuError:
                 raise DlpemuError(f"the server at {self._address} is an older dlpemu, so upgrade it") from None
+        if self._before.get("supply"):
+            raise DlpemuError("that board gives the host a supply, and only a private board can stop and restart one")
         self._policy = Policy(strict=spec.strict, allowed=_allowed(spec, self._before["rules"]))
 
     def finish(self, ending: Ending) -> Verdict:

@@ -1,16 +1,19 @@
 """The one way from a run's spec to its verdict."""
 
+import os
 import subprocess
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
 from dlpemu.common.errors import DlpemuError, quote
 from dlpemu.emulator.boards.files import built_in_boards
+from dlpemu.emulator.boards.host import add_host
 from dlpemu.emulator.boards.loader import load_board
 from dlpemu.emulator.core.circuit import Circuit
-from dlpemu.host.bridges.launch import Ending, Host, Launch, Why
+from dlpemu.host.bridges.launch import RUN_DIR, Ending, Host, Launch, Why
 from dlpemu.host.runs.referee import Referee, RemoteReferee
 from dlpemu.host.runs.spec import RunSpec
 from dlpemu.host.runs.verdict import Verdict
@@ -42,7 +45,8 @@ def run(spec: RunSpec, hooks: Hooks | None = None, server: "Server | None" = Non
     if spec.connect:
         hooks.on_board(spec.connect)
         remote = RemoteReferee(spec)
-        return remote.finish(_run_host(_prepare_host(spec, spec.connect, hooks), spec.connect, hooks))
+        with _prepared_host(spec, spec.connect, hooks) as host:
+            return remote.finish(_run_host(host, spec.connect, hooks))
     with ExitStack() as stack:
         circuit = server.circuit if server else stack.enter_context(private_board(spec))
         hooks.on_board(circuit)
@@ -67,6 +71,8 @@ def private_board(spec: RunSpec) -> Iterator[Circuit]:
         corner=spec.corner,
     )
     with closing(circuit), ExitStack() as stack:
+        if spec.command:
+            add_host(circuit)
         if spec.trace:
             from dlpemu.emulator.core.trace import recording
 
@@ -102,18 +108,19 @@ def _run_beside_board(spec: RunSpec, hooks: Hooks, circuit: Circuit, server: "Se
 
 
 def _referee_host(spec: RunSpec, hooks: Hooks, server: "Server", referee: Referee) -> Ending:
-    host = _prepare_host(spec, server, hooks)
-    with server.loop:
-        referee.on_failure(host.end)
-        referee.on_freeze(lambda: host.end(Why.FROZEN))
-        if not host.EXITS_BY_ITSELF and spec.until is None:
-            referee.on_end(lambda: host.end(Why.SCENARIO))
-    return _run_host(host, server.addresses["control"], hooks)
+    with _prepared_host(spec, server, hooks) as host:
+        with server.loop:
+            referee.on_failure(host.end)
+            referee.on_freeze(lambda: host.end(Why.FROZEN))
+            if not host.EXITS_BY_ITSELF and spec.until is None:
+                referee.on_end(lambda: host.end(Why.SCENARIO))
+        return _run_host(host, server.addresses["control"], hooks)
 
 
-def _prepare_host(spec: RunSpec, board: "Server | str", hooks: Hooks) -> Host:
+@contextmanager
+def _prepared_host(spec: RunSpec, board: "Server | str", hooks: Hooks) -> Iterator[Host]:
+    """Make the host ready, with a folder of its own that lasts as long as the block."""
     from dlpemu.host.bridges.mcu.elf import is_firmware
-    from dlpemu.host.bridges.programs import prepare
 
     launch = Launch(
         nodes=not spec.no_nodes,
@@ -122,6 +129,7 @@ def _prepare_host(spec: RunSpec, board: "Server | str", hooks: Hooks) -> Host:
         sysroot=spec.sysroot and spec.path(spec.sysroot),
         until=min((time for time in (spec.until, spec.deadline) if time is not None), default=None),
         timeout=spec.timeout,
+        has_a_scenario=spec.scenario is not None,
         has_a_bench=spec.panel,
         ftdi=spec.ftdi,
         gdb=spec.gdb,
@@ -136,7 +144,23 @@ def _prepare_host(spec: RunSpec, board: "Server | str", hooks: Hooks) -> Host:
         options["stdin"] = subprocess.DEVNULL
     if spec.lcov and not is_firmware(str(spec.path(spec.command[0]))):
         raise DlpemuError(f"--lcov is for firmware; for {quote(spec.command[0])}, use the compiler's --coverage")
-    return prepare(spec.command, board, launch, **options)
+    with TemporaryDirectory(prefix="dlpemu-run-", ignore_cleanup_errors=True) as folder:
+        options["env"] = {**(os.environ if options.get("env") is None else options["env"]), RUN_DIR: folder}
+        yield _prepare(spec.command, board, launch, options)
+
+
+def _prepare(command: Sequence[str], board: "Server | str", launch: Launch, options: dict[str, Any]) -> Host:
+    from dlpemu.host.bridges.mcu.elf import is_firmware
+    from dlpemu.host.bridges.programs import prepare
+    from dlpemu.host.bridges.reboots import Rebooting
+
+    if (
+        isinstance(board, str)
+        or not board.circuit.host
+        or is_firmware(os.path.join(options.get("cwd") or "", command[0]))
+    ):
+        return prepare(command, board, launch, **options)
+    return Rebooting(command, board, board.circuit.host, launch, **options)
 
 
 def _may_be_stuck(spec: RunSpec) -> bool:

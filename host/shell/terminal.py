@@ -3,8 +3,10 @@
 import signal
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 
 from dlpemu.emulator.core.circuit import Circuit
+from dlpemu.emulator.core.host_power import RUNNING
 from dlpemu.host.bridges.launch import Host
 from dlpemu.host.bridges.processes import SignalRelay, adopt_orphans
 from dlpemu.host.runs.runner import Hooks
@@ -17,8 +19,10 @@ class AtTheTerminal(Hooks):
         super().__init__(**self._relay.child_options)
         self._panel_port = panel_port
         self._panel: RunPanel | None = None
+        self._board: Circuit | str = ""
 
     def on_board(self, board: Circuit | str) -> None:
+        self._board = board
         if self._panel_port is not None:
             self._panel = RunPanel(board, self._panel_port)
 
@@ -28,9 +32,11 @@ class AtTheTerminal(Hooks):
             if self._panel:
                 self._panel.open(address)
             adopt_orphans()
-            with self._relay.relaying(host.send_signal, self._note) as on_start:
+            with self._relay.relaying(host.send_signal, partial(self._note, host)) as on_start:
                 yield on_start
 
-    def _note(self, number: int) -> None:
+    def _note(self, host: Host, number: int) -> None:
         if (name := signal.Signals(number).name) in ("SIGHUP", "SIGINT", "SIGQUIT", "SIGTERM"):
             self.cancelled_by = self.cancelled_by or name
+            if isinstance(self._board, Circuit) and self._board.host and self._board.host.state.value != RUNNING:
+                host.send_signal(number)  # as no process could take Ctrl-C from the terminal

@@ -13,6 +13,7 @@ from dlpemu.emulator.core.events import (
     ChannelTraffic,
     ClearFault,
     Event,
+    FileChange,
     FlashErase,
     FlashWrite,
     Found,
@@ -75,6 +76,8 @@ class Narrator:
                 )
             case FlashWrite() | FlashErase():
                 return "mcu.flash", _flash_operation(event)
+            case FileChange():
+                return "host", f"{event.change}s a file in the run's folder"
             case SignalChange():
                 return event.name, self._change(event)
             case Found():

@@ -8,7 +8,8 @@ from typing import Any
 
 from dlpemu.common.errors import DlpemuError, Nak
 from dlpemu.common.values import MAX_DURATION, Report, parse_duration, show_time
-from dlpemu.emulator.core import snapshot
+from dlpemu.emulator.boards.host import add_host
+from dlpemu.emulator.core import host, snapshot
 from dlpemu.emulator.core.circuit import Circuit
 from dlpemu.emulator.core.events import (
     Action,
@@ -34,6 +35,8 @@ _MOST_HELD_BACK = 1000
 
 def replay_trace(trace: Trace, circuit: Circuit) -> Report:
     """Play a trace on a circuit that is in the trace's starting state, and report the first difference."""
+    if any(chip["type"] == host.NAME for chip in trace.description["chips"].values()):
+        add_host(circuit)  # for its faults
     player = _Player(circuit, trace.description)
     with trace.blaming():
         return player.play((trace.line, event) for event in trace)

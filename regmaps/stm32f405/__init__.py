@@ -25,6 +25,7 @@ HZ_A_WAIT_STATE, HIGHEST_HZ_AT_SCALE_2 = 30 * MHZ, 144 * MHZ
 
 # From a wake-up to the first instruction. Stop's are by LPDS and FPDS. Assumed, as the data sheet's table was not read.
 STOP_WAKE_UP_TIMES = {(0, 0): 13 * US, (1, 0): 17 * US, (0, 1): 105 * US, (1, 1): 110 * US}
+POWER_DOWN_RESET_VOLTS = 1.68  # VPDR, typical
 STANDBY_WAKE_UP_TIME = 375 * US
 WAKE_UP_PIN, RTC_LINES = "PA0", (17, 21, 22)  # those of EXTI
 

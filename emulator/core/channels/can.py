@@ -120,6 +120,12 @@ class CanChannel(Channel[CanFrame]):
                 return True
         return False
 
+    def silence_host(self) -> None:
+        for waiting in [each for each in self.waiting if each.who == HOST]:
+            self._remove(waiting)
+        if self._sending and self._sending.who == HOST:
+            self._arbitrate()
+
     def send_or_repeat(self, frame: CanFrame, every: int = 0) -> None:
         """Send a frame now and then `every` so often. Without that, change what is repeated, or else send it once."""
         self.check(frame)

@@ -87,6 +87,10 @@ class Channel(Saved, Generic[M]):
     def describe(self) -> Report:
         return {"kind": self.kind, "node": self.node, "mcu": self.mcu}
 
+    def silence_host(self) -> None:
+        """Drop all that the host has not wholly sent, as it has lost power."""
+        raise NotImplementedError
+
     def end_of_program(self) -> None:
         """Finish the trace's account of what the host has sent."""
 

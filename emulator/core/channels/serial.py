@@ -114,6 +114,9 @@ class SerialChannel(Channel[bytes]):
     def describe(self) -> Report:
         return super().describe() | self.format._asdict()
 
+    def silence_host(self) -> None:
+        self.from_host.cut()
+
     def end_of_program(self) -> None:
         self.from_host.log()
 
@@ -198,6 +201,15 @@ class _Wire:
             data, faults = self._messages[0]
             self._messages = deque([(data[: self._done + self._flying], faults)])
             self.size = self._flying
+
+    def cut(self) -> None:
+        """Drop every byte that has not had its time yet."""
+        self.discard()
+        self.catch_up()
+        self._timer.cancel()
+        self._messages.clear()
+        self._done = self._flying = self.size = 0
+        self.log()
 
     def log(self) -> None:
         data, self._unlogged = self._unlogged, b""

@@ -80,6 +80,13 @@ class Line:
         self.flags, self.debounce_us = self.flags & DIRECTIONS, 0
         self.announce(Changed.RELEASED)
 
+    def reset(self) -> None:
+        """Make it a free input, as it is when the host boots."""
+        self.free()
+        self.flags = Flag.INPUT
+        if not self._pin:
+            self._level = 0
+
     def configure(self, settings: Settings) -> None:
         flags = settings.flags
         if flags & Flag.OUTPUT:

@@ -106,6 +106,21 @@ class Kernel:
             if file.creator is process and not file.doorbell:
                 self.release(file)
 
+    def cut_off(self) -> None:
+        """Clock no further byte, as the host has lost power. A call may still be under way."""
+        for master in self.tree.masters:
+            master.is_cut_off = True
+
+    def reset(self) -> None:
+        """Forget all that a host has done, once it has been cut off and no call is under way."""
+        for file in list(self.files.values()):
+            self.release(file)
+        for reset in self.tree.resets:
+            reset()
+        for master in self.tree.masters:
+            master.release()
+            master.is_cut_off = False
+
     def _catch_up(self) -> None:
         """Release what has been closed. A program expects its next call to know, before the server's loop does."""
         for file in list(self.files.values()):

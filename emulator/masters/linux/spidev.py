@@ -34,11 +34,14 @@ class SpiDevice:
 
     def __init__(self, bus: SpiBus) -> None:
         self.bus, self.master = bus, bus.master()
-        self.mode = bus.modes[0]
-        self.bits = 8
-        self.hz = bus.hz
         self.users = 0
         self.neighbours: list[SpiDevice] = []  # on the same controller
+        self.reset()
+
+    def reset(self) -> None:
+        self.mode = self.bus.modes[0]
+        self.bits = 8
+        self.hz = self.bus.hz
 
     def send(self, transfers: list[Transfer]) -> bytes:
         """Send one message, with nothing in between. Transfers are joined where the wire would show no seam."""

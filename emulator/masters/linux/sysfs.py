@@ -113,6 +113,10 @@ class ExportedLine:
         self._exported = False
         self._line.free()
 
+    def reset(self) -> None:
+        self._exported = False
+        self._line.reset()
+
     def _on_edge(self, line: Line, rising: bool) -> None:
         for reader in self._readers:
             reader.notify()
@@ -149,9 +153,10 @@ class ExportedLine:
         self._line.flags = others | Flag.ACTIVE_LOW if _number(text) else others
 
 
-def gpio_class(chips: Sequence[GpioChip]) -> dict[str, Attribute]:
-    """List every file that /sys/class/gpio can have, by its path."""
+def gpio_class(chips: Sequence[GpioChip], resets: list[Callable[[], None]]) -> dict[str, Attribute]:
+    """List every file that /sys/class/gpio can have, by its path. Add to `resets` what resets each line."""
     lines = {chip.base + line.offset: ExportedLine(line) for chip in chips for line in chip.lines}
+    resets += [line.reset for line in lines.values()]
 
     def numbered(text: str) -> ExportedLine:
         if _number(text) not in lines:

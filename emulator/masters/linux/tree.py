@@ -7,6 +7,7 @@ from itertools import permutations
 from pathlib import PurePosixPath
 from typing import TYPE_CHECKING, NamedTuple
 
+from dlpemu.emulator.core.bus import Master
 from dlpemu.emulator.core.circuit import Circuit
 from dlpemu.emulator.core.i2c import I2cBus
 from dlpemu.emulator.core.nodes import BusNode, GpioNode
@@ -18,7 +19,8 @@ from dlpemu.emulator.masters.linux.gpiochip import GpioChipFile
 from dlpemu.emulator.masters.linux.i2cdev import I2cFile
 from dlpemu.emulator.masters.linux.spidev import SpiDevice, SpiFile
 from dlpemu.emulator.masters.linux.sysfs import GPIO_CLASS, Attribute, AttributeFile, constant, gpio_class
-from dlpemu.protocols.linux import gpio, i2cdev, spidev
+from dlpemu.emulator.masters.linux.watchdog import Watchdog, WatchdogFile
+from dlpemu.protocols.linux import gpio, i2cdev, spidev, watchdog
 from dlpemu.protocols.linux.ioctl import Errno
 
 if TYPE_CHECKING:
@@ -42,6 +44,8 @@ class Tree:
         self._entries: dict[str, Entry] = {}
         self._claims = [*_OUR_FOLDERS, *circuit.nodes]
         self.spi_devices: dict[str, SpiDevice] = {}  # by port, as two paths may lead to one
+        self.masters: list[Master] = []  # of every bus
+        self.resets: list[Callable[[], None]] = []  # each undoes what outlasts a close(), for a host that boots anew
         chips = []
         for minor, (path, node) in enumerate(circuit.nodes.items(), _FIRST_MINOR):
             if isinstance(node, GpioNode):
@@ -51,9 +55,12 @@ class Tree:
                 self._add_spi(path, minor, bus)
             elif isinstance(bus, I2cBus):
                 self._add_i2c(path, minor, bus, Errno[node.address_nak])
-        for path, attribute in gpio_class(chips).items():
+        for path, attribute in gpio_class(chips, self.resets).items():
             self._add_attribute(path, attribute)
         self._share_controllers(circuit)
+        self.watchdog = Watchdog(circuit.host) if circuit.host and circuit.host_options.watchdog else None
+        if self.watchdog:
+            self._add_watchdog(circuit.host_options.watchdog, self.watchdog)
         self.network: Network | None = None
         if any(channel.kind == "can" and channel.node for channel in circuit.channels.values()):
             self._add_network(circuit, clocks)
@@ -89,6 +96,8 @@ class Tree:
 
     def _add_spi(self, path: str, minor: int, bus: SpiBus) -> None:
         device = self.spi_devices.setdefault(bus.name, SpiDevice(bus))
+        self.masters.append(device.master)
+        self.resets.append(device.reset)
         self._add_device(path, spidev.MAJOR, minor, partial(SpiFile, path, device))
         self._add_attribute("/sys/module/spidev/parameters/bufsiz", constant(spidev.BUFSIZ))
 
@@ -97,7 +106,12 @@ class Tree:
             minor = int(numbered[2])
             self._add_attribute(f"/sys/class/i2c-dev/{numbered[1]}/name", constant(bus.name))
             self._add_attribute(f"/sys/class/i2c-dev/{numbered[1]}/dev", constant(f"{i2cdev.MAJOR}:{minor}"))
-        self._add_device(path, i2cdev.MAJOR, minor, partial(I2cFile, path, bus.master(), address_nak))
+        self.masters.append(master := bus.master())
+        self._add_device(path, i2cdev.MAJOR, minor, partial(I2cFile, path, master, address_nak))
+
+    def _add_watchdog(self, path: str, device: Watchdog) -> None:
+        self._claims.append(path)
+        self._add_device(path, watchdog.MAJOR, watchdog.MINOR, partial(WatchdogFile, path, device))
 
     def _add_gpio(self, path: str, minor: int, chip: GpioChip, clocks: HostClocks) -> None:
         self._add_device(path, gpio.MAJOR, minor, partial(GpioChipFile, path, chip, clocks))

@@ -39,6 +39,12 @@ class Family(Protocol):
     def reset(self, cause: str) -> None:
         """Reset the part. The cause is "power", "software", or what a peripheral gave to Soc.request_reset()."""
 
+    def lose_power(self) -> None:
+        """Stop all at once: outputs fall, and work under way is left as it is. A reset follows when power is back."""
+
+    def reset_after(self, volts: float) -> str:
+        """Name the cause of that reset, for a supply that fell as far as this."""
+
     def settle(self) -> None:
         """Finish what an access or a timer has set off, such as DMA."""
 

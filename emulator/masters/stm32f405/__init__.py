@@ -27,7 +27,7 @@ from dlpemu.emulator.masters.stm32f405.timers import Timer
 from dlpemu.emulator.masters.stm32f405.usart import Usart
 from dlpemu.emulator.masters.stm32f405.wwdg import WindowWatchdog
 from dlpemu.regmaps.mcu import CAN, I2C, SPI, UART, Unit
-from dlpemu.regmaps.stm32f405 import APB1, APB2
+from dlpemu.regmaps.stm32f405 import APB1, APB2, POWER_DOWN_RESET_VOLTS
 
 _OUTLIVE_A_RESET = ("RTC", "BKPSRAM", "DBGMCU")
 
@@ -39,6 +39,7 @@ class Stm32f405:
         flash, syscfg = Flash(soc, units["FLASH"]), Syscfg(soc, units["SYSCFG"])
         exti = Exti(soc, units["EXTI"], syscfg)
         ports = {name: Port(soc, units[name], exti) for name in soc.part.units_of("gpio")}
+        self._ports = ports.values()
         dmas = {name: Controller(soc, units[name]) for name in soc.part.units_of("dma")}
         power = self._power = Power(soc, units["PWR"])
         self._rcc = Rcc(soc, units["RCC"], flash, power, self._reset_one)
@@ -75,10 +76,21 @@ class Stm32f405:
             if cause == "power" or peripheral.name not in _OUTLIVE_A_RESET:
                 self._reset_one(peripheral)
         self._power.regs["WUF"] = cause == "standby"
-        self._power.regs["SBF"] &= cause != "power"
+        self._power.regs["SBF"] &= cause not in ("power", "brown-out")
+        if cause == "power":
+            self._power.reset_backup_domain()
         self._rtc.reset_interface()
         self._low_power.reset()
         self._rcc.reset_by(cause)
+
+    def lose_power(self) -> None:
+        for port in self._ports:
+            port.lose_power()
+        self.reset("brown-out")
+
+    def reset_after(self, volts: float) -> str:
+        """Assumed: VBAT is tied to VDD, and the option bytes have turned the brown-out reset on."""
+        return "power" if volts < POWER_DOWN_RESET_VOLTS else "brown-out"
 
     def settle(self) -> None:
         if self._requests.raised:

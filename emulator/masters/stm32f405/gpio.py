@@ -44,6 +44,10 @@ class Port(Peripheral):
         super().reset()
         self._configure(0)
 
+    def lose_power(self) -> None:
+        """Have each output rest low from now on, so that only the firmware can raise it again."""
+        self._resting &= ~self._driving
+
     def function_of(self, number: int) -> int | None:
         functions = self.regs["AFRH"] << 32 | self.regs["AFRL"]
         return (functions >> 4 * number) & 0xF if self.alternates >> number & 1 else None

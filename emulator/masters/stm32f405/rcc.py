@@ -30,7 +30,8 @@ _BUSES = ("AHB1", "AHB2", "AHB3", "APB1", "APB2")
 _AHB_DIVIDERS = (*[1] * 8, 2, 4, 8, 16, 64, 128, 256, 512)
 _APB_DIVIDERS = (1, 1, 1, 1, 2, 4, 8, 16)
 _RESET_FLAGS = RCC.mask("LPWRRSTF", "WWDGRSTF", "IWDGRSTF", "SFTRSTF", "PORRSTF", "PINRSTF", "BORRSTF")
-_FLAG_OF = {"software": "SFTRSTF", "watchdog": "IWDGRSTF", "window watchdog": "WWDGRSTF"}  # by the cause of a reset
+# By the cause of a reset
+_FLAG_OF = {"brown-out": "BORRSTF", "software": "SFTRSTF", "watchdog": "IWDGRSTF", "window watchdog": "WWDGRSTF"}
 _LPENR_BITS = {bus: RCC.registers.by_name[f"{bus}LPENR"].reset for bus in _BUSES}  # each that exists starts as 1
 _RTC_FROM_HSE = 3
 _USUAL_CRYSTAL = 8 * MHZ
@@ -71,6 +72,8 @@ class Rcc(Peripheral):
         if cause != "power":
             self.store("CSR", flags)
             self.store("BDCR", backup)
+        if cause == "brown-out":  # 7.1.2: a power reset too, so the earlier flags go
+            self.store("CSR", 0)
         if flag := _FLAG_OF.get(cause):
             self.regs[flag] = self.regs["PINRSTF"] = 1  # every such reset pulls NRST low
         self._source, self._pll_hz = _HSI, 0.0

@@ -16,16 +16,18 @@ from dlpemu.host.bridges.launch import Launch
 from dlpemu.host.bridges.mcu import cpu as events
 from dlpemu.host.bridges.mcu.exceptions import Exceptions
 from dlpemu.host.bridges.mcu.image import Image
+from dlpemu.host.bridges.mcu.power import Power
 from dlpemu.host.bridges.mcu.resets import Resets
 from dlpemu.host.bridges.mcu.stalls import Stalls
 
 _LATEST = 50 * US  # by when the board hears of a polled frame, if the firmware does not come for it
 _STEPS_AFTER_A_BREAK = 1 * MS  # for which the debugger may go on after a failure
+_ACCESSES = (events.READ, events.WRITE, events.SPIN, events.RESET_ASKED, events.SLEEP)
 _MOST_LAG = 0.05  # seconds by which a paced run may fall behind, and then catch up
 
 
 class Bridge:
-    def __init__(self, soc: Soc, cpu: events.Cpu, image: Image, launch: Launch) -> None:
+    def __init__(self, soc: Soc, cpu: events.Cpu, image: Image, launch: Launch, power: Power) -> None:
         self._soc, self._image, self._is_paced = soc, image, launch.is_paced
         self._marks_lines = launch.marks_lines
         self._cpu, self._wires, self._clock = cpu, soc.wires, soc.clock
@@ -33,6 +35,7 @@ class Bridge:
         self._exceptions = Exceptions(cpu, image, soc.part)
         self._stalls = Stalls(soc, cpu, self._addresses, launch.may_be_stuck)
         self._resets = Resets(soc)
+        self._power = power
         self._family: Family
         self._due = self._still_until = 0
         self._polled: Word | None = None
@@ -83,15 +86,19 @@ class Bridge:
         if event == events.ABORTED:
             self._fail(self._exceptions.on_aborted())
             return 0
+        self._follow_power()
         self._catch_up(time)
-        if event == events.TIMER and self.has_run:
+        self._follow_power()
+        if event == events.TIMER and self.has_run and self._power.is_running:
             self._fail(self._stalls.on_timer(address, events.Activity(value), has_pending=bool(size)))
         if self.is_stopped and self._ends_at is None:
-            if self.has_run:
+            if self.has_run and self._power.is_running:
                 self._fail(self._stalls.at_the_end(has_just_run=event != events.TIMER))
             if not self.on_break:
                 return 0
-        if event == events.WRITE and address in self._flash:
+        if self._power.is_off and event in _ACCESSES:
+            pass  # the instruction that was under way as the power went
+        elif event == events.WRITE and address in self._flash:
             self._soc.on_flash_write(address, value, size)
         elif event == events.WRITE:
             word = addresses.word_at(address)
@@ -114,8 +121,13 @@ class Bridge:
         else:
             self._on_other(event, address, value)
         self._family.settle()
+        self._follow_power()
         self._plan(time)
         return answer
+
+    def _follow_power(self) -> None:
+        if self._power.has_news and self.has_run:
+            self._power.follow(self._family)
 
     def _catch_up(self, time: int) -> None:
         """Bring the board and the peripherals to the CPU's time. What the board sends may start a timer on the way."""
@@ -160,6 +172,7 @@ class Bridge:
             self._cpu.on_reset()
             self._family.reset(cause)
             self._resets.on_reset()
+            self._power.on_reset()
         elif event == events.CORE_WRITE:
             self._cpu.on_core_write(address, value)
             if address in events.ENABLES_INTERRUPTS:

@@ -23,6 +23,7 @@ from dlpemu.host.bridges.mcu.cpu import Cpu
 from dlpemu.host.bridges.mcu.image import Image
 from dlpemu.host.bridges.mcu.lines import line_table
 from dlpemu.host.bridges.mcu.local_wires import LocalWires
+from dlpemu.host.bridges.mcu.power import Power
 from dlpemu.host.bridges.mcu.remote_wires import RemoteWires
 from dlpemu.regmaps.mcu import PARTS, find_part
 
@@ -60,13 +61,14 @@ class Firmware:
         """Run it to its end."""
         cpu = Cpu()
         soc = Soc(self._part, self._wiring, self._wires, cpu, self._image.place)
-        bridge = self._bridge = Bridge(soc, cpu, self._image, self._launch)
+        power = Power(soc, self._image, self._server.circuit.host if self._server else None)
+        bridge = self._bridge = Bridge(soc, cpu, self._image, self._launch, power)
         bridge.is_stopped = self._why is not Why.EXITED
         bridge.on_break = None if self._gdb is None else self._tell_of_the_break
         if self._launch.until is not None:
             soc.clock.scratch_timer(lambda: self.end(Why.UNTIL)).start(self._launch.until)
         answering = in_thread(partial(_answer, bridge, cpu), "dlpemu mcu")
-        with closing(cpu), self._on_board_time(), self._start(cpu) as process, answering:
+        with closing(cpu), power.watching(), self._on_board_time(), self._start(cpu) as process, answering:
             self._process = process
             try:
                 on_start()

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import pairwise
 from typing import NamedTuple, TypeVar
@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeVar
 from dlpemu.common.values import US
 from dlpemu.emulator.core import events
 from dlpemu.emulator.core.circuit import Circuit
-from dlpemu.emulator.core.events import Event, SignalChange
+from dlpemu.emulator.core.events import Event, FileChange, FlashErase, FlashOperation, SignalChange
 from dlpemu.emulator.core.frames import FrameJoiner
 from dlpemu.host.traces.narrator import Narrator
 from dlpemu.protocols.can import CanFrame
@@ -18,6 +18,7 @@ from dlpemu.protocols.decoding import Decoded
 
 T = TypeVar("T")
 MOST_REMEMBERED = 200_000  # events of each kind; past that, a long run's moments are only spread evenly
+MOST_WRITES = 1000  # that each get a moment
 
 
 class Moment(NamedTuple):
@@ -38,6 +39,7 @@ class Moments:
     start: int  # board time
     in_time: list[Moment]
     on_buses: dict[str, list[Transaction]]
+    in_writes: list[Moment] = field(default_factory=list)  # to what outlasts a loss of power, for the host's own faults
 
 
 class MomentFinder:
@@ -45,6 +47,7 @@ class MomentFinder:
         self._narrator = Narrator(circuit.describe())
         self._states: list[tuple[int, str]] = []
         self._commands: list[tuple[int, int, str]] = []  # when it was sent, and last seen to be under way
+        self._writes: list[tuple[int, str]] = []  # the middle of each
         self._on_buses: dict[str, list[tuple[int, bool, int, int]]] = defaultdict(list)
         self._joiner = FrameJoiner(longest=1 << 24)  # a fault may strike any byte of a frame
         self._clock = circuit.clock
@@ -56,6 +59,8 @@ class MomentFinder:
     def observe(self, event: Event) -> None:
         if isinstance(event, SignalChange) and event.name.endswith(".state") and len(self._states) < MOST_REMEMBERED:
             self._states.append((event.time, f"{event.name.partition('.')[0]} enters {event.value}"))
+        elif isinstance(event, FileChange | FlashOperation) and len(self._writes) < MOST_REMEMBERED:
+            self._writes.append(((event.start + event.time) // 2, _describe_write(event)))
         elif isinstance(event, events.Transaction) and (whole := self._joiner.join(event)):
             if len(seen := self._on_buses[whole.port]) < MOST_REMEMBERED:
                 seen.append((whole.start, bool(whole.by), len(whole.sent), len(whole.received)))
@@ -76,7 +81,8 @@ class MomentFinder:
         in_time = [Moment(time - start, labels.get(time, "in between")) for time in times]
         on_buses = {port: self._transactions(port, start, end, most) for port in self._on_buses}
         on_buses |= {name: self._messages(name, start, end, most) for name in self._on_channels}
-        return Moments(start, in_time, on_buses)
+        in_writes = [Moment(time - start, label) for time, label in self._writes if start <= time <= end]
+        return Moments(start, in_time, on_buses, spread(in_writes, MOST_WRITES))
 
     def _note_message(self, channel: str, message: bytes | CanFrame) -> None:
         if len(seen := self._on_channels[channel]) < MOST_REMEMBERED:
@@ -118,6 +124,12 @@ class MomentFinder:
                 found.append(Transaction(delay, nth, len(found) + 1, sent, received))
         first = (most + 1) // 2
         return found[:first] + spread(found[first:], most - first)
+
+
+def _describe_write(write: FileChange | FlashOperation) -> str:
+    if isinstance(write, FileChange):
+        return f"before the host {write.change}s a file"
+    return f"as the flash is {'erased' if isinstance(write, FlashErase) else 'written'} at 0x{write.address:08X}"
 
 
 def spread(items: Sequence[T], most: int) -> list[T]:

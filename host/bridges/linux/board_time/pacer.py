@@ -45,6 +45,7 @@ class Pacer:
         self._on_stuck = on_stuck
         self.notes = Notes()
         self.has_an_end = False  # whether a timer will end the program, so that a daemon may sleep until then
+        self.has_a_watchdog: Callable[[], bool] = lambda: False  # which is running, and would end any wait
         self.has_a_bench = False  # whether somebody may yet act on the board
         self.turns = Turns(self._clock, self._loop, tracer.threads)
         self._waits: dict[Thread, Deadline] = {}
@@ -216,12 +217,13 @@ class Pacer:
             return True
         if not self._sleepers.are_all_asleep(threads, self._held):
             self._stillness.wakers = None
-            if delay == _AT_LEAST_EVERY and (self.turns.pending or self.has_an_end):
+            if delay == _AT_LEAST_EVERY and (self.turns.pending or self.has_an_end or self.has_a_watchdog()):
                 self._follow_cpu_time(threads)
             return False
         if self._server.serve_waiting() or (any(thread.is_stopped for thread in threads) and self._tracer.has_news()):
             return True
-        if not (self.turns.pending or self._server.is_a_client_waiting or self._may_the_board_wake_it(threads)):
+        is_timed = self.turns.pending or self._server.is_a_client_waiting or self.has_a_watchdog()
+        if not (is_timed or self._may_the_board_wake_it(threads)):
             self._judge(threads)
             return False
         self._looks = 0

@@ -30,6 +30,10 @@ _NUMBERS: dict[str, tuple[int, int | None]] = {
     "futex_waitv": (449, 449), "futex_wait": (455, 455), "io_getevents": (208, 4), "io_pgetevents": (333, 292),
     "setsockopt": (54, 208), "getsockopt": (55, 209), "recvmmsg": (299, 243), "sendmmsg": (307, 269),
     "settimeofday": (164, 170), "clock_settime": (227, 112), "adjtimex": (159, 171), "clock_adjtime": (305, 266),
+    "rename": (82, None), "renameat": (264, 38), "renameat2": (316, 276), "unlink": (87, None), "unlinkat": (263, 35),
+    "mkdir": (83, None), "mkdirat": (258, 34), "rmdir": (84, None), "link": (86, None), "linkat": (265, 37),
+    "symlink": (88, None), "symlinkat": (266, 36), "truncate": (76, 45), "ftruncate": (77, 46),
+    "fallocate": (285, 47), "copy_file_range": (326, 285),
     "sysinfo": (99, 179), "epoll_ctl": (233, 21),
     "bind": (49, 200), "listen": (50, 201), "getsockname": (51, 204), "getpeername": (52, 205), "shutdown": (48, 210),
 }  # fmt: skip
