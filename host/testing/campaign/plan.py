@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from dlpemu.common.errors import DlpemuError, unknown
 from dlpemu.common.values import SECOND, TYPICAL, show_time, spell_duration
+from dlpemu.emulator.core import host
 from dlpemu.emulator.core.circuit import Circuit
 from dlpemu.emulator.core.findings import VIOLATION
 from dlpemu.host.bridges.launch import Why
@@ -51,6 +52,7 @@ class Plan:
     digest: str  # the same for the same campaign, wherever it is planned
     fingerprint: Fingerprint  # of the clean run
     clean_end: int  # the board time at which that ended, or was asked to
+    of_the_host: tuple[str, ...] = ()  # the faults that are also injected at each write
     first: int = 0  # the number of its first run, after those of the corners before it
 
     def trials(self) -> Iterator[Trial]:
@@ -59,7 +61,8 @@ class Plan:
             if fault in self.buses:
                 row = [_on_bus(fault, each) for each in self.moments.on_buses.get(self.buses[fault], ())]
             else:
-                row = [self._in_time(fault, moment) for moment in self.moments.in_time]
+                in_writes = self.moments.in_writes if fault in self.of_the_host else []
+                row = [self._in_time(fault, moment) for moment in sorted([*self.moments.in_time, *in_writes])]
             for column, (label, delay, inject) in enumerate(row):
                 yield Trial(number, fault, column, label, (f"after {spell_duration(delay)}", inject))
                 number += 1
@@ -90,6 +93,7 @@ def make_plan(scenario: Scenario, spec: RunSpec, most: int, executor: Executor) 
     with private_board(without_sweep) as circuit:
         faults = _chosen_faults(scenario, sweep, circuit)
         buses = {fault: fault.rpartition(".")[0] for fault in faults if fault not in circuit.causes}
+        of_the_host = tuple(filter(circuit.is_the_hosts, faults))
         for name in circuit.channels:  # which is not of one message, and begins at a moment as a chip's fault does
             buses.pop(f"{name}.silent", None)
         Referee(circuit, without_sweep)  # which checks every name
@@ -121,7 +125,9 @@ def make_plan(scenario: Scenario, spec: RunSpec, most: int, executor: Executor) 
     rules = sorted(scenario.allowed), sorted(scenario.forbidden), spec.strict, sorted(spec.allow), spec.until
     digest = hashlib.sha256(repr((steps, *rules, faults, clean.moments, clean.milestones[-1])).encode())
     end = _end_of(clean, spec)
-    plan = Plan(scenario, spec, faults, buses, clean.moments, digest.hexdigest()[:16], clean.fingerprint, end)
+    plan = Plan(
+        scenario, spec, faults, buses, clean.moments, digest.hexdigest()[:16], clean.fingerprint, end, of_the_host
+    )
     if any(plan.trials()):
         _refuse_if_untouched(clean.verdict)
     return plan
@@ -163,7 +169,8 @@ def _chosen_faults(scenario: Scenario, sweep: Step, circuit: Circuit) -> dict[st
     chosen = set()
     for word in sweep.words:
         pattern = word.lower().replace("-", "_").replace("[", "[[]")
-        if not (found := {name for name in known if fnmatchcase(name.lower(), pattern)}):
+        names = [name for name in known if pattern.startswith(f"{host.NAME}.") or not circuit.is_the_hosts(name)]
+        if not (found := {name for name in names if fnmatchcase(name.lower(), pattern)}):
             raise DlpemuError(f"{scenario.origin}:{sweep.line}: {unknown('fault', word, known)}")
         chosen |= found
     return {name: doc for name, doc in known.items() if name in chosen}
