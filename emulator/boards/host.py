@@ -35,11 +35,13 @@ def read_host(circuit: Circuit, tables: Sequence[Table]) -> None:
 def add_host(circuit: Circuit) -> HostPower | None:
     """Give the board its host, unless it has one, or has given that name to something else."""
     if not circuit.host and not _is_name_taken(circuit):
-        host = circuit.host = circuit.chips[NAME] = HostPower(circuit)
+        options = circuit.host_options
+        supply = circuit.signal(options.supply) if options.supply else None
+        host = circuit.host = circuit.chips[NAME] = HostPower(circuit, options, supply)
         host.build()
         circuit.definition = circuit.definition | {"has_host": True}
         for chip in circuit.chips.values():
-            if isinstance(chip, Battery) and not host.options.supply:
+            if isinstance(chip, Battery) and not supply:
                 chip.own_signal("V3P3").watchers.append(partial(_note_ideal_supply, host, chip))
     return circuit.host
 

@@ -14,6 +14,7 @@ from dlpemu.emulator.core.chip import Chip
 from dlpemu.emulator.core.events import SetSignal
 from dlpemu.emulator.core.faults import Faults
 from dlpemu.emulator.core.findings import NOTICE, VIOLATION, WARNING
+from dlpemu.emulator.core.host_power import HostPower
 from dlpemu.emulator.core.i2c import I2cBus
 from dlpemu.emulator.core.netlist import AnyChannel, Netlist
 from dlpemu.emulator.core.nodes import Node, targets
@@ -26,7 +27,6 @@ from dlpemu.regmaps.describe import describe_item
 from dlpemu.regmaps.registers import Item
 
 if TYPE_CHECKING:
-    from dlpemu.emulator.core.host_power import HostPower
     from dlpemu.emulator.core.store import Store
 
 RELEASE = "auto"
@@ -179,6 +179,12 @@ class Circuit(Netlist):
         self.wake_pollers()
         self.clock.flush()
         return signal
+
+    def drop_host_outputs(self) -> None:
+        """Take low each pin that the host was the last to set."""
+        for name in sorted(self.host_outputs):
+            if self.signal(name).value:
+                self.set(name, 0, by_host=True)
 
     def check_set(self, signal: Signal[Any], value: Value, over: int = 0) -> Any:
         """Return the level that `value` stands for, or None for `auto`. Refuse what set() would refuse."""

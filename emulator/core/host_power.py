@@ -12,15 +12,11 @@ This part only keeps the state. Whoever runs the program watches `state`, and st
 belongs to the run, as the program does, so a snapshot does not turn it back.
 """
 
-from typing import TYPE_CHECKING
-
 from dlpemu.emulator.core import host
 from dlpemu.emulator.core.chip import Chip
-from dlpemu.emulator.core.signals import NUMBER, OUTPUT
+from dlpemu.emulator.core.netlist import Netlist
+from dlpemu.emulator.core.signals import NUMBER, OUTPUT, Signal
 from dlpemu.regmaps.chipmap import ChipMap
-
-if TYPE_CHECKING:
-    from dlpemu.emulator.core.circuit import Circuit
 
 RUNNING, HUNG, OFF, BOOTING = STATES = ("RUNNING", "HUNG", "OFF", "BOOTING")
 # What a host cannot help while it does not run
@@ -30,15 +26,14 @@ _NOBODY_STOPS_IT = "The host has lost power, but dlpemu stops and restarts only 
 
 class HostPower(Chip):
     RULES = host.RULES
-    circuit: "Circuit"
     options: host.HostOptions
 
-    def __init__(self, circuit: "Circuit") -> None:
-        super().__init__(circuit, host.NAME, host.NAME, ChipMap(host.NAME), circuit.host_options)
+    def __init__(self, circuit: Netlist, options: host.HostOptions, supply: Signal[float] | None) -> None:
+        super().__init__(circuit, host.NAME, host.NAME, ChipMap(host.NAME), options)
         del circuit.parts[self.name], circuit.parts[f"{self.name}.registers"]
         self.has_a_program = False
         self.lowest = 0.0  # volts that the supply fell to when it last failed
-        self._supply = circuit.signal(self.options.supply) if self.options.supply else None
+        self._supply = supply
         self._boot = self.clock.scratch_timer(self._start)
 
     def build(self) -> None:
@@ -70,7 +65,6 @@ class HostPower(Chip):
         """Count anew, as a test may run several programs on one board."""
         self.has_a_program = True
         self.boots.drive(int(self.is_up))
-        self.circuit.host_outputs.clear()
 
     def update(self) -> None:
         state, volts = self.state.value, self._volts
@@ -97,12 +91,6 @@ class HostPower(Chip):
     def silence_channels(self) -> None:
         for channel in self.circuit.channels.values():
             channel.silence_host()
-
-    def drop_outputs(self) -> None:
-        """Take low each pin that the host was the last to set."""
-        for name in sorted(self.circuit.host_outputs):
-            if self.circuit.signal(name).value:
-                self.circuit.set(name, 0, by_host=True)
 
     def end_of_program(self) -> None:
         if self.has_a_program and self.state.value == HUNG:

@@ -118,6 +118,7 @@ class Rebooting:
         until = self._clock.scratch_timer(lambda: self.end(Why.UNTIL))
         with self._loop:
             self._clock.follows_program = self._launch.program_clock
+            self._server.circuit.host_outputs.clear()
             self._host.state.watchers.append(self._follow)
             if self._launch.until is not None:
                 until.start(self._launch.until)
@@ -179,7 +180,7 @@ class Rebooting:
 
     def _let_go(self) -> None:
         self._host.silence_channels()
-        self._host.drop_outputs()
+        self._server.circuit.drop_host_outputs()
 
     def _clear_up(self) -> None:
         """Finish with a killed program, now that none of its calls is under way."""

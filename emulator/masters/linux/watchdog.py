@@ -87,7 +87,6 @@ class WatchdogFile(File):
         return size
 
     def ioctl(self, call: Call, request: int, argument: int) -> int:
-        device = self.device
         match request:
             case watchdog.WDIOC_GETSUPPORT:
                 info = {"options": _OPTIONS, "firmware_version": 0, "identity": "dlpemu watchdog"}

@@ -37,7 +37,7 @@ def test_a_cancelled_run_fails_but_a_plain_one_keeps_its_exit_code(tmp_path, opt
 
 def test_only_listed_endings_pass():
     passing = {why for why in Why if not Ending(why, 0).failure}
-    assert passing == {Why.EXITED, Why.UNTIL, Why.SCENARIO, Why.STOPPED, Why.FROZEN}
+    assert passing == {Why.EXITED, Why.UNTIL, Why.SCENARIO, Why.STOPPED, Why.FROZEN, Why.UNPOWERED}
 
 
 @pytest.mark.parametrize(

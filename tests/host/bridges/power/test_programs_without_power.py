@@ -90,7 +90,12 @@ def test_its_channels_fall_silent(play):
 @pytest.mark.parametrize("options", [{}, {"clock": "real", "supervise": True}], ids=["program", "real"])
 def test_all_of_its_processes_go_at_once_and_with_no_signal(play, ecu, options):
     steps = "when sent dlpa3000 SW1_IDAC_LSB; after 50ms; inject host.power_loss for 10ms; when host.boots 2"
-    done = play(ecu("family", "writes"), f"{steps}; when sent dlpa3000 SW1_IDAC_LSB; inject host.power_loss", until=None, **options)
+    done = play(
+        ecu("family", "writes"),
+        f"{steps}; when sent dlpa3000 SW1_IDAC_LSB; inject host.power_loss",
+        until=None,
+        **options,
+    )
     assert (done.failures, done.said, done.verdict.ending.why) == ([], ["boot", "boot"], Why.UNPOWERED)
     assert not [each for each in survivors(ecu()) if each.info["status"] != psutil.STATUS_ZOMBIE]
 
