@@ -23,7 +23,7 @@ PLL_INPUT_HZ, VCO_HZ = (0.95 * MHZ, 2.1 * MHZ), (100 * MHZ, 432 * MHZ)
 PLL_FACTORS = {"PLLM": (2, 63), "PLLN": (50, 432)}
 HZ_A_WAIT_STATE, HIGHEST_HZ_AT_SCALE_2 = 30 * MHZ, 144 * MHZ
 
-# From a wake-up to the first instruction. Stop's are by LPDS and FPDS. Assumed, as the data sheet's table was not read.
+# From a wake-up to the first instruction. Stop's are by LPDS and FPDS. Typical, from the data sheet's table 29.
 STOP_WAKE_UP_TIMES = {(0, 0): 13 * US, (1, 0): 17 * US, (0, 1): 105 * US, (1, 1): 110 * US}
 POWER_DOWN_RESET_VOLTS = 1.68  # VPDR, typical
 STANDBY_WAKE_UP_TIME = 375 * US
@@ -164,6 +164,8 @@ _UNITS = (
     Unit("FSMC", 0xA000_0000, unmodelled.FSMC, ("AHB3", 0), (48,)),
     Unit("SIGNATURE", 0x1FFF_7A10, r.SIGNATURE),
     Unit("DWT", 0xE000_1000, r.DWT),
+    Unit("ITM", 0xE000_0000, block("trace", size=0x1000)),
+    Unit("TPIU", 0xE004_0000, block("trace", size=0x1000)),
     Unit("DBGMCU", 0xE004_2000, r.DBGMCU),
     Unit("OPTION_BYTES", 0x1FFF_C000, unmodelled.OPTION_BYTES),
 )
@@ -181,7 +183,8 @@ PART = Part(
         range(0x1FFF_7000, 0x1FFF_8000),
         range(0x1FFF_C000, 0x1FFF_C400),
         range(0xA000_0000, 0xA000_1000),
-        range(0xE000_1000, 0xE000_2000),
+        range(0xE000_0000, 0xE000_2000),
+        range(0xE004_0000, 0xE004_1000),
         range(0xE004_2000, 0xE004_2400),
     ),
     units={unit.name: unit for unit in _UNITS},

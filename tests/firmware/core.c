@@ -229,6 +229,8 @@ CASE(fault_in_a_thread_with_the_fpu)
 
 CASE(enable_usb_interrupt) { NVIC_ISER[2] = 1 << (67 - 64); }
 CASE(enable_fpu_interrupt) { NVIC_ISER[2] = 1 << (81 - 64); }
+CASE(enable_itm) { WORD(0xE0000E80) = 1, say(WORD(0xE0000E80)); }
+CASE(unshifted_basepri) { __asm__ volatile("msr basepri, %0; msr basepri_max, %1" : : "r"(0x50), "r"(5)); }
 CASE(enable_fsmc) { RCC->AHB3ENR = 1, say(WORD(0xA0000004)); }
 CASE(enable_voltage_detector) { PWR_CR |= 1 << 4; }
 CASE(remap_memory) { WORD(0x40013800) = 3; }

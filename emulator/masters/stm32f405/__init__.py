@@ -24,6 +24,7 @@ from dlpemu.emulator.masters.stm32f405.rtc import Rtc
 from dlpemu.emulator.masters.stm32f405.spi import Spi
 from dlpemu.emulator.masters.stm32f405.syscfg import Syscfg
 from dlpemu.emulator.masters.stm32f405.timers import Timer
+from dlpemu.emulator.masters.stm32f405.trace import Trace
 from dlpemu.emulator.masters.stm32f405.usart import Usart
 from dlpemu.emulator.masters.stm32f405.wwdg import WindowWatchdog
 from dlpemu.regmaps.mcu import CAN, I2C, SPI, UART, Unit
@@ -59,6 +60,7 @@ class Stm32f405:
             "window watchdog": lambda unit: WindowWatchdog(soc, unit),
             "watchdog": lambda unit: Watchdog(soc, unit),
             "backup SRAM": lambda unit: BackupSram(soc, unit, power),
+            "trace": lambda unit: Trace(soc, unit),
             "cycle counter": lambda unit: CycleCounter(soc, unit),
         }
         for unit in units.values():

@@ -177,6 +177,8 @@ class Bridge:
             self._cpu.on_core_write(address, value)
             if address in events.ENABLES_INTERRUPTS:
                 self._warn_of_interrupts()
+        elif event == events.LOW_BASEPRI:
+            soc.unmodelled(f"dropping the low four bits of 0x{value:02X} in BASEPRI, as the part does,")
         elif event == events.SLEEP:
             self._family.sleep(self._cpu.sleeps_deeply)
         elif event == events.WOKEN:

@@ -3,13 +3,18 @@
  * The plugin stands in front of the core's own registers, and between the NVIC and the CPU, so it can halt the CPU
  * and decide what wakes it. Source: the Armv7-M Architecture Reference Manual, B1.5.18, B1.5.19 and B3.2 to B3.4.
  */
+#include <stdlib.h>
+
 #include "plugin.h"
 
 #define SCS 0xE000E000u
 enum { SYST_CSR = 0x010, SYST_CVR = 0x018, SYST_END = 0x0F0, ISER = 0x100, ISPR = 0x200, ICSR = 0xD04, SCR = 0xD10 };
 enum { IPR = 0x400, IPR_END = 0x5F0, SHPR = 0xD18, SHPR_END = 0xD24 };
 enum { COUNTFLAG = 1 << 16, VECTPENDING = 0x1FF << 12, SLEEPONEXIT = 1 << 1, SLEEPDEEP = 1 << 2, SEVONPEND = 1 << 4 };
-enum { THREAD_PRIORITY = 256 };
+enum { THREAD_PRIORITY = 256, LOOKS = 8 };
+#define MSR_MASK 0xF0FFFFF0u
+#define MSR_BASEPRI 0x8011F380u
+#define MSR_BASEPRI_MAX 0x8012F380u
 #define PRIORITY_BITS 0xF0F0F0F0u
 enum hint { WFE = 2, WFI, SEV };
 
@@ -135,6 +140,35 @@ void watch_for_sleep(void *instruction, uint32_t code, unsigned condition)
     for (uintptr_t hint = WFE; hint <= SEV; hint++)
         if ((uint16_t)code == (0xBF00 | hint << 4) || code == (0x8000F3AF | hint << 16))
             qemu_plugin_register_vcpu_insn_exec_cb(instruction, on_hint, 0, (void *)(hint | condition << 4));
+}
+
+/* QEMU keeps all eight bits of BASEPRI. To look costs time, so each instruction that sets it is looked at only a few times. */
+struct basepri_write { int source, looks_left; };
+
+static void check_basepri(void *on, void *data)
+{
+    struct basepri_write *write = data;
+    uint8_t value = read_register(write->source);
+    if (value & ~PRIORITY_BITS)
+        ask(LOW_BASEPRI, 0, value, 0);
+}
+
+static void on_basepri_write(unsigned index, void *data)
+{
+    struct basepri_write *write = data;
+    if (!write->looks_left)
+        return;
+    write->looks_left--;
+    async_run_on_cpu(cpu, check_basepri, write);
+}
+
+void watch_for_basepri(void *instruction, uint32_t code)
+{
+    if ((code & MSR_MASK) != MSR_BASEPRI && (code & MSR_MASK) != MSR_BASEPRI_MAX)
+        return;
+    struct basepri_write *write = malloc(sizeof *write);
+    *write = (struct basepri_write){code & 0xF, LOOKS};
+    qemu_plugin_register_vcpu_insn_exec_cb(instruction, on_basepri_write, 0, write);
 }
 
 /* The NVIC drives its line when an exception becomes pending, and also at each entry and each return. */

@@ -228,6 +228,7 @@ static void translate(void *block)
         uint32_t code = 0;
         access_memory(last = qemu_plugin_insn_vaddr(instruction), &code, 4, false);
         watch_for_sleep(instruction, code, it_state & 0xF ? it_state >> 4 : ALWAYS);
+        watch_for_basepri(instruction, code);
         watch_for_hidden_state(instruction, code);
         if ((code & 0xFF00) == IT && code & 0xF)
             it_state = code;

@@ -1,7 +1,8 @@
 /* What the plugin's three files share. The numbers of events and commands are also in cpu.py. */
 #include "qemu.h"
 
-enum event { BUILT, READ, WRITE, TIMER, SPIN, REACHED, RESET_ASKED, WAS_RESET, CORE_WRITE, SLEEP, WOKEN, ABORTED, EXITING, RAN };
+enum event { BUILT, READ, WRITE, TIMER, SPIN, REACHED, RESET_ASKED, WAS_RESET, CORE_WRITE, SLEEP, WOKEN, LOW_BASEPRI,
+             ABORTED, EXITING, RAN };
 enum activity { RUNNING, LOOPING, ASLEEP };
 enum { SP = 13, PC = 15, XPSR = 25 };
 
@@ -29,6 +30,7 @@ void send_event(void);
 bool can_take_interrupt(void);
 bool has_pending_interrupt(void);
 void watch_for_sleep(void *instruction, uint32_t code, unsigned condition);
+void watch_for_basepri(void *instruction, uint32_t code);
 void keep_time_still(void);
 int64_t next_deadline(void);
 

@@ -15,6 +15,8 @@ pytestmark = can_run_firmware
     [
         ("enable_usb_interrupt", "interrupt 67 (OTG_FS)", ""),
         ("enable_fpu_interrupt", "interrupt 81 (FPU)", ""),
+        ("enable_itm", "ITM: trace output", "0"),
+        ("unshifted_basepri", "dropping the low four bits of 0x05 in BASEPRI, as the part does,", ""),
         ("enable_fsmc", "FSMC", "FFFFFFF"),
         ("enable_voltage_detector", "PWR: the voltage detector", ""),
         ("remap_memory", "SYSCFG: mapping another memory than the flash at 0", ""),
