@@ -124,6 +124,7 @@ CASE(can_interrupt)
 static void read_frames_late(void) { pause(3000), say(CAN1->RF0R), empty_fifo(CAN1, 0); }
 
 CASE(can_read_late) { join(CAN1, 0, AT_500K), read_frames_late(); }
+CASE(can_reset) { join(CAN1, 0, AT_500K), CAN1->MCR = 1 << 15, say(CAN1->MCR), say(CAN1->BTR), read_frames_late(); }
 CASE(can_locked) { join(CAN1, RFLM, AT_500K), read_frames_late(); }
 CASE(can_wrong_rate) { join(CAN1, 0, AT_500K + 1), post(0, ID(1), 0), read_frames_late(), say(CAN1->TSR); }
 CASE(can_loop_back) { join(CAN1, 0, AT_500K | 3u << 30), post(0, ID(0x7FF), 3), read_frames_late(); }
@@ -160,4 +161,20 @@ CASE(can_filters)
     f->BANK[5].R1 = ID(0x400), f->BANK[5].R2 = ID(0x7FF);       /* CAN2's */
     f->FS1R = 0x29, f->FM1R = 0x0C, f->FFA1R = 0x14, f->FA1R = 0x3D, f->FMR = 5 << 8;
     pause(3000), empty_fifo(CAN1, 0), put('|'), empty_fifo(CAN1, 1), put('|'), empty_fifo(CAN2, 0);
+}
+
+static void on_rx_edge(void) { EXTI->IMR = 0, EXTI->PR = ~0, mark(); }
+
+static void stop_until_edge(int line, int interrupt)
+{
+    EXTI->IMR = EXTI->FTSR = 1 << line, enable(interrupt, on_rx_edge);
+    WORD(0xE000ED10) = 4, WFI(), WORD(0xE000ED10) = 0;
+}
+
+CASE(serial_ends_stop) { open_line(160, 0), stop_until_edge(3, 9), read_late(); }
+
+CASE(can_ends_stop)
+{
+    join(CAN1, 0, AT_500K), GPIOB->MODER &= ~(3 << 2 * 8), GPIOB->AFRH &= ~0xF; /* PB8 becomes an input */
+    SYSCFG_EXTICR[2] = 1, stop_until_edge(8, 23), say(CAN1->RF0R);
 }

@@ -1,6 +1,6 @@
 """What a family is built from: peripherals, whose behaviour is hooked to their registers by name."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple, Protocol
 
 from dlpemu.emulator.core import mcu
@@ -190,6 +190,12 @@ class Peripheral:
     def unmodelled(self, what: str) -> None:
         self.lack = what.rstrip(",")
         self.soc.unmodelled(f"{self.name}: {what}")
+
+    def report_left_out(self, modes: Mapping[str, tuple[str, ...]]) -> None:
+        """Report each of these unmodelled modes that one of its fields asks for."""
+        for what, fields in modes.items():
+            if any(self.regs[field] for field in fields):
+                self.unmodelled(what)
 
     def is_untouched(self) -> bool:
         resets = self.unit.resets

@@ -74,14 +74,14 @@ class Adc(Peripheral):
         self._update()
 
     def _write_cr1(self, _: int) -> None:
-        self._report_left_out()
+        self.report_left_out(_LEFT_OUT)
         self._update()
 
     def _write_cr2(self, value: int) -> None:
         regs = self.regs
         was_on, had_dma = regs["ADON"], regs["DMA"]
         self.store("CR2", value)
-        self._report_left_out()
+        self.report_left_out(_LEFT_OUT)
         regs["SWSTART"] = regs["JSWSTART"] = 0
         if regs["DMA"] and not had_dma:
             self._is_unread = self._has_ended_dma = False
@@ -97,11 +97,6 @@ class Adc(Peripheral):
         if self._requests.items_left(self.name) == 1 and not self.regs["DDS"]:
             self._has_ended_dma = True
         self._update()
-
-    def _report_left_out(self) -> None:
-        for what, fields in _LEFT_OUT.items():
-            if any(self.regs[field] for field in fields):
-                self.unmodelled(what)
 
     def _listen(self) -> None:
         regs, trigger = self.regs, None
@@ -130,7 +125,7 @@ class Adc(Peripheral):
         return self.regs[("SQ1_TO_6", "SQ7_TO_12", "SQ13_TO_16")[register]] >> 5 * place & 0x1F
 
     def _start(self) -> None:
-        if self._timer.running or not self.is_clocked:
+        if self._timer.running or self.regs["OVR"] or not self.is_clocked:
             return
         if round(self._adcclk) > HIGHEST_HZ:
             hz, limit = show_quantity(self._adcclk, "Hz"), show_quantity(HIGHEST_HZ, "Hz")

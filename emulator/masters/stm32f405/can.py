@@ -14,7 +14,7 @@ from dlpemu.common.values import SECOND
 from dlpemu.emulator.masters.mcu.inbox import Inbox
 from dlpemu.emulator.masters.mcu.peripheral import Peripheral, Soc
 from dlpemu.emulator.masters.stm32f405.can_filters import find_match
-from dlpemu.emulator.masters.stm32f405.gpio import Port, check_pins
+from dlpemu.emulator.masters.stm32f405.gpio import Port, check_pins, pulse_rx_pin
 from dlpemu.protocols.can import CanFrame, bit_counts, priority
 from dlpemu.regmaps.mcu import Unit
 from dlpemu.regmaps.stm32f405.can import BANKS, CAN_MASTER, FIFO_DEPTH, MAILBOX, MAILBOXES
@@ -228,12 +228,11 @@ class Can(Peripheral):
 
     def _on_frame(self, ended: _Ended) -> None:
         regs, frame, box = self.regs, ended.frame, self._scheduled
-        if regs["LBKM"]:  # the RX pin is disregarded
-            return
+        pulse_rx_pin(self, self._ports)
         if ended.is_own:
-            if box is not None and self._pending[box] == frame:
+            if box is not None and self._pending[box] == frame and not self._loop_timer.running:
                 self._complete(box, is_sent=True)
-        elif not self.is_clocked:
+        elif not self.is_clocked or regs["LBKM"]:  # which disregards the RX pin
             return
         elif regs["SLAK"]:  # the frame that wakes it is lost
             regs["WKUI"] = 1

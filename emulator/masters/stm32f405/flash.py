@@ -6,6 +6,9 @@ Assumed: the caches do not let code in the flash go on, and hold nothing stale a
 while FLASH_CR is unlocked do nothing.
 """
 
+from collections.abc import Callable
+from functools import partial
+
 from dlpemu.common.values import MAX, show_quantity
 from dlpemu.emulator.core.events import FlashErase, FlashWrite
 from dlpemu.emulator.masters.mcu.cpu import PC
@@ -33,8 +36,9 @@ class Flash(Peripheral):
         self.operation: Operation | None = None
         self._cells, self._is_slowest = Cells(soc), soc.wires.corner == MAX
         self._timer = self.timer(self._end_operation)
-        self._keys: list[int] = []  # those written since it was locked
-        self._stalled: list[tuple[str | int, int, int]] = []  # writes that wait for BSY: to CR, or to an address
+        self._keys = 0  # how many of them have been written since it was locked
+        self._had_wrong_key = False
+        self._stalled: list[Callable[[], None]] = []  # writes that wait for BSY to clear
         soc.on_flash_write = self._write_cells
         self.on_write("ACR", lambda _: self.check_latency())
         self.on_write("KEYR", self._write_keyr)
@@ -44,7 +48,7 @@ class Flash(Peripheral):
     def reset(self) -> None:
         self.cut_short()
         super().reset()
-        self._keys.clear()
+        self._keys, self._had_wrong_key = 0, False
         self._update()
 
     def cut_short(self) -> None:
@@ -62,14 +66,13 @@ class Flash(Peripheral):
             self.soc.violation("flash-latency", message, cite("3.5.1"))
 
     def _write_keyr(self, key: int) -> None:
-        if not self.regs["LOCK"] or len(self._keys) > len(KEYS):
+        if not self.regs["LOCK"] or self._had_wrong_key:
             return
-        self._keys.append(key)
-        if tuple(self._keys) == KEYS:
-            self.regs["LOCK"] = 0
-            self._keys.clear()
-        elif tuple(self._keys) != KEYS[: len(self._keys)]:
-            self._keys += KEYS  # which no later key can put right
+        if key == KEYS[self._keys]:
+            self._keys = (self._keys + 1) % len(KEYS)
+            self.regs["LOCK"] = self._keys != 0
+        else:
+            self._had_wrong_key = True
             self._refuse("FLASH_KEYR was given a wrong key, which locks it until a reset and is a bus error", "3.6.1")
 
     def _write_sr(self, value: int) -> None:
@@ -79,7 +82,7 @@ class Flash(Peripheral):
     def _write_cr(self, value: int) -> None:
         regs = self.regs
         if self.operation:
-            self._stall("CR", value, 4)
+            self._stall(partial(self._write_cr, value))
         elif not regs["LOCK"]:
             self.store("CR", value)
             if regs["STRT"]:
@@ -102,7 +105,7 @@ class Flash(Peripheral):
     def _write_cells(self, address: int, value: int, size: int) -> None:
         what = f"the flash at 0x{address:08X} was written"
         if self.operation:
-            self._stall(address, value, size)
+            self._stall(partial(self._write_cells, address, value, size))
         elif not self.regs["PG"]:
             self._refuse(f"{what} with PG clear in FLASH_CR", "3.6.4", "PGSERR")
         elif size != 1 << self._parallelism():
@@ -133,8 +136,8 @@ class Flash(Peripheral):
             self.regs[flag] = 1
             self.regs["OPERR"] |= self.regs["ERRIE"]
 
-    def _stall(self, target: str | int, value: int, size: int) -> None:
-        self._stalled.append((target, value, size))
+    def _stall(self, write: Callable[[], None]) -> None:
+        self._stalled.append(write)
         self.soc.cpu.halt(self, True)
 
     def _begin(self, address: int, after: bytes, duration: int, is_erase: bool) -> None:
@@ -159,11 +162,8 @@ class Flash(Peripheral):
         regs["EOP"] |= regs["EOPIE"]
         self.soc.cpu.halt(self, False)
         stalled, self._stalled = self._stalled, []
-        for target, value, size in stalled:
-            if isinstance(target, int):
-                self._write_cells(target, value, size)
-            else:
-                self._write_cr(value)
+        for write in stalled:
+            write()
         self._update()
 
     def _update(self) -> None:

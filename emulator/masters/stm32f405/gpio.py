@@ -24,6 +24,7 @@ class Port(Peripheral):
         self.listeners: list[Callable[[], None]] = []  # told when an output may have changed
         self.function_listeners: list[Callable[[], None]] = []  # told when a pin may have another function
         self._offers: dict[tuple[int, int], int] = {}  # the levels of timers' outputs, by pin and alternate function
+        self._last_functions: dict[int, int] = {}  # by pin: the alternate function that it has, or had last
         # Each of these has a bit for each pin.
         self.outputs = self.alternates = self.driven_low = self._analog = self._pulled_up = 0
         self._wired = self._on_board = self._driving = self._driven = 0
@@ -71,9 +72,16 @@ class Port(Peripheral):
                 self._offers[number, function] = level
             self._drive()
 
+    def pulse(self, number: int, function: int) -> None:
+        """Show EXTI a low pulse on a pin that is, or last was, this function's."""
+        if self._last_functions.get(number) == function and not (self._wired | self._analog) >> number & 1:
+            for levels in (0, 1 << number):
+                self._exti.on_edges(PORTS.index(self._letter), 1 << number, levels)
+
     def _configure(self, _: int) -> None:
         self.outputs, self.alternates = self._pins_with("MODER", _OUTPUT), self._pins_with("MODER", _ALTERNATE)
         self._analog, self._pulled_up = self._pins_with("MODER", _ANALOG), self._pins_with("PUPDR", _PULL_UP)
+        self._last_functions |= {pin: function for pin in range(16) if (function := self.function_of(pin))}
         for listener in self.function_listeners:
             listener()
         self._drive()
@@ -128,6 +136,13 @@ class Port(Peripheral):
 def find_pins(ports: Mapping[str, Port], names: str) -> list[tuple[Port, int]]:
     """Give the port and the number of each pin in a list such as "PA5 PB3"."""
     return [(ports[f"GPIO{name[1]}"], int(name[2:])) for name in names.split()]
+
+
+def pulse_rx_pin(peripheral: Peripheral, ports: Mapping[str, Port]) -> None:
+    """Let EXTI see a byte or a frame come in, which is how firmware in Stop is woken by one."""
+    function, pins = PIN_FUNCTIONS[f"{peripheral.name}_RX"]
+    for port, number in find_pins(ports, pins):
+        port.pulse(number, function)
 
 
 def check_pins(peripheral: Peripheral, ports: Mapping[str, Port], *signals: str) -> None:

@@ -113,7 +113,7 @@ class Rtc(Peripheral):
     def _write_without_keys(self, name: str, value: int) -> None:
         if self._power.regs["DBP"]:
             self.store(name, value)
-            self._report_left_out()
+            self.report_left_out(_LEFT_OUT)
 
     def _write_setting(self, name: str, value: int) -> None:
         if self._is_writable and (self.regs[_NEEDS[name]] or self.regs["INITF"]):
@@ -122,7 +122,7 @@ class Rtc(Peripheral):
                 self._calendar = self._calendar._replace(time=self.whole("TR"))
             elif name == "DR":
                 self._calendar = self._calendar._replace(date=self.whole("DR"))
-            self._report_left_out()
+            self.report_left_out(_LEFT_OUT)
             self._update()
 
     def _write_cr(self, value: int) -> None:
@@ -143,7 +143,7 @@ class Rtc(Peripheral):
         elif not was_waking:
             self._start_wake_up_timer()
         self._due.setdefault(_Due.SYNC, self._now + _SYNC_CYCLES)
-        self._report_left_out()
+        self.report_left_out(_LEFT_OUT)
         self._update()
 
     def _write_isr(self, value: int) -> None:
@@ -163,11 +163,6 @@ class Rtc(Peripheral):
             self._due[_Due.SECOND] = self._now + _RESTART_CYCLES + self._cycles_a_second
             if regs["WUTE"]:
                 self._start_wake_up_timer()
-
-    def _report_left_out(self) -> None:
-        for what, fields in _LEFT_OUT.items():
-            if any(self.regs[field] for field in fields):
-                self.unmodelled(what)
 
     def _subseconds(self) -> Count:
         regs, divider = self.regs, self.regs["PREDIV_A"] + 1

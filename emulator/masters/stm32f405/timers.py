@@ -20,19 +20,18 @@ from dlpemu.regmaps.stm32f405.timers import FEATURES, TIM
 SHORTEST_PWM = 2 * US  # a shorter period would flood the board and the trace with edges
 _UIF, _DIRECTION = TIM.mask("UIF"), TIM.mask("DIR", "CMS")
 _TRGO_ON_UPDATE = 2  # MMS
-# By register: what is left out, and the bits that ask for it.
-_LEFT_OUT = {
-    "SMCR": {"a slave mode or an external clock": TIM.mask("SMS", "ECE")},
+# By register: what is left out, and the fields that ask for it.
+_LEFT_OUT: dict[str, dict[str, tuple[str, ...]]] = {
+    "SMCR": {"a slave mode or an external clock": ("SMS", "ECE")},
     "DIER": {
-        "a DMA request": TIM.mask("TDE", "COMDE", "CC4DE", "CC3DE", "CC2DE", "CC1DE", "UDE"),
-        "the break, trigger or commutation interrupt": TIM.mask("BIE", "TIE", "COMIE"),
+        "a DMA request": ("TDE", "COMDE", "CC4DE", "CC3DE", "CC2DE", "CC1DE", "UDE"),
+        "the break, trigger or commutation interrupt": ("BIE", "TIE", "COMIE"),
     },
-    "CR2": {"commutation": TIM.mask("CCPC")},
-    "EGR": {"a break, trigger or commutation event": TIM.mask("BG", "TG", "COMG")},
-    "CCMR1": {"input capture": TIM.mask("CC1S", "CC2S"), "clearing an output by ETR": TIM.mask("OC1CE", "OC2CE")},
-    "CCMR2": {"input capture": TIM.mask("CC3S", "CC4S"), "clearing an output by ETR": TIM.mask("OC3CE", "OC4CE")},
-    "CCER": {"a complementary output": TIM.mask("CC1NE", "CC2NE", "CC3NE")},
-    "BDTR": {"the break input or the lock": TIM.mask("BKE", "LOCK")},
+    "CR2": {"commutation": ("CCPC",)},
+    "CCMR1": {"input capture": ("CC1S", "CC2S"), "clearing an output by ETR": ("OC1CE", "OC2CE")},
+    "CCMR2": {"input capture": ("CC3S", "CC4S"), "clearing an output by ETR": ("OC3CE", "OC4CE")},
+    "CCER": {"a complementary output": ("CC1NE", "CC2NE", "CC3NE")},
+    "BDTR": {"the break input or the lock": ("BKE", "LOCK")},
 }
 
 
@@ -94,7 +93,7 @@ class Timer(Peripheral):
         elif name == "CR1" and self.regs["CMS"] and TIM.field("CMS", value):  # DIR is then the counter's own
             value = (value & ~TIM.mask("DIR")) | (self.whole("CR1") & TIM.mask("DIR"))
         self.store(name, value)
-        self._report_left_out(name, value)
+        self.report_left_out(_LEFT_OUT.get(name, {}))
         self._check_trigger()
         self._configure()
 
@@ -117,7 +116,8 @@ class Timer(Peripheral):
     def _write_egr(self, value: int) -> None:
         regs = self.regs
         self._catch_up()
-        self._report_left_out("EGR", value)
+        if value & TIM.mask("BG", "TG", "COMG"):
+            self.unmodelled("a break, trigger or commutation event")
         regs["SR"] |= value & self._flags & ~_UIF  # CCxG has the place of CCxIF
         if TIM.field("UG", value):
             if not regs["UDIS"]:
@@ -137,11 +137,6 @@ class Timer(Peripheral):
         if self.regs["CMS"]:  # DIR changes by itself
             self._counter()
         return Count(self.whole("CR1"))
-
-    def _report_left_out(self, name: str, value: int) -> None:
-        for what, bits in _LEFT_OUT.get(name, {}).items():
-            if value & bits:
-                self.unmodelled(what)
 
     def _check_trigger(self) -> None:
         if self._on_trigger and self.regs["CEN"] and self.regs["MMS"] != _TRGO_ON_UPDATE:

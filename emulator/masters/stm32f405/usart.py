@@ -12,7 +12,7 @@ from dlpemu.emulator.core.channels.serial import LineFormat
 from dlpemu.emulator.masters.mcu.inbox import Inbox
 from dlpemu.emulator.masters.mcu.peripheral import Peripheral, Soc
 from dlpemu.emulator.masters.stm32f405.dma import Requests
-from dlpemu.emulator.masters.stm32f405.gpio import Port, check_pins
+from dlpemu.emulator.masters.stm32f405.gpio import Port, check_pins, pulse_rx_pin
 from dlpemu.regmaps.mcu import Unit
 from dlpemu.regmaps.stm32f405.registers import cite
 from dlpemu.regmaps.stm32f405.usart import USART
@@ -93,9 +93,8 @@ class Usart(Peripheral):
         return ceil(bits * self._cycles_a_bit * SECOND / self.hz)
 
     def _configure(self, _: int) -> None:
-        for what, fields in _LEFT_OUT.items():
-            if self.regs["UE"] and any(self.regs[field] for field in fields):
-                self.unmodelled(what)
+        if self.regs["UE"]:
+            self.report_left_out(_LEFT_OUT)
         self.regs["SBK"] = 0
         self._configure_line()
         self._update()
@@ -189,6 +188,7 @@ class Usart(Peripheral):
             self.regs["FE"] |= not self._format.suits(self._line.format)
             self._take(byte, self._line.format.duration(1))
             self._update()
+        pulse_rx_pin(self, self._ports)
 
     def _take(self, data: int, frame_time: int) -> None:
         regs = self.regs

@@ -32,13 +32,15 @@ class WindowWatchdog(Peripheral):
         self.interrupt(False)
 
     def set_clock(self, hz: float, is_clocked: bool) -> None:
-        has_changed = hz != self.hz
         super().set_clock(hz, is_clocked)
-        if has_changed and self._timer.running:
+        if self._timer.running and self._tick != self._tick_now():
             self._count_from(self._count())
 
     def will_reset(self) -> bool:
         return self._timer.running
+
+    def _tick_now(self) -> float:
+        return (4096 << self.regs["WDGTB"]) * SECOND / self.hz
 
     def _count(self) -> int:
         if not self._timer.running or self.regs["T"] == _LAST:
@@ -70,7 +72,7 @@ class WindowWatchdog(Peripheral):
 
     def _count_from(self, count: int) -> None:
         regs = self.regs
-        regs["T"], self._tick = count, (4096 << regs["WDGTB"]) * SECOND / self.hz
+        regs["T"], self._tick = count, self._tick_now()
         if regs["WDGA"] and count < _LAST:
             self._bite("was loaded with T6 clear")
         elif regs["WDGA"]:

@@ -11,7 +11,7 @@ from benches import BYTE, bench_board
 from dlpemu.host import DlpemuError, WaitTimeout, connect
 from support import PATIENCE, Raw, rules, serving, shell
 
-OPEN, WRITE, READ, SEND, RECEIVE = range(0x28, 0x2D)
+OPEN, WRITE, READ, SEND, RECEIVE, CANCEL = range(0x28, 0x2E)
 SECOND = (10**9).to_bytes(8)
 
 
@@ -97,6 +97,16 @@ def test_a_receive_interrupt_ends_a_sleep(host, board):
     assert host.reply()[1][:8] == (start + BYTE).to_bytes(8)
 
 
+def test_a_controller_hears_its_own_frames_and_takes_back_one_that_waits(host):
+    first, second = (b"body\0" + bytes([0, 0, 0, number, 0, 0]) for number in (1, 2))
+    host.do(OPEN, b"body\0" + bytes(4) + b"\x10")
+    assert host.do(SEND, first) == host.do(SEND, second) == b"\1"
+    host.advance(10)
+    assert (host.do(CANCEL, first), host.do(CANCEL, second)) == (b"\0", b"\1")
+    assert receive(host) == "00 00 00 01 10 00"
+    assert host.ask(RECEIVE, b"body\0" + SECOND)[0] == 4
+
+
 def test_a_wrong_rate_and_unread_input_are_findings(host, board):
     board.send("vehicle", bytes(5000))
     host.do(OPEN, b"body\0" + (125_000).to_bytes(4))
@@ -113,6 +123,11 @@ def test_a_wrong_rate_and_unread_input_are_findings(host, board):
         (SEND, b"body\0" + bytes.fromhex("00000800 00 00"), "standard CAN ID"),
         (SEND, b"body\0" + bytes.fromhex("00000001 00 02 01"), "as many bytes"),
         (SEND, b"body\0" + bytes.fromhex("00000001 02 00"), "classic CAN bus"),
+        (SEND, b"body\0" + bytes.fromhex("00000001 10 00"), "unknown flag"),
+        (CANCEL, b"vehicle\0" + bytes(6), "not a CAN channel"),
+        (OPEN, b"vehicle\0" + bytes(4) + b"\x08", "malformed"),
+        (OPEN, b"vehicle\0" + bytes(4) + b"\x08X\x01", "the parity N, E or O"),
+        (OPEN, b"body\0" + bytes(4) + b"\x01", "only setting"),
         (RECEIVE, b"body\0" + b"\xff" * 8, "366 days"),
     ],
 )

@@ -129,6 +129,15 @@ def test_silent_loop_back_keeps_off_the_bus():
     assert (result.said, traffic(result), result.found) == ("1 FFE00000 3", [], {})
 
 
+def test_an_fd_frame_is_not_received_and_that_is_said():
+    result = talk("can_read_late", CanFrame(1, fd=True))
+    assert (result.said, "FD frame" in result.found["unmodelled"]) == ("0", True)
+
+
+def test_reset_puts_it_to_sleep():
+    assert talk("can_reset", CanFrame(1)).said == "10002 1230000 0"
+
+
 def test_the_frame_that_wakes_it_is_lost():
     assert talk("can_wakes", CanFrame(1), CanFrame(2)).said == "C02 1 400000 0 C08"
 
@@ -155,3 +164,11 @@ def test_filters_choose_the_fifo_and_give_their_number():
 
 def test_a_controller_on_no_bus_is_told_so():
     assert 'mcu = "CAN1"' in run("can_abort").found["can-alone"]
+
+
+@pytest.mark.parametrize(
+    ("name", "sent", "said"), [("serial_ends_stop", b"AB", "F0 42 C0"), ("can_ends_stop", CanFrame(1), "0")]
+)
+def test_traffic_on_the_rx_pin_ends_stop_and_is_lost(name, sent, said):
+    result = talk(name, sent)
+    assert (result.said, len(result.marks), result.found) == (said, 1, {})
