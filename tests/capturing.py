@@ -11,6 +11,7 @@ from support import ROOT
 
 FILES = ROOT / "tests/host/traces/captures/files"
 PICO = ("--board", "pico", "--port", "dlpa3000.spi")
+HUD_I2C = ("--board", FILES / "hud-i2c.toml", "--port", "dlpc230.i2c")
 # In seconds. Most of the files hold these.
 FRAMES = [(0.001, "00 00", "00 D3"), (0.002, "84 55", "00 00"), (0.003, "04 00", "00 55")]
 

@@ -54,6 +54,7 @@ decoding_options = together(
 def read(file: Path, circuit: "Circuit", bus: "Bus | None", **options: Any) -> "Capture":
     from dlpemu.host.traces.captures.capture import open_capture
     from dlpemu.host.traces.captures.channels import parse_channels
+    from dlpemu.host.traces.captures.dialects.base import dialect_for
     from dlpemu.host.traces.captures.reading import Settings
     from dlpemu.host.traces.captures.transactions import I2C, SPI
 
@@ -67,6 +68,8 @@ def read(file: Path, circuit: "Circuit", bus: "Bus | None", **options: Any) -> "
     targets = circuit.describe()["targets"]
     on_buses = [targets.get(bus.name, {})] if bus else targets.values()
     addresses = frozenset(address for each in on_buses for address in each.values())
+    if bus and bus.kind == SPI:
+        given["dialect"] = dialect_for(circuit.chip(bus.name.partition(".")[0]), SPI)
     settings = Settings(port=bus.name if bus else "", bus=bus.kind if bus else "", addresses=addresses, **given)
     return open_capture(file, settings)
 
@@ -115,6 +118,8 @@ def show_replay(report: Report) -> None:
         show.line(f"{report['differing']} of {count}{which} transactions differ")
     else:
         show.line(f"all {count}{which} transactions are identical" + (", but for timing" if timing else ""))
+    if report["caveat"]:
+        show.line(f"no overlay is offered for what may not be the chip's doing: {report['caveat']}")
     for note in report["notes"]:
         show.line(note)
     for group in groups:

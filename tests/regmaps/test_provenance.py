@@ -28,6 +28,7 @@ PLAIN = {
     "dlpc343x/startup.py": {"_LONG_AGO"},
     "tmp411.py": {"_KELVIN", "_results_at", "_compare", "_code"},  # the data sheet's formulas and number format
     "tps9900x/illumination.py": {"_ROUNDING"},
+    "tps9900x/optics.py": {"_NOMINAL", "_STEP", "_MOST_STEPS"},  # of the board and the solver, not the chip
     "tps9900x/watchdog.py": {"_SLOWEST_HZ"},
 }
 

@@ -1,8 +1,9 @@
 """What sigrok's decoders say: sigrok-cli's output, and PulseView's export of annotations."""
 
 import re
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing
+from heapq import heappop, heappush
 from itertools import zip_longest
 from typing import NamedTuple
 
@@ -24,11 +25,12 @@ _TRANSFERS = "export with -A spi=mosi-transfer:miso-transfer"
 _SYMBOLS = {"start": START, "start repeat": START, "stop": STOP, "ack": ACK, "nack": NAK}
 _VALUES = {"address write": WRITE_TO, "address read": READ_FROM, "data write": DATA_BYTE, "data read": DATA_BYTE}
 _REDUNDANT = {"0", "1", "read", "write"}
+_MOST_AHEAD = 16  # annotations that PulseView may list before an earlier one
 
 
 class Annotation(NamedTuple):
     line: int
-    start: int | None  # samples
+    start: int | None  # samples, or a sheet's ns
     end: int | None
     row: str
     text: str
@@ -48,7 +50,10 @@ def read_annotations(reading: Reading, buses: set[str]) -> Iterator[Transaction]
     bus = bus or min(buses)
     reading.form = f"sigrok's {bus.upper()} annotations"
     if bus == I2C:
-        return framing.transfers(reading, _symbols(reading))
+        period = sample_period(reading)
+        symbols = i2c_symbols(reading, _annotations(reading, I2C), "export with -A i2c=addr-data")
+        timed = ((line, _time(reading, sample, period), kind, value) for line, sample, kind, value in symbols)
+        return framing.transfers(reading, timed)
     return framing.by_setting(reading, _frames(reading), "chip select")
 
 
@@ -127,20 +132,32 @@ def _transfer(reading: Reading, annotation: Annotation) -> bytes:
         raise reading.error(annotation.line, f"not a transfer; {_TRANSFERS}") from None
 
 
-def _symbols(reading: Reading) -> Iterator[Symbol]:
-    period, kinds, last = sample_period(reading), set(), 0
-    for line, start, _, _, text in _annotations(reading, I2C):
+def is_i2c_annotation(text: str) -> bool:
+    return text.lower().partition(":")[0] in _VALUES
+
+
+def i2c_symbols(reading: Reading, annotations: Iterable[Annotation], remedy: str) -> Iterator[Symbol]:
+    """Read the words of sigrok's I2C decoder. A symbol's time is its annotation's start."""
+    kinds, last = set(), None
+    for line, start, _, _, text in _in_order(each for each in annotations if each.text.lower() not in _REDUNDANT):
         name, _, value = (part.strip() for part in text.lower().partition(":"))
-        if name in _REDUNDANT:
-            continue
         kind = _VALUES.get(name) if re.fullmatch("[0-9a-f]{2}", value) else _SYMBOLS.get(text.lower())
         if kind is None:
-            raise reading.error(line, f"{quote(text)} is not an I2C annotation; export with -A i2c=addr-data")
+            raise reading.error(line, f"{quote(text)} is not an I2C annotation in hexadecimal; {remedy}")
         if start is not None:
-            if start < last:
+            if last is not None and start < last:
                 raise framing.backwards(reading, line)
             last = start
         kinds.add(kind)
-        yield line, _time(reading, start, period), kind, int(value or "0", 16)
+        yield line, start, kind, int(value or "0", 16)
     if not (START in kinds and kinds & {ACK, NAK}):
-        raise reading.error(0, "the starts or the acknowledges are missing; export with -A i2c=addr-data")
+        raise reading.error(0, f"the starts or the acknowledges are missing; {remedy}")
+
+
+def _in_order(annotations: Iterable[Annotation]) -> Iterator[Annotation]:
+    ahead: list[tuple[int, int, Annotation]] = []
+    for each in annotations:
+        heappush(ahead, (each.start or 0, each.line, each))
+        if len(ahead) > _MOST_AHEAD:
+            yield heappop(ahead)[2]
+    yield from (each for _, _, each in sorted(ahead))

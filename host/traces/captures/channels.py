@@ -1,6 +1,7 @@
 """Which channel or column is which: by its usual names, or as --channels says."""
 
 import re
+import shlex
 from collections.abc import Iterable, Sequence
 
 from dlpemu.common.errors import DlpemuError, choose, quote
@@ -18,21 +19,31 @@ _WIRE_NAMES = {
 }
 _COLUMN_NAMES = {
     "time": r"(start)?time(s|stamp)?(in)?([mµunpf]?s|sec|seconds)?|date(time)?"
-    r"|(milli|micro|nano|pico)?seconds|samples?",
+    r"|(milli|micro|nano|pico)?seconds|samples?|msmsus(ns)?",
     "packet": r"packetid",
     "type": r"type",
     "name": r"(bus|analy[sz]er)?name",
     "signal": r"signalname",
     "address": r"addr(ess)?",
     "data": r"data",
-    "read": r"read(write)?|rw",
-    "ack": r"ack(nac?k)?",
+    "read": r"read(write)?|rw|dir(ection)?",
+    "ack": r"(data)?ack(nac?k)?",
+    "address_ack": r"addr(ess)?ack",
+    "address_bits": r"addr(ess)?bits",
+    "annotation": r"decodedprotocolresult|\d*i2?caddressdata",
+    # These five are Total Phase's.
+    "record": r"record",
+    "conditions": r"sp",
+    "duration": r"dur",
+    "length": r"len",
+    "error": r"err",
 }
 ROLES = (*_WIRE_NAMES, *_COLUMN_NAMES)
 _OTHER_SPELLINGS = {"clk": "clock", "sclk": "clock", "sck": "clock", "cs": "select", "enable": "select"}
 _BUS_WORDS = {"spi", "i2c", "iic"}
 _NUMBERED = re.compile(r"(?:channel|ch|d)?[ _]?(\d+)(?: .*)?")
-_EXAMPLES = {SPI: "mosi=0,miso=1,clock=2,select=3", I2C: "scl=0,sda=1"}
+_BYTES = {SPI: ("mosi", "miso"), I2C: ("address", "data")}
+_NEEDED = {SPI: ("mosi", "clock"), I2C: ("scl", "sda")}
 _LONGEST = 200
 
 
@@ -42,7 +53,7 @@ def parse_channels(options: Iterable[str]) -> dict[str, str]:
     for pair in (pair for option in options for pair in option.split(",") if pair.strip()):
         role, equals, name = pair.partition("=")
         if not equals:
-            raise DlpemuError(f"--channels takes ROLE=NAME, as in {_EXAMPLES[SPI]}, not {quote(pair)}")
+            raise DlpemuError(f"--channels takes ROLE=NAME, as in mosi=0,miso=1,clock=2,select=3, not {quote(pair)}")
         channels[choose("role", _OTHER_SPELLINGS.get(role.strip().lower(), role), ROLES)] = name.strip()
     return channels
 
@@ -58,7 +69,8 @@ def usual_roles(name: str) -> dict[str, int]:
     for role, form in _WIRE_NAMES.items():
         # LED_ENABLE is no chip select.
         if any(re.fullmatch(rf"(spi|i2c)?({form})", word) and (of_a_bus or word != "enable") for word in words):
-            roles.setdefault(role, 1 if of_a_bus else 2)
+            # DSView has a column of bits, one of bytes and one of transfers for each line.
+            roles.setdefault(role, 0 if "transfer" in words else 3 if "bits" in words else 1 if of_a_bus else 2)
     return roles
 
 
@@ -81,8 +93,11 @@ def find_roles(reading: Reading, line: int, names: Sequence[str]) -> dict[str, i
         places = ranked[role][min(ranked[role])]
         if len(places) > 1 or places[0] in found.values():
             rivals = listed([names[place] for place in places])
-            raise reading.error(line, f"{role} may be {rivals}; say which with --channels {role}=NAME")
+            example = as_option({role: names[places[0]]})
+            raise reading.error(line, f"{role} may be {rivals}; say which, as in {example}")
         found[role] = places[0]
+    reading.columns = {role: names[place] for role, place in found.items()}
+    reading.spare = [name for place, name in enumerate(names) if name and place not in found.values()]
     return {role: found[role] for role in ROLES if role in found}
 
 
@@ -110,7 +125,30 @@ def _find(reading: Reading, line: int, names: Sequence[str], wanted: str) -> int
     return places[0]
 
 
-def unmapped(reading: Reading, line: int, names: Sequence[str]) -> DlpemuError:
-    example = _EXAMPLES[reading.settings.bus or SPI]
+def as_option(names: dict[str, str]) -> str:
+    """Write the --channels that gives these roles to these names, ready for a shell."""
+
+    def shortened(name: str) -> str:
+        match = _NUMBERED.fullmatch(name[:_LONGEST].lower())
+        return match[1] if match else "".join(filter(str.isprintable, name[:_LONGEST]))
+
+    return "--channels " + shlex.quote(",".join(f"{role}={shortened(name)}" for role, name in names.items()))
+
+
+def unmapped(
+    reading: Reading, line: int, names: Sequence[str], *, are_levels: bool, usable: Sequence[str] | None = None
+) -> DlpemuError:
+    """Refuse channels whose roles are not known. Advise --channels only if there are `usable` ones for it."""
+    known, spare = reading.columns, list(reading.spare if usable is None else usable)
+    is_a_pair = are_levels and len(spare) + len(known.keys() & set(WIRES[I2C])) == 2
+    bus = reading.settings.bus or (I2C if is_a_pair and not known.keys() & set(WIRES[SPI]) else SPI)
+    wanted, needed = (WIRES[bus], _NEEDED[bus]) if are_levels else (_BYTES[bus], _BYTES[bus][:1])
+    missing = [role for role in wanted if role not in known]
+    if len(spare) < len(missing):
+        missing = [role for role in needed if role not in known]
     cause = f"the bus's lines are not all named among {listed(list(names))}"
-    return reading.error(line, f"{cause}; say which is which, as in --channels {example}")
+    if not missing or len(spare) < len(missing) or (bus == I2C and not are_levels and "read" not in known):
+        lines = "MOSI, MISO, the clock and chip select" if bus == SPI else "SCL and SDA"
+        return reading.error(line, f"{cause}; export the raw levels of {lines}, as CSV or VCD")
+    example = as_option(dict(zip(missing, spare, strict=False)))
+    return reading.error(line, f"{cause}; say which is which, as in {example}")

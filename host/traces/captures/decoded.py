@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterator
 
 from dlpemu.common.errors import quote
-from dlpemu.host.traces.captures.channels import unmapped
 from dlpemu.host.traces.captures.sheets import Row, Sheet
 from dlpemu.host.traces.captures.transactions import I2C, SPI
 from dlpemu.host.traces.captures.values import Values
@@ -16,12 +15,15 @@ def bus_in(sheet: Sheet) -> str:
     roles, reading = sheet.roles, sheet.reading
     has_spi = "mosi" in roles or {"signal", "data"} <= roles.keys()
     has_i2c = {"address", "read"} <= roles.keys() and bool({"data", "type"} & roles.keys())
+    if {"record", "data"} <= roles.keys() and not (has_spi or has_i2c):
+        return I2C if "address" in roles else SPI
     if has_spi != has_i2c:
         return SPI if has_spi else I2C
     if not has_spi and "type" in roles:
-        raise reading.error(sheet.line, "this table has no SPI analyser with MOSI, and no I2C analyser")
+        cause = "this table has no SPI analyser with MOSI, and no I2C analyser"
+        raise reading.error(sheet.line, f"{cause}; add one and export it again, or export the raw data")
     if not has_spi:
-        raise unmapped(reading, sheet.line, sheet.names)
+        raise sheet.unmapped()
     if reading.settings.bus:
         return reading.settings.bus
     types = set()

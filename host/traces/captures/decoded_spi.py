@@ -12,9 +12,10 @@ from dlpemu.host.traces.captures.decoded import Decoded
 from dlpemu.host.traces.captures.framing import Byte
 from dlpemu.host.traces.captures.sheets import Sheet, level
 from dlpemu.host.traces.captures.transactions import SPI, Frame
+from dlpemu.host.traces.captures.unmarked import find_frames
 from dlpemu.host.traces.spool import Spool
 
-_SEVERAL_BYTES = re.compile(r"(0x)?[0-9a-f]{2}( +(0x)?[0-9a-f]{2})+", re.IGNORECASE)
+_SEVERAL_BYTES = re.compile(r"(0x)?[0-9a-f]{2}h?([ ,]+(0x)?[0-9a-f]{2}h?)+", re.IGNORECASE)
 
 
 class DecodedSpi(Decoded):
@@ -24,17 +25,18 @@ class DecodedSpi(Decoded):
     def read(self) -> Iterator[Frame]:
         reading, roles = self._reading, self._roles
         if "mosi" not in roles:
-            return framing.by_pauses(reading, self._row_for_each_wire(), "there is no chip select")
+            return find_frames(reading, self._row_for_each_wire(), "there is no chip select")
         if "type" in roles:
             return self._from_table()
-        if any(_SEVERAL_BYTES.fullmatch(cells[roles["mosi"]]) for _, cells in islice(self._rows(False), 1000)):
+        several = (_SEVERAL_BYTES.fullmatch(cells[roles["mosi"]]) for _, cells in islice(self._rows(False), 1000))
+        if "transfer" in reading.columns["mosi"].lower() or any(several):
             reading.form = "an export of SPI frames"
             return framing.by_setting(reading, self._row_for_each_frame(), "the file's rows")
         if "packet" in roles:
             return self._from_packets()
         if "select" in roles:
             return self._from_selected()
-        return framing.by_pauses(reading, (self._byte(*row, 0) for row in self._rows()), "there is no chip select")
+        return find_frames(reading, (self._byte(*row, 0) for row in self._rows()), "there is no chip select")
 
     def _byte(self, line: int, cells: list[str], mark: int | None) -> Byte:
         byte, miso = self._values.byte, self._cell(cells, "miso")
@@ -60,7 +62,7 @@ class DecodedSpi(Decoded):
 
         with closing(Spool(found())) as spool:
             if not edges:
-                yield from framing.by_pauses(reading, spool, "chip select was not captured")
+                yield from find_frames(reading, spool, "chip select was not captured")
                 return
             if next(iter(spool), (0, 0, 1))[2] == 0:
                 reading.note("chip select is low as the capture begins, so its first frame may lack its start")
@@ -69,7 +71,7 @@ class DecodedSpi(Decoded):
     def _from_packets(self) -> Iterator[Frame]:
         found = (self._byte(line, cells, self._packet(line, cells)) for line, cells in self._rows())
         if why := self._why_no_packets():
-            return framing.by_pauses(self._reading, found, why)
+            return find_frames(self._reading, found, why)
         return framing.by_marks(self._reading, found, "the Packet ID")
 
     def _from_selected(self) -> Iterator[Frame]:
@@ -86,7 +88,7 @@ class DecodedSpi(Decoded):
 
         if any(is_high(*row) for row in self._rows(False)):
             return framing.by_marks(self._reading, found(), "chip select")
-        return framing.by_pauses(self._reading, found(), "chip select never rises")
+        return find_frames(self._reading, found(), "chip select never rises")
 
     def _row_for_each_wire(self) -> Iterator[Byte]:
         """USBee's: a row for MOSI and one for MISO, at the same time."""
@@ -102,6 +104,8 @@ class DecodedSpi(Decoded):
 
     def _row_for_each_frame(self) -> Iterator[Frame]:
         for line, cells in self._rows():
+            if not any(cells[at] for at in self._places):  # in DSView's, the row of a byte or a bit
+                continue
             try:
                 mosi, miso = (parse_bytes(self._cell(cells, role)) for role in ("mosi", "miso"))
             except DlpemuError as error:

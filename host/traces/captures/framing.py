@@ -1,15 +1,11 @@
-"""Bytes into transactions: by what marks them in the file, or else by the pauses between them."""
+"""Bytes into transactions, by what marks them in the file."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import closing
-from itertools import pairwise
-from math import log2
 
 from dlpemu.common.files import MIB
 from dlpemu.common.values import show_duration
 from dlpemu.host.traces.captures.reading import Reading
 from dlpemu.host.traces.captures.transactions import ADDRESS, DATA, Frame, Message, Transfer
-from dlpemu.host.traces.spool import Spool
 
 # The file's line, the time, a mark that changes between frames, MOSI, and MISO if it was probed.
 Byte = tuple[int, int | None, int | None, int, int | None]
@@ -19,9 +15,6 @@ BYTE = "byte"  # as it is on the wire: after a start, that is the address and th
 DATA_BYTE = "data byte"
 
 LONGEST = 32 * MIB  # bytes in one transaction
-SPI_PAUSE = 3.0  # a pause is this many times the longest step from one byte of a frame to the next
-_STEADY = 8  # and those steps differ by no more than this factor
-_BINS = 8  # to each doubling of a step
 _MOST_MESSAGES = 42  # as in Linux. A host that never stops has its run of messages cut so
 NEVER = 1 << 80
 
@@ -40,10 +33,11 @@ def by_setting(reading: Reading, frames: Iterable[Frame], how: str) -> Iterator[
         yield from frames
         return
     reading.framing += f", and a length of {length}"
-    for line, start, end, mosi, miso in frames:
+    for line, start, end, mosi, miso, unseen in frames:
         for at in range(0, len(mosi), length):
             time = None if start is None or end is None else start + (end - start) * at // len(mosi)
-            yield Frame(line, time, time, mosi[at : at + length], miso[at : at + length])
+            gaps = tuple(range(max(0, gap.start - at), min(length, max(0, gap.stop - at))) for gap in unseen)
+            yield Frame(line, time, time, mosi[at : at + length], miso[at : at + length], gaps)
 
 
 def by_marks(reading: Reading, found: Iterable[Byte], how: str) -> Iterator[Frame]:
@@ -52,76 +46,10 @@ def by_marks(reading: Reading, found: Iterable[Byte], how: str) -> Iterator[Fram
         reading.framing += f", and pauses of {show_duration(reading.settings.pause)} or more"
     if reading.settings.frame_length:
         reading.framing += f", and a length of {reading.settings.frame_length}"
-    return _cut(reading, found, reading.settings.pause or NEVER)
+    return cut(reading, found, reading.settings.pause or NEVER)
 
 
-def by_pauses(reading: Reading, found: Iterable[Byte], why: str) -> Iterator[Frame]:
-    """Cut frames at the pauses between bytes. `why` says what the file lacks."""
-    length = reading.settings.frame_length
-    with closing(Spool(found)) as spool:
-        if length and not reading.settings.pause:
-            pause, reading.framing = NEVER, f"a length of {length}"
-        else:
-            pause = find_pause(reading, (byte[1] for byte in spool), SPI_PAUSE, why)
-        yield from _cut(reading, spool, pause)
-
-
-def find_pause(reading: Reading, times: Iterable[int | None], ratio: float, why: str) -> int:
-    """Find the least step between two bytes that ends a transaction, and give the account of the framing."""
-    groups, count = _steps(reading, times, ratio, why)
-    pause = reading.settings.pause
-    if not pause and groups and groups[0][1] > _STEADY * groups[0][0]:
-        steps = f"{show_duration(groups[0][0])} to {show_duration(groups[0][1])}"
-        raise reading.error(0, f"{why}, and bytes come {steps} apart with no clear pause; give --pause TIME")
-    if not pause and len(groups) < 2:
-        reading.framing = f"pauses, as {why}; but there is no pause"
-        if count > 2:
-            reading.doubt = f"{why} and the bytes are evenly spaced; give --frame-length BYTES, or --pause TIME"
-        return NEVER
-    if not pause:
-        reading.pause_is_inferred = True
-        pause = round((groups[0][1] * groups[1][0]) ** 0.5)
-        sizes = [
-            show_duration(low) if low == high else f"{show_duration(low)} to {show_duration(high)}"
-            for low, high in groups
-        ]
-        others = "; --pause sets another limit" if len(groups) > 2 else ""
-        reading.note(f"bytes of a frame come {sizes[0]} apart, and pauses last {', '.join(sizes[1:])}{others}")
-    reading.framing = f"pauses of {show_duration(pause)} or more, as {why}"
-    return pause
-
-
-def shortest_step(times: Iterable[int | None]) -> int:
-    steps = (after - before for before, after in pairwise(time for time in times if time is not None))
-    return min((step for step in steps if step > 0), default=0)
-
-
-def _steps(reading: Reading, times: Iterable[int | None], ratio: float, why: str) -> tuple[list[list[int]], int]:
-    """Return the least and the greatest of each group of like steps between times, and the number of times."""
-    bins: dict[int, list[int]] = {}
-    last, count, ties = None, 0, 0
-    for count, time in enumerate(times, 1):  # noqa: B007
-        if time is None:
-            raise reading.error(0, f"{why}, and there are no times to find pauses in; give --frame-length BYTES")
-        if last is not None and time > last:
-            step = time - last
-            ends = bins.setdefault(int(_BINS * log2(step)), [step, step])
-            if not ends[0] <= step <= ends[1]:
-                ends[:] = min(ends[0], step), max(ends[1], step)
-        ties += time == last
-        last = time
-    if ties and not reading.settings.pause:
-        raise reading.error(0, f"{why}, and the times are too coarse to tell bytes apart; give --pause TIME")
-    ordered = sorted(bins.values())
-    groups = [list(ends) for ends in ordered[:1]]
-    for before, ends in pairwise(ordered):
-        if ends[0] >= ratio * before[1]:
-            groups.append(list(ends))
-        groups[-1][1] = ends[1]
-    return groups, count
-
-
-def _cut(reading: Reading, found: Iterable[Byte], pause: int) -> Iterator[Frame]:
+def cut(reading: Reading, found: Iterable[Byte], pause: int) -> Iterator[Frame]:
     length = reading.settings.frame_length
     first_line, start, last, last_mark = 0, None, None, None
     mosi, miso = bytearray(), bytearray()
@@ -146,7 +74,7 @@ def _cut(reading: Reading, found: Iterable[Byte], pause: int) -> Iterator[Frame]
 
 
 def backwards(reading: Reading, line: int) -> Exception:
-    return reading.error(line, "time runs backwards here; a capture is one run, in the order of time")
+    return reading.error(line, "time runs backwards here; sort the rows by time, with one run to a file")
 
 
 def transfers(reading: Reading, symbols: Iterable[Symbol]) -> Iterator[Transfer]:

@@ -9,6 +9,7 @@ from typing import BinaryIO
 
 from dlpemu.common.errors import DlpemuError, quote
 from dlpemu.common.files import MIB
+from dlpemu.host.traces.captures.dialects.base import Dialect
 
 LONGEST_LINE = 64 * MIB  # sigrok prints the read of a whole flash on one
 _MOST_NAMED = 12
@@ -41,10 +42,11 @@ class Settings:
     frame_length: int = 0
     radix: str = ""
     address_bits: int = 0
-    # These three follow from the board and the port.
+    # These follow from the board and the port.
     port: str = ""
     bus: str = ""
     addresses: frozenset[int] = frozenset()
+    dialect: Dialect | None = None  # of the chip on an SPI port
 
 
 class Reading:
@@ -52,6 +54,9 @@ class Reading:
         self.file, self.name, self.settings = file, name, settings
         self.form = self.framing = ""  # in words
         self.doubt = ""  # why the framing is too uncertain to blame a chip for a difference
+        self.inferred, self.inferred_from = "", 0  # what is our guess and not the file's, and from which transaction
+        self.columns: dict[str, str] = {}  # the names of the channels or columns that are read, by role
+        self.spare: list[str] = []  # the names of the others
         self.has_dates = self.pause_is_inferred = False
         self.notes: list[str] = []
         self.counts: Counter[str] = Counter()  # of what was passed over or cut
@@ -63,6 +68,11 @@ class Reading:
     def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)
+
+    def infer(self, why: str, number: int = 1) -> None:
+        """Record that the transactions from this one on rest on a guess."""
+        if not self.inferred:
+            self.inferred, self.inferred_from = why, number
 
     def lines(self) -> Iterator[tuple[int, str]]:
         """Yield the lines that are not blank, numbered and stripped. Each call starts from the top, on its own."""
@@ -108,12 +118,16 @@ class Reading:
                 self._analysers[analyser] = taken
         return taken
 
+    @property
+    def has_analysers(self) -> bool:
+        return bool(self._analysers)
+
     def check_analysers(self) -> None:
         wanted, names = self.settings.analyser, listed(list(self._analysers))
         if wanted and self._analysers and not any(self._analysers.values()):
             raise self.error(0, f"no analyser is named {quote(wanted)}; --analyser takes one of {names}")
         if not wanted and len(self._analysers) > 1:
-            raise self.error(0, f"there are several analysers, {names}; pick one with --analyser")
+            raise self.error(0, f"there are several analysers, {names}; pick one with --analyser NAME")
 
 
 def listed(names: list[str]) -> str:

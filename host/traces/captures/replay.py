@@ -14,6 +14,7 @@ from dlpemu.host.traces.captures.capture import Capture
 from dlpemu.host.traces.captures.dialects.base import Answer, Dialect, Mismatch, dialect_for
 from dlpemu.host.traces.captures.differences import Difference, Differences
 from dlpemu.host.traces.captures.events import refusal
+from dlpemu.host.traces.captures.suspicions import suspicion
 from dlpemu.host.traces.captures.timing import Stopwatch
 from dlpemu.host.traces.captures.transactions import ADDRESS, DATA, Frame, Transaction, Transfer
 
@@ -31,7 +32,7 @@ class _Target:
 def replay_capture(capture: Capture, circuit: Circuit, bus: Bus, gap: int) -> dict[str, Any]:
     """Play a capture on a board, and report the differences. Transactions with no time come `gap` apart."""
     if not capture.has_replies:
-        raise DlpemuError(f"{capture.name}: there is no MISO to compare; if it was probed, name it with --channels")
+        raise DlpemuError(f"{capture.name}: there is no MISO to compare; {capture.how_to_add_miso}")
     report = _Player(capture, circuit, bus, gap).play()
     if capture.doubt and not report["identical"]:
         raise DlpemuError(f"{capture.name}: the board answers otherwise, but the framing is in doubt: {capture.doubt}")
@@ -47,6 +48,7 @@ class _Player:
         self._differences = Differences(bus.name)
         self._not_compared: Counter[str] = Counter()
         self._undriven = 0  # frames that differ only where the chip says nothing
+        self._answered = False  # whether any byte or acknowledge has been compared
         self._violations: list[str] = []
         if isinstance(bus, I2cBus):
             self._targets = {target.address: self._target(chip) for chip, target in bus.targets.items()}
@@ -73,19 +75,45 @@ class _Player:
                 self._not_compared["addresses that nothing acknowledged"] += 1
         self._circuit.findings.listeners.remove(self._on_finding)
         compared = capture.count - self._not_compared.total()
-        if not compared:
-            only = "; ".join(sorted(self._not_compared, reverse=True)[:3])
-            hint = "; check the board's addresses, and --address-bits" if isinstance(self._bus, I2cBus) else ""
-            raise DlpemuError(f"{capture.name}: nothing can be compared, as it has only {only}{hint}")
+        if not self._answered:
+            raise self._nothing_compared(compared)
         timing = [each for target in self._targets.values() for each in target.stopwatch.report()]
         groups = self._differences.report()
+        caveat = self._withhold_overlays(groups, timing)
         report = {
             "transactions": capture.count,
             "identical": not groups,
             "difference": groups[0]["first"] if groups else None,
         }
         report |= {"compared": compared, "differing": self._differences.transactions, "differences": groups}
-        return report | {"timing": timing, "notes": self._notes(), "capture": capture.account()}
+        return report | {"timing": timing, "caveat": caveat, "notes": self._notes(), "capture": capture.account()}
+
+    def _suspicion(self) -> str:
+        if isinstance(self._bus, I2cBus):
+            return ""
+        return suspicion(self._capture, self._targets[0].dialect, self._circuit)
+
+    def _nothing_compared(self, unanswered: int) -> DlpemuError:
+        kinds = sorted(self._not_compared, reverse=True)[:3] + ["frames that ask for no answer"] * bool(unanswered)
+        if isinstance(self._bus, I2cBus):
+            remedy = "check --board and --port, and the addresses with --address-bits"
+        else:
+            remedy = self._suspicion() or "capture a read too"
+        cause = f"nothing can be compared, as it has only {'; '.join(kinds)}"
+        return DlpemuError(f"{self._capture.name}: {cause}; {remedy}")
+
+    def _withhold_overlays(self, groups: list[dict[str, Any]], timing: list[dict[str, Any]]) -> str:
+        """Offer no overlay for what may be the capture's fault or our reading's. Return why, if any is so."""
+        capture = self._capture
+        suspected, caveat = self._suspicion() if groups else "", ""
+        for each in (*groups, *timing):
+            guess = capture.inferred(each["first"]["number"] if "first" in each else capture.count)
+            if suspected or guess:
+                caveat = suspected or f"it rests on what was inferred: {guess}"
+                each["overlay"] = []
+                if "advice" in each:
+                    each["advice"] = "This may not be the chip's doing."
+        return caveat
 
     def _check_whole(self, frame: Frame, dialect: Dialect) -> None:
         """Refuse a frame that was cut at a pause inside it. The capture itself may cut the first and the last."""
@@ -116,6 +144,8 @@ class _Player:
         if sent:
             target.request, target.asked_by = sent, each
         request, recorded, actual = target.request, _recorded(each), self._send(each)
+        if isinstance(each, Frame) and each.unseen:
+            recorded = Answer(_with_the_boards(each, actual.data))
 
         def difference(actual: Answer, mismatch: Mismatch) -> Difference:
             when = None if each.start is None else each.start - self._capture.origin
@@ -124,7 +154,10 @@ class _Player:
             )
 
         was_busy, of_timing = dialect.shows_busy(request, recorded), None
-        if why := dialect.why_not_compared(request) or ("" if _has_reply(each) else "frames with no MISO"):
+        why = dialect.why_not_compared(request) or ("" if _has_reply(each) else "frames with no MISO")
+        if not (why or self._answered) and (isinstance(each, Transfer) or dialect.is_answered(request)):
+            self._answered = True
+        if why:
             self._not_compared[why] += 1
         elif recorded != actual:
             if not was_busy and dialect.shows_busy(request, actual) and stopwatch.wait_for_board():
@@ -190,6 +223,14 @@ def _poll_time(each: Transaction, target: _Target, busy: bool) -> int | None:
     if busy:
         return (target.asked_by or each).start
     return each.start if each.end is None else each.end
+
+
+def _with_the_boards(frame: Frame, actual: bytes) -> bytes:
+    """Fill what was not recorded of MISO with the board's bytes, so that it cannot differ."""
+    miso = bytearray(frame.miso)
+    for gap in frame.unseen:
+        miso[gap.start : gap.stop] = actual[gap.start : gap.stop]
+    return bytes(miso)
 
 
 def _has_reply(each: Transaction) -> bool:

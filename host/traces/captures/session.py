@@ -9,6 +9,7 @@ from dlpemu.host.traces.captures.channels import find_roles
 from dlpemu.host.traces.captures.reading import Reading
 from dlpemu.host.traces.captures.times import sample_period
 from dlpemu.host.traces.captures.transactions import Transaction
+from dlpemu.host.traces.captures.unread import refuse_archive
 from dlpemu.host.traces.captures.wires import Change, Wires
 
 _MOST_METADATA, _WIDEST = 1 << 16, 64  # bytes
@@ -32,12 +33,13 @@ def read_session(reading: Reading) -> Iterator[Transaction]:
         with zipfile.ZipFile(reading.file) as archive:
             yield from _read(reading, archive)
     except _DAMAGE:
-        raise reading.error(0, "this zip file is damaged or cut short") from None
+        raise reading.error(0, "this zip file is damaged or cut short; save it again") from None
 
 
 def _read(reading: Reading, archive: zipfile.ZipFile) -> Iterator[Transaction]:
     members = [each.filename for each in archive.infolist() if each.compress_type in (0, zipfile.ZIP_DEFLATED)]
     if "metadata" not in members:
+        refuse_archive(reading, members)
         raise reading.error(0, "this zip file is not a sigrok session; export the capture as CSV or VCD")
     with archive.open("metadata") as file:
         pairs = (line.partition("=") for line in file.read(_MOST_METADATA).decode(errors="replace").splitlines())

@@ -5,10 +5,10 @@ import re
 from collections.abc import Callable, Iterator
 from itertools import islice
 
-from dlpemu.common.errors import quote
+from dlpemu.common.errors import DlpemuError, quote
 from dlpemu.common.files import MIB
 from dlpemu.common.values import SECOND
-from dlpemu.host.traces.captures.channels import find_roles, usual_roles
+from dlpemu.host.traces.captures.channels import find_roles, unmapped, usual_roles
 from dlpemu.host.traces.captures.framing import backwards
 from dlpemu.host.traces.captures.reading import Reading
 from dlpemu.host.traces.captures.times import SAMPLES, UNITS, Times, sample_period, unit_named
@@ -22,6 +22,7 @@ _MOST_REMEMBERED, _LONGEST_REMEMBERED = 4096, 1000
 _COMMENTS = ("#", ";", "//")
 _SPREADSHEET_ERROR = re.compile(r"#([A-Z/0]+[!?]|N/A|#+)[,;\t|]")
 _SIGROKS_COMMENT = re.compile(r'[";, \t]{1,5}(Samplerate|Channels)(?: \(\d+/\d+\))?: ')
+_BYTES = r"(0x)?[0-9a-f]{2}( (0x)?[0-9a-f]{2})*"
 _LEVELS = {"0": 0, "1": 1, "low": 0, "high": 1, "false": 0, "true": 1, "0x0": 0, "0x1": 1}
 
 
@@ -56,7 +57,7 @@ class Sheet:
                 best = score, line, text, self._delimiter
         if not best:
             cause = "this is not a dlpemu trace, nor a capture: no header row names MOSI and MISO, or SCL and SDA"
-            raise self.reading.error(0, cause)
+            raise self.reading.error(0, f"{cause}; add such a row, or export the raw levels as CSV or VCD")
         _, line, self._header, self._delimiter = best
         return line, self._split(line, self._header.lstrip("#/"))
 
@@ -70,7 +71,7 @@ class Sheet:
             numbered = 2
         score = len(roles) + min(numbered, 2) if cells[1:] else 0
         if self._delimiter == " " or text.startswith(_COMMENTS):  # more often it is prose
-            return int("time" in roles or score > 2)
+            return 2 if "record" in roles and score > 2 else int("time" in roles or score > 2)
         return score
 
     def _sigroks_header(self, line: int, cells: list[str]) -> Row:
@@ -78,6 +79,19 @@ class Sheet:
         names = [name.strip('" ') for name in re.split(r"[,;\t]", self._stated["Channels"])]
         is_data = cells[-1] != "logic"
         return line - is_data, ["Time"] * (len(cells) - len(names)) + names
+
+    def unmapped(self) -> DlpemuError:
+        """Refuse a sheet whose columns are not known, with advice that fits what they hold."""
+        rows = [cells for _, cells in islice(self.rows(), _HEAD)]
+
+        def holding(form: str) -> list[str]:
+            places = [at for at, name in enumerate(self.names) if name in self.reading.spare or name == data]
+            return [self.names[at] for at in places if all(re.fullmatch(form, cells[at].lower()) for cells in rows)]
+
+        data = self.reading.columns.get("data")  # which may be the name of either line
+        levels = holding("|".join(_LEVELS))
+        usable = levels or holding(_BYTES)
+        return unmapped(self.reading, self.line, self.names, are_levels=bool(levels), usable=usable)
 
     def rows(self) -> Iterator[Row]:
         """Yield the rows, each with as many cells as the header."""
@@ -130,15 +144,15 @@ class Sheet:
         words = re.findall(r"[^\W_]+", re.sub("(?i)time(stamp|s\\b)?", " ", name))
         unit = unit or next(filter(None, map(unit_named, reversed(words))), "")
         if not unit and re.search(r"[\[(]", name):
-            raise reading.error(self.line, f"the unit of {quote(name)} is not known; give --time-unit")
+            raise reading.error(self.line, f"the unit of {quote(name)} is not known; give --time-unit UNIT")
         if not unit and name.lower() != "start_time":  # which is Saleae's, in seconds
             first = [cells[self._time] for _, cells in islice(self.rows(), _HEAD)]
             if all(re.fullmatch(r"-?\d+", time) for time in first) and len(set(first)) > 1:
-                raise reading.error(self.line, f"{quote(name)} has whole numbers and no unit; give --time-unit")
+                raise reading.error(self.line, f"{quote(name)} has whole numbers and no unit; give --time-unit UNIT")
             if any(re.fullmatch(r"[-\d.,e]+", time) for time in first):
                 reading.note(f"{quote(name)} names no unit, and is taken as seconds; --time-unit says otherwise")
         if unit == SAMPLES and not period:
-            raise reading.error(self.line, "the times are numbers of samples; give --sample-rate")
+            raise reading.error(self.line, "the times are numbers of samples; give --sample-rate HZ")
         return Times(reading, period if unit == SAMPLES else UNITS[unit or "s"])
 
     def changes(self, wires: Wires) -> Iterator[Change]:

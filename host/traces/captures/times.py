@@ -17,6 +17,8 @@ _SPELLINGS |= {f"{prefix}second{end}": unit for prefix, unit in _PREFIXES.items(
 _DAY = 24 * 3600 * SECOND
 _LONGEST, _LATEST = 100, 1e20
 _NUMBER = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d{1,3})?)([a-zµ\u03bc]*)")
+# Total Phase's: 1:29.722.525 is minutes, seconds, ms and µs, and a duration may be 2.693.100 ms.
+_DOTTED = re.compile(r"(?:(\d{1,6}):)?(\d{1,3})((?:\.\d{3}){2,3}) ?([mun]?s)?", re.ASCII)
 _DATE_AND_TIME = re.compile(
     r"(?:(?P<date>\d{1,4}[-/.]\d\d?[-/.]\d{1,4})[t ]+)?"
     r"(?P<hour>\d\d?):(?P<minute>[0-5]\d):(?P<second>[0-5]\d)(?:[.,](?P<fraction>\d+))?"
@@ -59,6 +61,9 @@ class Times:
         if match := _NUMBER.fullmatch("".join(text.replace("−", "-").split())):
             scale = UNITS.get(unit_named(match[2])) if match[2] else self._scale
             return None if scale is None else float(match[1].replace(",", ".")) * scale
+        if (match := _DOTTED.fullmatch(text)) and bool(match[1]) != bool(match[4]):
+            number = float(f"{match[2]}.{match[3].replace('.', '')}")
+            return int(match[1] or 0) * 60 * SECOND + number * UNITS[match[4] or "s"]
         if match := _DATE_AND_TIME.fullmatch(text):
             self._reading.has_dates = True
             return self._since_the_first_midnight(match)

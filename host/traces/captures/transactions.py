@@ -14,6 +14,7 @@ class Frame(NamedTuple):
     end: int | None
     mosi: bytes
     miso: bytes
+    unseen: tuple[range, ...] = ()  # the places in `miso` that were not recorded
 
 
 class Message(NamedTuple):

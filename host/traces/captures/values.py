@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable
 from functools import cached_property
 
 from dlpemu.common.errors import quote
-from dlpemu.host.traces.captures.channels import unmapped
 from dlpemu.host.traces.captures.sheets import Sheet
 
 RADIXES = {"hex": 16, "decimal": 10, "binary": 2}
@@ -18,8 +17,9 @@ _LONGEST, _MOST_KINDS = 24, 2000
 class Values:
     """`cells` gives those that hold bytes, for a look at all of them when one does not show its radix."""
 
-    def __init__(self, sheet: Sheet, cells: Callable[[], Iterable[str]]) -> None:
+    def __init__(self, sheet: Sheet, cells: Callable[[], Iterable[str]], radix: str = "") -> None:
         self._sheet, self._cells, self._reading = sheet, cells, sheet.reading
+        self._radix = sheet.reading.settings.radix or radix
         self._known: dict[str, int] = {}
 
     def byte(self, line: int, cell: str, role: str) -> int:
@@ -38,7 +38,9 @@ class Values:
         radixes = self._radixes if is_bare else []
         values = {int(text, RADIXES[radix]) for radix in radixes if re.fullmatch(_BARE[radix], text)}
         if len(values) > 1:
-            raise self._reading.error(line, f"{quote(cell)} may be decimal or hexadecimal; say which with --radix")
+            raise self._reading.error(
+                line, f"{quote(cell)} may be decimal or hexadecimal; say which with --radix hex or --radix decimal"
+            )
         if is_bare and not radixes and len(text) == 1 and text.isdecimal() and self._has_marked:  # in any radix
             return int(text)
         if not values or max(values) > 0xFF:
@@ -61,17 +63,20 @@ class Values:
     @cached_property
     def _radixes(self) -> list[str]:
         """Return the notations in which every cell of the file can be read."""
-        if radix := self._reading.settings.radix:
-            return [radix]
-        if self._kinds <= {"0", "1"} and not self._sheet.roles.keys() & {
-            "packet",
-            "type",
-        }:  # levels, whose clock has no name
-            raise unmapped(self._reading, self._sheet.line, self._sheet.names)
+        if self._radix:
+            return [self._radix]
+        may_be_levels = not self._sheet.roles.keys() & {"packet", "type", "annotation"}  # whose clock has no name
+        if may_be_levels and self._kinds <= {"0", "1"}:
+            raise self._sheet.unmapped()
         radixes = [radix for radix, form in _BARE.items() if all(re.fullmatch(form, each) for each in self._kinds)]
         if len(radixes) == 1:
             self._reading.note(f"the bytes can only be {radixes[0]}, and are read so")
         return radixes
+
+
+def words_of(cell: str) -> list[str]:
+    """Split a cell into its bytes. Saleae's `0b 0101 0101` and `U (0x55)` are one each."""
+    return [cell] if _MARKED.fullmatch(_tidy(cell)) and " " in cell else cell.replace(",", " ").split()
 
 
 def _tidy(cell: str) -> str:

@@ -7,6 +7,7 @@ from dlpemu.host.traces.captures.channels import WIRES, unmapped
 from dlpemu.host.traces.captures.framing import ACK, BYTE, NAK, START, STOP, Byte, Symbol
 from dlpemu.host.traces.captures.reading import Reading
 from dlpemu.host.traces.captures.transactions import I2C, SPI, Frame, Transaction
+from dlpemu.host.traces.captures.unmarked import find_frames
 
 Change = tuple[int, int | None, int]  # the file's line, the time, and the levels from then on as the bits below
 MOSI, MISO, CLOCK, SELECT, SCL, SDA = 1, 2, 4, 8, 16, 32
@@ -23,7 +24,7 @@ class Wires:
 
     def __init__(self, reading: Reading, line: int, names: Sequence[str], roles: Mapping[str, int]) -> None:
         if not are_levels(roles):
-            raise unmapped(reading, line, names)
+            raise unmapped(reading, line, names, are_levels=True)
         self._reading = reading
         self._roles = [role for role in WIRES[I2C if "scl" in roles else SPI] if role in roles]
         self.bits = {roles[role]: _BITS[role] for role in self._roles}
@@ -38,7 +39,7 @@ class Wires:
         reading.note("bits are taken on the " + ("rising edge (mode 0 or 3)" if self._sampling else "falling edge"))
         if "select" in self._roles:
             return framing.by_setting(reading, self._selected(changes), "chip select")
-        return framing.by_pauses(reading, self._unselected(changes), "chip select was not captured")
+        return find_frames(reading, self._unselected(changes), "chip select was not captured")
 
     def _selected(self, changes: Iterable[Change]) -> Iterator[Frame]:
         reading, sampling = self._reading, self._sampling
@@ -76,7 +77,8 @@ class Wires:
             frames += 1
             yield frame
         if not frames:
-            raise reading.error(0, "no byte is clocked while chip select is low; check --channels")
+            remedy = "say which channel is which with --channels, or ignore it with --channels select="
+            raise reading.error(0, f"no byte is clocked while chip select is low; {remedy}")
         self._check_edge(moves)
 
     def _frame(self, frame: Frame, odd_bits: int, was_open: bool) -> Frame | None:
@@ -121,7 +123,7 @@ class Wires:
     def _check_edge(self, moves: Mapping[int, int]) -> None:
         """Check the SPI mode by MOSI, which a host changes on the edge that does not sample."""
         if self._reading.settings.mode is None and moves[CLOCK] > 3 * moves[0] + 1:
-            raise self._reading.error(0, "MOSI changes on the rising edge, as in SPI mode 1 or 2; give --mode")
+            raise self._reading.error(0, "MOSI changes on the rising edge, as in SPI mode 1 or 2; give --mode 1")
 
 
 def _i2c(changes: Iterable[Change]) -> Iterator[Symbol]:

@@ -41,6 +41,7 @@ class Dialect:
 
     SHOWS_BUSY_AT_ONCE = False  # by its first byte, so that the rest of a poll's length does not blur the time
     IDLE_KEY = ""  # of what the model puts in the bytes that are not compared
+    FRAMED_BY = ""  # what next_frame() goes by, if SPI frames can be found without chip select
 
     def __init__(self, chip: Chip, port: str) -> None:
         self.chip, self.map, self.port = chip, chip.map, port
@@ -60,6 +61,18 @@ class Dialect:
     def is_whole(self, request: bytes) -> bool:
         """Tell whether a host might send this SPI frame. If not, it may be a piece of one."""
         return self.parser.request(request).is_whole
+
+    def next_frame(self, mosi: bytes, at: int) -> tuple[int, bool]:
+        """Return where the SPI frame that begins at `at` ends, and whether it is sound."""
+        return len(mosi), False
+
+    def fits(self, mosi: bytes, miso: bytes) -> bool:
+        """Tell whether an SPI frame could be this chip's at all."""
+        return True
+
+    def is_answered(self, request: bytes) -> bool:
+        """Tell whether compare() looks at any byte of the answer to this SPI frame."""
+        return True
 
     def why_not_compared(self, request: bytes) -> str:
         return ""

@@ -1,11 +1,12 @@
 """The DLPC230-Q1's dialect: its replies, its Short Status, and the overlay keys behind each."""
 
+import re
 from collections.abc import Iterator
 
 from dlpemu.emulator.core.chip import Chip
 from dlpemu.host.traces.captures.dialects.base import EARLIER, Answer, Dialect, Mismatch, first_difference, is_silent
 from dlpemu.host.traces.captures.transactions import SPI
-from dlpemu.protocols.dlpc230 import HEADER, LAG, LONG_HEADER, STATUS_LENGTH, Framing, HostFrame
+from dlpemu.protocols.dlpc230 import HEADER, LAG, LONG_HEADER, LONGEST, STATUS_LENGTH, Framing, HostFrame
 from dlpemu.regmaps.commands import Command
 from dlpemu.regmaps.dlpc230.errors import CATEGORIES
 from dlpemu.regmaps.dlpc230.layouts import SHORT_STATUS
@@ -14,14 +15,17 @@ _ERRORS = {"error_code", *(f"{category}_error" for category in CATEGORIES)}
 # What else takes a command's time is in the flash's figures.
 _TIMES = {"": "main_start", "system_reset": "main_start", "execute_bist": "self_test"}
 _IN_THE_FLASH = ("flash_erase", "flash_write", "flash_verify")
+_FILL = re.compile(rb"\x00+|\xff+|")  # what a host sends after its request, to clock out the reply
 
 
 class Dlpc230(Dialect):
     IDLE_KEY = "thresholds.idle_miso"
+    FRAMED_BY = "a DLPC230's lengths and check bytes"
 
     def __init__(self, chip: Chip, port: str) -> None:
         super().__init__(chip, port)
         self._framing, self._lag = Framing(chip.map), len(LAG) if port == SPI else 0
+        self._with_checksum = Framing(chip.map, checksum=True)
         self._pre_fetch = b""
         self._times = dict(_TIMES)  # by the work that take() has named
         self._opcode: int | None = None  # of the last command, or of the read in a pre-fetch
@@ -30,6 +34,33 @@ class Dlpc230(Dialect):
         if self._pre_fetch:  # which names the data
             super().decode(self._pre_fetch, b"")
         return super().decode(sent, received)
+
+    def next_frame(self, mosi: bytes, at: int) -> tuple[int, bool]:
+        end = self._request_end(mosi, at)
+        if not end:
+            return next((n for n in range(at + 1, len(mosi)) if self._request_end(mosi, n)), len(mosi)), False
+        fill = _FILL.match(mosi, end)
+        assert fill
+        stop = fill.end()
+        if stop > end and self._request_end(mosi, stop - 1) and not self._request_end(mosi, stop):
+            stop -= 1  # the next op-code has the fill's value
+        return stop, True
+
+    def _request_end(self, mosi: bytes, at: int) -> int:
+        """Return where the sound request at `at` ends, or 0 if there is none."""
+        if len(mosi) <= at + HEADER.size:
+            return 0
+        opcode, tag, length = mosi[at : at + HEADER.size]
+        end = at + HEADER.size + length + 1
+        if opcode == self._framing.bulk:
+            end += int.from_bytes(mosi[at + HEADER.size : at + HEADER.size + 2], "little") + 1
+        request = mosi[at : min(end, at + LONGEST)]
+        is_sound = not (self._framing.parse_request(request).fault and self._with_checksum.parse_request(request).fault)
+        return end if tag and is_sound else 0  # with a tag of 0, fill would pass the checksum
+
+    def fits(self, mosi: bytes, miso: bytes) -> bool:
+        """A host may have its check byte wrong, and then the chip still echoes the op-code."""
+        return bool(self._request_end(mosi, 0)) or (len(mosi) > HEADER.size and miso[self._lag] == mosi[0])
 
     def take(self, sent: bytes) -> str:
         asked = self.parser.request(sent)

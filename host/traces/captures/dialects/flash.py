@@ -34,6 +34,13 @@ class Flash(Dialect):
     def why_not_compared(self, request: bytes) -> str:
         return "dual and quad transfers, which need more wires" if self._name(request) in _ON_MORE_WIRES else ""
 
+    def fits(self, mosi: bytes, miso: bytes) -> bool:
+        return mosi[0] in self.map.by_opcode and self.is_whole(mosi)
+
+    def is_answered(self, request: bytes) -> bool:
+        name = self._name(request)
+        return len(request) > (flash.ANSWERS_AT.get(name, len(request)) if name else 1)
+
     def compare(self, request: bytes, recorded: bytes, actual: bytes) -> Iterator[Mismatch]:
         name = self._name(request)
         first = flash.ANSWERS_AT.get(name, len(recorded)) if name else 1

@@ -8,6 +8,13 @@ from dlpemu.protocols.tps9900x import Framing
 
 
 class Tps9900x(RegisterDialect):
+    FRAMED_BY = "a TPS9900x's frame size and parity"
+
+    def next_frame(self, mosi: bytes, at: int) -> tuple[int, bool]:
+        framing = self.map.derived(Framing)
+        frame = mosi[at : at + framing.size]
+        return at + len(frame), len(frame) == framing.size and not framing.parse_request(frame).fault
+
     def compare(self, request: bytes, recorded: bytes, actual: bytes) -> Iterator[Mismatch]:
         framing = self.map.derived(Framing)
         at = first_difference(recorded, actual, range(min(framing.size, len(recorded))))

@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 from capturing import (
     FILES,
     FRAMES,
+    HUD_I2C,
     PICO,
     as_frames,
     as_i2c_table,
@@ -31,8 +32,6 @@ from capturing import (
 from dlpemu.host.traces.captures.capture import Capture, open_capture
 from dlpemu.host.traces.captures.reading import Settings
 from support import PATIENCE, needs, shell
-
-HUD_I2C = ("--board", FILES / "hud-i2c.toml", "--port", "dlpc230.i2c")
 
 
 @pytest.mark.parametrize(
