@@ -494,6 +494,23 @@ def test_a_steady_board_has_no_work_even_while_the_thermistor_warms(host):
     assert (changes(host.board), Dlpc343x(host.i2c).temperature()) == ([], pytest.approx(55, abs=0.1))
 
 
+def test_the_leds_warm_the_thermistor_and_it_cools_in_the_dark(host):
+    temperature = Dlpc343x(host.i2c).temperature
+    assert temperature() == pytest.approx(25, abs=0.3)
+    host.send("5C FF 03 FF 03 FF 03", "54 FF 03 FF 03 FF 03")  # 6 A
+    host.board.advance("60s")
+    assert temperature() == pytest.approx(25 + 60 * 0.632, abs=0.3)
+    host.board.advance("540s")
+    assert temperature() == pytest.approx(85, abs=0.1)
+    host.send("52 00")
+    saved = host.board.snapshot()
+    for _ in range(2):
+        host.board.advance("120s")
+        assert temperature() == pytest.approx(25 + 60 * 0.135, abs=0.2)
+        host.board.restore(saved)
+    assert rules(host.board) == []
+
+
 def play(host, dice, steps):
     """Commands of any op-code and length, faults and pauses. Returns all that the host saw."""
     commands = list(Dlpc343x(host.i2c).map.commands.values())
