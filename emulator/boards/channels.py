@@ -14,12 +14,12 @@ from dlpemu.emulator.core.channels.channel import CAN, SERIAL
 from dlpemu.emulator.core.channels.serial import LineFormat, SerialChannel
 from dlpemu.emulator.core.circuit import Circuit
 from dlpemu.emulator.core.netlist import AnyChannel
+from dlpemu.emulator.core.nodes import STDIO
 from dlpemu.protocols.dbc import Database
 from dlpemu.regmaps.mcu import UART, find_part
 
 T = TypeVar("T")
 MAX_CHANNELS = 16
-STDIO = "stdio"  # as a serial channel's node: the program's standard input and output
 _KEYS = {SERIAL: ("node", "mcu", "baud", "format"), CAN: ("node", "mcu", "bitrate", "data_bitrate", "dbc")}
 _NODES = {
     SERIAL: (rf"{STDIO}|(?=.{{,100}}$)/dev(/[\w+@:-][\w.+@:-]*)+", f'a short path such as /dev/ttyS1, or "{STDIO}"'),

@@ -15,7 +15,7 @@ from dlpemu.emulator.boards.files import DEFAULT_BOARD, read_board
 from dlpemu.emulator.boards.ftdi import add_ftdi
 from dlpemu.emulator.boards.host import add_host, read_host
 from dlpemu.emulator.boards.mcu import add_mcu
-from dlpemu.emulator.boards.nodes import add_nodes
+from dlpemu.emulator.boards.nodes import add_nodes, finish_nodes
 from dlpemu.emulator.boards.options import read_options
 from dlpemu.emulator.boards.own_chips import find_chip
 from dlpemu.emulator.boards.power_up import power_up
@@ -104,6 +104,7 @@ def _assemble(circuit: Circuit, tables: Sequence[Table], overlays: Sequence[Tabl
 
         add_channels(circuit, tables, open_files=own_chips)
     read_host(circuit, tables)
+    finish_nodes(circuit)
     for chip in circuit.chips.values():
         chip.settle()
     rest_wires(circuit)

@@ -8,6 +8,7 @@ from dlpemu.common.errors import DlpemuError, choose, quote
 from dlpemu.common.tables import Table
 from dlpemu.common.values import parse_integer
 from dlpemu.emulator.core.circuit import Circuit
+from dlpemu.emulator.core.machines import MACHINES
 from dlpemu.emulator.core.nodes import BusNode, GpioLine, GpioNode
 from dlpemu.emulator.core.signals import PIN
 
@@ -27,6 +28,18 @@ def add_nodes(circuit: Circuit, tables: Sequence[Table]) -> None:
             with nodes.at(key):
                 _add(circuit, nodes, key)
                 _check_room(circuit)
+
+
+def finish_nodes(circuit: Circuit) -> None:
+    """Fill in what the board file has left to the host's machine."""
+    machine = MACHINES.get(circuit.host_options.machine)
+    for path, node in circuit.nodes.items():
+        if isinstance(node, BusNode) and not node.address_nak:
+            circuit.nodes[path] = BusNode(node.port, machine.address_nak if machine else _NAK_ERRORS[0])
+    if machine and isinstance(chip := circuit.nodes.setdefault("/dev/gpiochip0", GpioNode()), GpioNode):
+        lines = chip.lines + [GpioLine()] * (machine.gpio_lines - len(chip.lines))
+        chip.lines = [line._replace(name=line.name or f"GPIO{offset}") for offset, line in enumerate(lines)]
+        chip.label = machine.gpio_label if chip.label == GpioNode.label else chip.label
     _number_the_lines(circuit)
 
 

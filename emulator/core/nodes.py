@@ -3,11 +3,13 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+STDIO = "stdio"  # as a serial channel's node: the program's standard input and output
+
 
 @dataclass(frozen=True)
 class BusNode:
     port: str
-    address_nak: str = "ENXIO"  # I2C: the errno of the SoC's driver
+    address_nak: str = ""  # I2C: the errno of the SoC's driver. The loader fills in the machine's
 
 
 class GpioLine(NamedTuple):

@@ -13,6 +13,8 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from dlpemu.common.errors import DlpemuError, quote, reason
 from dlpemu.common.values import SECOND, show_duration
 from dlpemu.emulator.core.clock import Timer
+from dlpemu.emulator.core.nodes import STDIO
+from dlpemu.emulator.masters.linux.kernel import Kernel
 from dlpemu.emulator.server.server import Server
 from dlpemu.host.bridges import exits, processes
 from dlpemu.host.bridges.environment import environment, nodes_at, refuse_without_libusb, tcp_address
@@ -21,10 +23,12 @@ from dlpemu.host.bridges.linux import cross, elf
 from dlpemu.host.bridges.manual_clock import ManualClockHint
 from dlpemu.host.bridges.mcu.elf import is_firmware
 from dlpemu.host.bridges.processes import Exit, Family
+from dlpemu.host.client.board import connect
 
 if TYPE_CHECKING:
     from dlpemu.host.bridges.linux.board_time.pacer import Pacer
     from dlpemu.host.bridges.linux.gdb.debugger import Debugger
+    from dlpemu.host.bridges.linux.stdio import OpenNode
     from dlpemu.host.bridges.linux.supervisor.tracer import Tracer
 
 GRACE = 5  # seconds between SIGTERM and SIGKILL, on the program's own clock
@@ -71,6 +75,9 @@ class Program:
         if found and launch.ftdi is not None:
             refuse_without_libusb(found)
         options["env"] = environment(self._address, nodes=preloads, base=base, ftdi=launch.ftdi)
+        self._has_stdio = _has_stdio(board)
+        if self._has_stdio and not launch.nodes:
+            raise DlpemuError('a serial channel has node = "stdio", which --no-nodes cannot give the program')
         self._command = list(command)
         if found and self._is_foreign:
             self._command = cross.under_qemu(
@@ -114,6 +121,8 @@ class Program:
                         timer.cancel()
                     if hint and hint.observe in server.circuit.taps:
                         server.circuit.taps.remove(hint.observe)
+                    if server.circuit.channels and self._why in (Why.EXITED, Why.UNTIL):
+                        server.circuit.master(Kernel).drain()
 
     def end(self, why: Why = Why.STOPPED, detail: str = "") -> None:
         """Ask it to end, as a service manager would. Call it from the board's thread, such as from a timer."""
@@ -137,6 +146,8 @@ class Program:
         return self._family.living() if self._family else []
 
     def _run(self, input: Any, on_start: Callable[[], None]) -> Ending:
+        if self._has_stdio and input is not None:
+            raise DlpemuError("the program's standard input is a serial channel, so send to that in place of `input`")
         with ExitStack() as stack:
             reported: list[Exit] = []
             if self._launch.nodes and not self._is_supervised:
@@ -228,16 +239,27 @@ class Program:
         self._timers[-1].start(delay)
 
     def _start(self, stack: ExitStack) -> "subprocess.Popen[Any]":
+        stdio = None
         try:
+            if self._has_stdio:
+                from dlpemu.host.bridges.linux.stdio import open_stdio
+
+                stdio = open_stdio(self._address, nodes_at(self._address))
+            options = stdio.in_place_of(self._options) if stdio else self._options
             if self._is_supervised:
-                return self._start_supervised(stack)
-            process = subprocess.Popen(self._command, **self._options)
+                return self._start_supervised(stack, stdio, options)
+            process = subprocess.Popen(self._command, **options)
             self._family = Family(process)
             return process
         except OSError as error:
             raise DlpemuError(f"cannot run {quote(self._command[0])}: {reason(error)}") from None
+        finally:
+            if stdio:
+                stdio.descriptor.close()
 
-    def _start_supervised(self, stack: ExitStack) -> "subprocess.Popen[Any]":
+    def _start_supervised(
+        self, stack: ExitStack, stdio: "OpenNode | None", options: Mapping[str, Any]
+    ) -> "subprocess.Popen[Any]":
         from dlpemu.host.bridges.linux.supervision import Supervision
 
         launch = self._launch
@@ -256,7 +278,9 @@ class Program:
             connection = stack.enter_context(closing(packets.Connection(launch.gdb)))
             self._debugger = debugger.Debugger(connection, self._tracer, self._pacer)
         self.on_supervised(self._tracer, self._pacer)
-        return supervision.start(self._command, **self._options)
+        if stdio:
+            supervision.inherit(stdio)
+        return supervision.start(self._command, **options)
 
     def _wait(self, process: "subprocess.Popen[Any]", input: Any) -> tuple[Any, Any]:
         launch, began = self._launch, monotonic()
@@ -289,6 +313,13 @@ class Program:
                 keep_watch()
             family.reap_orphans()
         return output
+
+
+def _has_stdio(board: Server | str) -> bool:
+    if isinstance(board, Server):
+        return any(channel.node == STDIO for channel in board.circuit.channels.values())
+    with connect(tcp_address(board)) as served:
+        return any(channel["node"] == STDIO for channel in served.description.get("channels", {}).values())
 
 
 def _find(name: str, variables: Mapping[str, str], folder: Any) -> str:

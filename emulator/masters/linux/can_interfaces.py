@@ -29,6 +29,10 @@ class Interface:
         self._end: CanEnd | None = None
         self._echoes: deque[tuple[CanFrame, CanSocket]] = deque()  # of frames that have yet to cross the bus
 
+    @property
+    def is_sending(self) -> bool:
+        return bool(self._end and self._end.pending)
+
     def attributes(self) -> dict[str, object]:
         """Say what the files in its folder of /sys/class/net hold."""
         return {"ifindex": self.index, "mtu": self.mtu, "type": socketcan.ARPHRD_CAN, "operstate": "up"}

@@ -91,6 +91,8 @@ class Line:
         flags = settings.flags
         if flags & Flag.OUTPUT:
             self._drive(settings.active != bool(flags & Flag.ACTIVE_LOW))
+        elif not self._pin and flags & (Flag.BIAS_PULL_UP | Flag.BIAS_PULL_DOWN):
+            self._level = int(bool(flags & Flag.BIAS_PULL_UP))
         self.flags = flags if flags & DIRECTIONS else flags | (self.flags & DIRECTIONS)
         self.debounce_us = settings.debounce_us
 

@@ -9,6 +9,7 @@ from functools import partial
 from secrets import randbelow
 
 from dlpemu.common.errors import DlpemuError, quote
+from dlpemu.common.values import SECOND
 from dlpemu.emulator.core.circuit import Circuit
 from dlpemu.emulator.masters.linux.clocks import HostClocks
 from dlpemu.emulator.masters.linux.file import (
@@ -32,6 +33,7 @@ _HANDLES = 1 << 24  # the preloaded library keeps one in three bytes
 _IOCTL = int(Op.IOCTL)
 _SEEK_SET, _SEEK_CUR = 0, 1
 _SYSFS_SIZE = 4096
+_CLOSING_WAIT = 30 * SECOND  # as long as Linux lets a serial port's close() take
 
 
 class Kernel:
@@ -105,6 +107,15 @@ class Kernel:
         for file in list(self.files.values()):
             if file.creator is process and not file.doorbell:
                 self.release(file)
+
+    def drain(self) -> None:
+        """Run the board until what a program that has ended left in the drivers has gone out."""
+        self._catch_up()
+        clock, interfaces = self._circuit.clock, self.tree.network.interfaces.values() if self.tree.network else ()
+        senders = [*self.tree.uarts, *interfaces]
+        end = clock.now + _CLOSING_WAIT
+        while any(sender.is_sending for sender in senders) and clock.now < end and not clock.is_idle_until(end):
+            clock.skip(max(0, clock.next_due - clock.now))
 
     def cut_off(self) -> None:
         """Clock no further byte, as the host has lost power. A call may still be under way."""

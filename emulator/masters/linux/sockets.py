@@ -45,7 +45,7 @@ class DatagramSocket(File):
         self._dropped = 0
         self._last_read: Datagram | None = None
         self._options: dict[int, int] = {option: 0 for option in Option if option not in _FORCED}
-        self._options |= {Option.SO_DOMAIN: self.DOMAIN, Option.SO_TYPE: self.TYPE, Option.SO_PROTOCOL: self.PROTOCOL}
+        self._options |= {Option.SO_DOMAIN: self.DOMAIN, Option.SO_TYPE: self.TYPE}
         self._options |= {Option.SO_SNDBUF: _DEFAULT_BUFFER, Option.SO_RCVBUF: _DEFAULT_BUFFER}
 
     # The protocol's part

@@ -64,7 +64,8 @@ class AttributeFile(File):
                 self._urgent = False
                 call.effects.append((Effect.TAKE_URGENT, 0, b""))
                 return 0
-            self._text = f"{self._attribute.show()}\n".encode()
+            shown = self._attribute.show()
+            self._text = shown if isinstance(shown, bytes) else f"{shown}\n".encode()
         data = self._text[start : start + size]
         call.write(address, data)
         return self._moved(len(data), offset)

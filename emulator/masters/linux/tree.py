@@ -10,8 +10,10 @@ from typing import TYPE_CHECKING, NamedTuple
 from dlpemu.emulator.core.bus import Master
 from dlpemu.emulator.core.circuit import Circuit
 from dlpemu.emulator.core.i2c import I2cBus
-from dlpemu.emulator.core.nodes import BusNode, GpioNode
+from dlpemu.emulator.core.machines import MACHINES
+from dlpemu.emulator.core.nodes import STDIO, BusNode, GpioNode
 from dlpemu.emulator.core.spi import SpiBus
+from dlpemu.emulator.masters.linux import machines
 from dlpemu.emulator.masters.linux.clocks import HostClocks
 from dlpemu.emulator.masters.linux.file import Failure, File
 from dlpemu.emulator.masters.linux.gpio_lines import GpioChip
@@ -24,8 +26,11 @@ from dlpemu.protocols.linux import gpio, i2cdev, spidev, watchdog
 from dlpemu.protocols.linux.ioctl import Errno
 
 if TYPE_CHECKING:
+    from dlpemu.emulator.core.netlist import AnyChannel
     from dlpemu.emulator.masters.linux.can_interfaces import Network
+    from dlpemu.emulator.masters.linux.uart import Uart
 
+_STDIO_PATH = "/dev/ttyIO"  # as every file has a path
 _FIRST_MINOR = 160  # clear of the machine's own devices
 _OUR_FOLDERS = (GPIO_CLASS, "/sys/class/i2c-dev", "/sys/bus/gpio", "/sys/module/spidev")
 
@@ -61,6 +66,15 @@ class Tree:
         self.watchdog = Watchdog(circuit.host) if circuit.host and circuit.host_options.watchdog else None
         if self.watchdog:
             self._add_watchdog(circuit.host_options.watchdog, self.watchdog)
+        self.uarts: list[Uart] = []
+        self._stdio = ""
+        for minor, channel in enumerate(circuit.channels.values(), _FIRST_MINOR):
+            if channel.kind == "serial" and channel.node:
+                self._add_tty(minor, channel)
+        if machine := MACHINES.get(circuit.host_options.machine):
+            self._claims += machines.CLAIMS
+            for path, content in machines.files_of(machine).items():
+                self._add_attribute(path, constant(content))
         self.network: Network | None = None
         if any(channel.kind == "can" and channel.node for channel in circuit.channels.values()):
             self._add_network(circuit, clocks)
@@ -80,7 +94,13 @@ class Tree:
         entries = self._entries.items()
         files = [path for path, entry in entries if entry.open]
         links = {path: entry.link for path, entry in entries if entry.link}
-        return {"claims": self._claims, "files": files, "links": links, "has_can": bool(self.network)}
+        return {
+            "claims": self._claims,
+            "files": files,
+            "links": links,
+            "has_can": bool(self.network),
+            "stdio": self._stdio,
+        }
 
     def _add(self, path: str, entry: Entry) -> None:
         self._entries[path] = entry
@@ -120,6 +140,22 @@ class Tree:
         self._add_attribute(f"/sys/bus/gpio/devices/{chip.name}/dev", constant(numbers))
         self._add(f"/sys/dev/char/{numbers}/subsystem", Entry(link="../../../bus/gpio"))
         self._claims.append(f"/sys/dev/char/{numbers}")
+
+    def _add_tty(self, minor: int, channel: "AnyChannel") -> None:
+        from dlpemu.emulator.core.channels.serial import SerialChannel
+        from dlpemu.emulator.masters.linux.tty import TtyFile
+        from dlpemu.emulator.masters.linux.uart import Uart, raw_mode
+        from dlpemu.protocols.linux import termios
+
+        assert isinstance(channel, SerialChannel)
+        path, mode = channel.node, termios.Termios()
+        if path == STDIO:  # which the program has no reason to set up
+            path = self._stdio = _STDIO_PATH
+            mode = raw_mode(channel.format)
+        self.uarts.append(uart := Uart(channel, mode))
+        self.resets.append(uart.reset)
+        self._claims.append(path)
+        self._add_device(path, termios.MAJOR, minor, partial(TtyFile, path, uart))
 
     def _add_network(self, circuit: Circuit, clocks: HostClocks) -> None:
         from dlpemu.emulator.masters.linux.can_interfaces import Network

@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 from dlpemu.common.errors import DlpemuError, quote, reason
 from dlpemu.host.bridges import cache
 
-_PATH = re.compile(r"/(dev|sys)(/[\w+@:-][\w.+@:-]*)+", re.ASCII)
+_PATH = re.compile(r"/proc/(cpuinfo|device-tree)|/(dev|sys|proc/device-tree)(/[\w+@:-][\w.,+@:-]*)+", re.ASCII)
 
 
 class Nodes(NamedTuple):
@@ -29,6 +29,7 @@ class Nodes(NamedTuple):
     stand_ins: str
     claims: tuple[str, ...]  # at and under these paths, the machine's own files are hidden
     has_can: bool = False  # else CAN sockets are the machine's own
+    stdio: str = ""  # the path of the tty that is the program's standard input and output, if any
 
     def as_variable(self) -> str:
         return ";".join((self.host, str(self.port), self.stand_ins, *self.claims))
@@ -53,7 +54,8 @@ def prepare(address: str, tree: Mapping[str, Any], hidden: Iterable[str]) -> Nod
     folder = next(each / name for each in cache.folders() if _is_whole(each / name, tree) or cache.can_write(each))
     if not _is_whole(folder, tree):
         _make(folder, tree)
-    return Nodes(*numeric_address(address), str(folder), tuple(claims), tree.get("has_can", False))
+    channels = {"has_can": tree.get("has_can", False), "stdio": tree.get("stdio", "")}
+    return Nodes(*numeric_address(address), str(folder), tuple(claims), **channels)
 
 
 def _first_missing(path: str) -> str:

@@ -8,6 +8,7 @@ from dlpemu.emulator.server.server import Server
 from dlpemu.host.bridges.linux.board_time.install import install
 from dlpemu.host.bridges.linux.board_time.pacer import Pacer
 from dlpemu.host.bridges.linux.stand_ins import Nodes, numeric_address
+from dlpemu.host.bridges.linux.stdio import OpenNode
 from dlpemu.host.bridges.linux.supervisor import interruptions, machine
 from dlpemu.host.bridges.linux.supervisor.can_sockets import CanSockets
 from dlpemu.host.bridges.linux.supervisor.descriptors import Descriptors
@@ -38,6 +39,9 @@ class Supervision:
         assert self._server and isinstance(self._forwarder, LocalForwarder)
         self.pacer = install(self.tracer, self._server, self._forwarder, self._descriptors, on_stuck)
         return self.pacer
+
+    def inherit(self, node: OpenNode) -> None:
+        self._descriptors.inherit(node.descriptor.fileno(), node.handle)
 
     def start(self, command: Sequence[str], **options: Any) -> Supervised:
         """Start the program. `options` are Popen's."""

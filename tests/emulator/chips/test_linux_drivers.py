@@ -4,17 +4,16 @@ QEMU has no I2C adapter that reaches outside, so this plays an i2c-tiny-usb over
 Sources: usbredir's protocol description 0.7, and Linux's drivers/i2c/busses/i2c-tiny-usb.c.
 """
 
-import os
 import socket
 import struct
 import subprocess
 
 import pytest
+from kernels import KERNEL, initramfs, needs_kernel, qemu_command
 
 from dlpemu.host import Nak, open_board
-from support import PATIENCE, ROOT, needs, rules
+from support import PATIENCE, rules
 
-KERNEL = ROOT / "build/kernel"
 BOARD = '[chips.tmp411]\nvariant = "B"\n[chips.eeprom]\n[buses]\neeprom.i2c = "tmp411.i2c"'
 TEXT = "written-by-at24-across-the-end-of-a-page"
 INIT = f"""#!/busybox sh
@@ -107,24 +106,12 @@ class Adapter:
             return bytes(count)
 
 
-def initramfs(files):
-    """A cpio archive in the `newc` format."""
-    archive = b""
-    for name, data in [*files.items(), ("TRAILER!!!", b"")]:
-        fields = (0, 0o100755, 0, 0, 1, 0, len(data), 0, 0, 0, 0, len(name) + 1, 0)
-        archive += ("070701" + "".join(f"{field:08X}" for field in fields) + name + "\0").encode()
-        archive += bytes(-len(archive) % 4) + data + bytes(-len(data) % 4)
-    return archive
-
-
 def boot(board, folder):
     files = {path.name: path.read_bytes() for path in (KERNEL / "busybox", *KERNEL.glob("*.ko"))}
     (folder / "initrd").write_bytes(initramfs(files | {"init": INIT.encode()}))
     ours, theirs = socket.socketpair()
     ours.settimeout(2 * PATIENCE)
-    command = ["qemu-system-x86_64", "-nodefaults", "-display", "none", "-no-reboot", "-m", "256"]
-    command += ["-kernel", KERNEL / "vmlinuz", "-initrd", "initrd", "-serial", "file:console"]
-    command += ["-append", "console=ttyS0 quiet panic=-1 no_timer_check cryptomgr.notests"]
+    command = qemu_command()
     command += ["-chardev", f"socket,id=usb,fd={theirs.fileno()}"]
     command += ["-device", "qemu-xhci", "-device", "usb-redir,chardev=usb"]
     with ours, subprocess.Popen(command, cwd=folder, pass_fds=[theirs.fileno()]) as qemu:
@@ -137,8 +124,7 @@ def boot(board, folder):
     return (folder / "console").read_text(errors="replace"), adapter.refused
 
 
-@needs("qemu-system-x86_64")
-@pytest.mark.skipif(not (KERNEL.exists() or os.environ.get("CI")), reason="needs .ci/fetch-kernel")
+@needs_kernel
 @pytest.mark.slow
 def test_linux_finds_the_tmp411_and_uses_the_eeprom(tmp_path, write):
     with open_board(write("b.toml", BOARD)) as board:

@@ -3,12 +3,13 @@
 
 #include <sys/mman.h>
 
-/* Every stream reaches its descriptor through a table of functions, so three of those become ours. That also covers
+/* Every stream reaches its descriptor through a table of functions, so four of those become ours. That also covers
  * streams that exist before we are asked, such as a standard output that is, or later becomes, a node. */
 
-enum { TABLE_SIZE = 21 };
+enum { TABLE_SIZE = 21, LINE_BUFFERED = 0x200 };
 static ssize_t (*file_read)(FILE *, void *, ssize_t), (*file_write)(FILE *, const void *, ssize_t);
 static off_t (*file_seek)(FILE *, off_t, int);
+static int (*file_allocate)(FILE *);
 
 static ssize_t stream_read(FILE *stream, void *buffer, ssize_t size)
 {
@@ -40,6 +41,16 @@ static off_t stream_seek(FILE *stream, off_t offset, int whence)
     return handle_of(stream->_fileno) ? lseek(stream->_fileno, offset, whence) : file_seek(stream, offset, whence);
 }
 
+/* A terminal's stream is line buffered. */
+static int stream_allocate(FILE *stream)
+{
+    int before = errno;
+    if (handle_of(stream->_fileno) && isatty(stream->_fileno))
+        stream->_flags |= LINE_BUFFERED;
+    errno = before;
+    return file_allocate(stream);
+}
+
 static void take_over(void **table)
 {
     uintptr_t start = (uintptr_t)table & -sysconf(_SC_PAGESIZE);
@@ -52,6 +63,8 @@ static void take_over(void **table)
             *entry = stream_write;
         else if (*entry && *entry == file_seek)
             *entry = stream_seek;
+        else if (*entry && *entry == file_allocate)
+            *entry = stream_allocate;
     }
 }
 
@@ -60,6 +73,7 @@ __attribute__((constructor)) static void take_over_streams(void)
     file_read = dlsym(RTLD_NEXT, "_IO_file_read");
     file_write = dlsym(RTLD_NEXT, "_IO_file_write");
     file_seek = dlsym(RTLD_NEXT, "_IO_file_seek");
+    file_allocate = dlsym(RTLD_NEXT, "_IO_file_doallocate");
     take_over(dlsym(RTLD_NEXT, "_IO_file_jumps"));
     take_over(dlsym(RTLD_NEXT, "_IO_wfile_jumps"));
 }

@@ -4,6 +4,7 @@
 #include <arpa/inet.h>
 #include <linux/i2c-dev.h>
 #include <linux/i2c.h>
+#include <linux/net.h>
 #include <linux/spi/spidev.h>
 #include <netinet/tcp.h>
 #include <poll.h>
@@ -251,6 +252,17 @@ static void attach_argument(uint32_t request, uint64_t argument)
     }
 }
 
+/* The arguments, and what the two busiest calls point to. */
+static void attach_socket_call(uint64_t which, const uint64_t *arguments)
+{
+    const uint8_t *header;
+    attach((uint64_t)arguments, SOCKET_ARGUMENTS * sizeof *arguments);
+    if (which == SYS_SENDTO && arguments[1] <= LONGEST_WRITE)
+        attach(arguments[0], arguments[1]);
+    else if (which == SYS_RECVMSG && (header = attach(arguments[0], sizeof(struct msghdr))))
+        attach(FIELD(header, struct msghdr, msg_iov), sizeof(struct iovec));
+}
+
 static long connect_file(const uint8_t *handle, int flags, uint64_t address)
 {
     uint32_t number;
@@ -334,7 +346,7 @@ static bool attach_all(enum op op, uint64_t a, uint64_t b, const struct next *mi
     else if (op == LOCK)
         attach(b, sizeof(struct flock));
     else if (op == SOCKET_CALL)
-        attach(b, SOCKET_ARGUMENTS * sizeof(uint64_t));
+        attach_socket_call(a, (const uint64_t *)b);
     while (count--)
         if (!attach(missing[count].address, missing[count].size))
             return false;

@@ -64,6 +64,10 @@ class Descriptors:
             "splice": lambda thread, source, _, to, *rest: self._refuse_to_splice(thread, to, source),
         }
 
+    def inherit(self, fd: int, handle: int) -> None:
+        """Take note of a file of ours that this process has opened for the program."""
+        self._handles[os.readlink(f"/proc/self/fd/{fd}")] = handle
+
     def handle_of(self, thread: Thread, fd: int) -> int:
         return self._handles.get(thread.link_of(fd), 0) if self._handles else 0
 
