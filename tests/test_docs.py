@@ -30,6 +30,7 @@ TOOLS = {
     "device-nodes": ["i2cget"],
     "firmware": ["cc", "make", "arm-none-eabi-gcc", "qemu-system-arm"],
     "ftdi": ["flashrom"],
+    "linux-channels": ["cansend"],
     "parts": ["flashrom"],
 }
 

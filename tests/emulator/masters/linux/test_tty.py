@@ -207,18 +207,21 @@ def test_stdio_is_line_buffered_as_on_a_terminal(tmp_path, write, linking, clock
 @pytest.mark.slow
 def test_stdio_for_python_on_a_served_board(tmp_path):
     code = "print('READY'); print('GOT', input()); input()"
-    with hosting(vehicle_board(tmp_path, "stdio"), nodes=False, clock="real", watch=False) as host, host.started(
-        sys.executable,
-        "-m",
-        "dlpemu",
-        "run",
-        "--connect",
-        host.env["DLPEMU_CONNECT"],
-        "--",
-        sys.executable,
-        "-c",
-        code,
-    ) as process:
+    with (
+        hosting(vehicle_board(tmp_path, "stdio"), nodes=False, clock="real", watch=False) as host,
+        host.started(
+            sys.executable,
+            "-m",
+            "dlpemu",
+            "run",
+            "--connect",
+            host.env["DLPEMU_CONNECT"],
+            "--",
+            sys.executable,
+            "-c",
+            code,
+        ) as process,
+    ):
         for heard in ("READY\n", "GOT DIM 30\n"):
             host.board.hear("vehicle", heard, timeout=f"{PATIENCE}s")
             host.board.send("vehicle", "DIM 30\n")
