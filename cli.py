@@ -13,6 +13,7 @@ from dlpemu.host.shell import (
     channels,
     completion,
     controller,
+    coverage,
     faults,
     overlays,
     reference,
@@ -56,6 +57,7 @@ COMMANDS = [
     # See the traffic
     traces.watch,
     traces.trace,
+    coverage.coverage,
     # Look things up, with no board
     reference.regs,
     reference.decode,

@@ -12,6 +12,7 @@ import msgspec
 from dlpemu.common.values import Report
 from dlpemu.emulator.core import events
 from dlpemu.emulator.core.events import Action, Event, I2cTransfer, Restore
+from dlpemu.emulator.core.run_events import RUN_EVENTS
 from dlpemu.protocols.link import Message
 
 _EVENTS = (
@@ -26,7 +27,15 @@ _EVENTS = (
     events.FlashWrite,
     events.FlashErase,
 )
-_ACTIONS = (events.SetSignal, events.InjectFault, events.ClearFault, events.BenchCommand, events.Repeat, Restore)
+_ACTIONS: tuple[type[Action], ...] = (
+    events.SetSignal,
+    events.InjectFault,
+    events.ClearFault,
+    events.BenchCommand,
+    events.Repeat,
+    Restore,
+)
+_ACTIONS += RUN_EVENTS
 _BY_TYPE: dict[str, type[Event]] = {kind.TYPE: kind for kind in _EVENTS}
 _BY_CALL: dict[str, type[Event]] = {kind.CALL: kind for kind in _ACTIONS}
 _BYTES = ("sent", "received", "data", "payload")  # by name, as reading the annotations would slow every start

@@ -27,6 +27,7 @@ class Launch:
     has_a_bench: bool = False  # somebody may act on the board meanwhile, so waiting for it is never hopeless
     ftdi: str | None = None  # the ports of an FTDI adapter, with commas between
     gdb: int | None = None  # the port on which firmware waits for it; 0 takes any
+    records_output: bool = False  # as HostOutput events, for a trace or the panel
     is_paced: bool = False  # firmware is held back to the wall clock
     may_be_stuck: bool = False  # firmware that is stuck with interrupts off runs on, and only gets the violation
     marks_lines: bool = False  # firmware tells which lines of its source ran
@@ -46,6 +47,12 @@ class Why(Enum):
 
 
 _NOT_ITS_FAULT = (Why.UNTIL, Why.SCENARIO, Why.STOPPED, Why.FROZEN, Why.UNPOWERED)
+_OCCASIONS = {
+    Why.UNTIL: "at --until",
+    Why.SCENARIO: "with the scenario",
+    Why.STOPPED: "when the scenario failed",
+    Why.FROZEN: "by a freeze step",
+}
 _FAILURES = {
     Why.DEADLINE: "it hangs: it was still running after {} of board time",
     Why.TIMEOUT: "it was still running after {} of wall time",
@@ -78,6 +85,14 @@ class Ending:
         if self.why is Why.EXITED and self.code:
             return f"it was killed by {self.signal_name}" if self.code < 0 else f"it exited with {self.code}"
         return ""
+
+    def __str__(self) -> str:
+        if self.failure:
+            return self.failure
+        how = f"died of {self.signal_name}" if self.code < 0 else f"exited with {self.code}"
+        if self.why is Why.EXITED:
+            return f"it {how}"
+        return f"it was ended {_OCCASIONS.get(self.why, self.why.value)}" + ("" if self.was_cut_off else f", and {how}")
 
     @property
     def exit_code(self) -> int:

@@ -1,5 +1,6 @@
 """Watching one run: playing its scenario, and collecting what the verdict needs."""
 
+import shlex
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Self
@@ -9,6 +10,7 @@ from dlpemu.common.values import SECOND, show_duration
 from dlpemu.emulator.boards.host import add_host
 from dlpemu.emulator.core.circuit import Circuit
 from dlpemu.emulator.core.findings import VIOLATION, Finding, Findings
+from dlpemu.emulator.core.run_events import FailedCheck, HostEnded, RunEnded, RunEvent, RunStarted
 from dlpemu.host.bridges.launch import Ending, Why
 from dlpemu.host.client.board import connect
 from dlpemu.host.runs.conduct import record_conduct
@@ -48,6 +50,7 @@ class Referee:
         self._aftermath = circuit.clock.scratch_timer(lambda: None)
         if spec.until is not None:
             self._asked_to_end.start(spec.until)
+        self._tell(RunStarted(self._start, spec.name, shlex.join(spec.command)))
         self._player.start(self._traffic)
 
     def __enter__(self) -> Self:
@@ -105,6 +108,7 @@ class Referee:
         lasted = self._circuit.clock.now - self._start
         if ending:
             ending = _by_the_spec(ending, self._spec)
+            self._tell(HostEnded(self._circuit.clock.now, ending.why.value, str(ending)))
             record_conduct(self._circuit.findings, ending, self._circuit.host_uses > self._uses_before)
         has_an_exit = ending or stage.beside_program or scenario.forbidden or scenario.has(AtExit)
         was_cut_short = stage.beside_program and stage.has_failed
@@ -119,7 +123,7 @@ class Referee:
         policy = Policy(
             strict=self._spec.strict, allowed=frozenset(stage.allowed), forbidden=frozenset(scenario.forbidden)
         )
-        return replace(
+        verdict = replace(
             judge(self._spec.name, policy, self._player.checks, findings, ending, was_cut_short),
             lead_ups={each.key: self._lead_ups.lines(each) for each in findings if each.kind == VIOLATION},
             warnings=(*self._warnings, *stage.warnings),
@@ -127,6 +131,12 @@ class Referee:
             start=self._start,
             lasted=lasted,
         )
+        self._tell(_as_event(verdict, self._circuit.clock.now))
+        return verdict
+
+    def _tell(self, event: RunEvent) -> None:
+        if self._spec.is_recorded:
+            self._circuit.emit(event)
 
     def _note_the_end(self) -> None:
         self._player.stage.is_ending = True
@@ -172,6 +182,15 @@ class RemoteReferee:
         ending, conduct = _by_the_spec(ending, self._spec), Findings(lambda: after["time"], lambda _: None)
         record_conduct(conduct, ending, after["uses"] > self._before["uses"])
         return judge(self._spec.name, self._policy, [], [*findings, *ending.findings, *conduct.ever()], ending)
+
+
+def _as_event(verdict: Verdict, now: int) -> RunEnded:
+    if not (cause := verdict.cause):
+        return RunEnded(now, verdict.name, "passed", verdict.start)
+    failures = [cause, *(check for check in verdict.failures if check is not cause)]
+    failed_at = verdict.start + verdict.lasted if cause.time is None else cause.time
+    listed = tuple(FailedCheck(check.name, check.message) for check in failures)
+    return RunEnded(now, verdict.name, "FAILED", verdict.start, listed, failed_at)
 
 
 def _allowed(spec: RunSpec, known: Mapping[str, str] | None) -> frozenset[str]:

@@ -130,6 +130,7 @@ def _prepared_host(spec: RunSpec, board: "Server | str", hooks: Hooks) -> Iterat
         until=min((time for time in (spec.until, spec.deadline) if time is not None), default=None),
         timeout=spec.timeout,
         has_a_scenario=spec.scenario is not None,
+        records_output=spec.is_recorded,
         has_a_bench=spec.panel,
         ftdi=spec.ftdi,
         gdb=spec.gdb,

@@ -62,6 +62,10 @@ class RunSpec:
     def name(self) -> str:
         return self.scenario.origin if self.scenario else self.command[0]
 
+    @property
+    def is_recorded(self) -> bool:
+        return bool(self.trace or self.panel)
+
     def path(self, name: str | Path) -> Path:
         return (self.folder or Path()) / name
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from dlpemu.common.values import Report
+from dlpemu.common.values import Report, show_time
 from dlpemu.emulator.core.findings import NOTICE, VIOLATION, WARNING, Finding
 from dlpemu.host.bridges.launch import Ending, Why
 
@@ -20,6 +20,7 @@ class Check:
     message: str = ""
     is_exact: bool = False  # its numbers tell one failure from another, and are no mere times or readings
     step: int | None = None  # the index of the scenario's step that failed
+    time: int | None = None  # the board time of a failure, if it is not the host's end
 
     def __str__(self) -> str:
         return f"{self.name}: {self.message}" if self.message else self.name
@@ -91,7 +92,10 @@ class Verdict:
 
     def describe(self) -> list[str]:
         """Put into words all that stands under the verdict's heading."""
-        return [*(f"{check.result:7}  {check}" for check in self.checks), *self.describe_findings()]
+        lines = [f"{check.result:7}  {check}" for check in self.checks]
+        if self.start and any(check.step is not None for check in self.failures):
+            lines.append(f"Times are the board's, as in a trace. The scenario began at {show_time(self.start)}.")
+        return lines + self.describe_findings()
 
     def describe_findings(self, kinds: Sequence[str] = (VIOLATION, WARNING, NOTICE)) -> list[str]:
         lines = [f"warning: {text}" for text in self.warnings]
@@ -144,7 +148,7 @@ def _check_ending(ending: Ending) -> Check:
 def _forbid(rule: str, findings: Sequence[Finding], was_cut_short: bool) -> Check:
     name = f"forbid {rule}"
     if found := next((finding for finding in findings if finding.rule == rule), None):
-        return Check(name, FAILED, f"{found.chip}: {found.message}")
+        return Check(name, FAILED, f"{found.chip}: {found.message}", time=found.time)
     return Check(name, SKIPPED, "the run was cut short") if was_cut_short else Check(name, PASSED)
 
 
@@ -156,5 +160,8 @@ def _require(rule: str, findings: Sequence[Finding]) -> Check:
 
 
 def _none_of(kind: str, findings: Sequence[Finding], policy: Policy) -> Check:
-    broken = dict.fromkeys(each.rule for each in findings if each.kind == kind and each.rule not in policy.allowed)
-    return Check(f"no {kind}s", FAILED if broken else PASSED, ", ".join(broken))
+    found = [each for each in findings if each.kind == kind and each.rule not in policy.allowed]
+    if not found:
+        return Check(f"no {kind}s", PASSED)
+    rules = ", ".join(dict.fromkeys(each.rule for each in found))
+    return Check(f"no {kind}s", FAILED, rules, time=min(each.time for each in found))

@@ -11,7 +11,7 @@ import click
 
 from dlpemu.common.errors import DlpemuError, reason
 from dlpemu.common.files import read_json
-from dlpemu.common.values import EVERY_CORNER, TYPICAL, Report, parse_duration
+from dlpemu.common.values import EVERY_CORNER, TYPICAL, Report, parse_duration, show_duration, show_time
 from dlpemu.host.client.board import Board
 from dlpemu.host.shell import captures, show
 from dlpemu.host.shell.options import PATH, Decorated, json_option, overlay_option, reports, with_board
@@ -21,6 +21,7 @@ from dlpemu.protocols.link import MAX_CALL
 if TYPE_CHECKING:
     from dlpemu.emulator.core.events import Event
 
+_MOST_SHOWN = 50
 only_option = click.option("--only", multiple=True, metavar="NAME", help="A chip, port or signal; * is a wildcard.")
 
 
@@ -86,7 +87,7 @@ class _ShowsByDefault(click.Group):
 
 @click.group(cls=_ShowsByDefault, context_settings={"ignore_unknown_options": True})
 def trace() -> None:
-    """Show, view or replay a trace or a logic analyser's capture, or export a trace. `trace FILE` shows it."""
+    """Show, view or replay a trace or an analyser's capture, or export or compare traces. FILE alone is shown."""
 
 
 @trace.command("show")
@@ -97,9 +98,12 @@ def trace() -> None:
 def show_(file: Path, only: tuple[str, ...], everything: bool, as_json: bool, no_fold: bool, **options: Any) -> None:
     """Print a trace or a capture, decoded by name."""
     from dlpemu.host.traces.reader import Trace, is_trace
+    from dlpemu.host.traces.story import opening
 
     if is_trace(file):
         with Trace(file).blaming() as found:
+            for line in () if as_json or only else opening(found):
+                click.echo(line)
             _print_log(found.description, found, only, everything, as_json, no_fold)
     else:
         with captures.as_events(file, **options) as (description, events, notes):
@@ -149,6 +153,35 @@ def vcd(file: Path, output: Path, only: tuple[str, ...], analog: bool, timescale
         except OSError as error:
             raise DlpemuError(f"cannot write {output}: {reason(error)}") from None
     _tell(notes)
+
+
+def _show_diff(report: Report) -> None:
+    differences = report["differences"]
+    for each in differences[:_MOST_SHOWN]:
+        show.line(f"{'-' if each['only_in'] == 'a' else '+'} {show_time(each['time']):>14}  {each['text']}")
+    if more := len(differences[_MOST_SHOWN:]):
+        show.line(f"... and {more} more, which --json gives")
+    if differences:
+        show.line("the hosts differ: - is only in A, and + only in B")
+    else:
+        show.line(f"the hosts sent the same, in the same order: {report['compared']} messages, apart from polls")
+    for poll in report["polls"]:
+        show.line(f"polls: {poll['text']}: {poll['a']} in A, {poll['b']} in B")
+    if shift := report["largest_shift"]:
+        by = f"{show_duration(abs(shift['later']))} {'later' if shift['later'] > 0 else 'earlier'}"
+        show.line(f"timing: the largest shift is of {shift['text']}, at {show_time(shift['time'])} in A and {by} in B")
+
+
+@trace.command()
+@click.argument("first", metavar="A", type=PATH)
+@click.argument("second", metavar="B", type=PATH)
+@reports(_show_diff, failed=lambda report: not report["same"])
+def diff(first: Path, second: Path) -> Report:
+    """Compare two traces by what the host sent; fail if they differ in more than timing and the number of polls."""
+    from dlpemu.host.traces.comparing import compare
+    from dlpemu.host.traces.reader import Trace
+
+    return compare(Trace(first), Trace(second))
 
 
 def _show_replay(report: Report) -> None:

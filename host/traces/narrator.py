@@ -26,6 +26,7 @@ from dlpemu.emulator.core.events import (
     Transaction,
 )
 from dlpemu.emulator.core.frames import LONGEST, FrameJoiner
+from dlpemu.emulator.core.run_events import HostEnded, HostOutput, RunEvent, RunStarted, StepBegan, StepFailed
 from dlpemu.protocols.can import show_id
 from dlpemu.protocols.dbc import Database
 from dlpemu.protocols.decoding import Decoded, Parser, parser_for
@@ -54,6 +55,7 @@ class Narrator:
         self._parsers: dict[str, Parser] = {}
         self._databases: dict[str, Database] = {}
         self._joiner = FrameJoiner()
+        self._started: int | None = None  # the run
 
     def tell(self, event: Event) -> tuple[str, str] | None:
         """Return the event's subject and what happened, or None for part of a frame that is not over yet."""
@@ -64,7 +66,7 @@ class Narrator:
                 return (whole.port, self.in_context(whole, decoded.words())) if whole and decoded else None
             case ChannelTraffic():
                 fault = f" (fault: {', '.join(event.fault)})" if event.fault else ""
-                return event.channel, f"{event.who} sends {self._content(event)}{fault}"
+                return event.channel, f"{event.who} sends {self.content(event)}{fault}"
             case Repeat():
                 message = self._database(event.channel).by_key.get((event.id, event.extended))
                 name = message.name if message else show_id(event.id, event.extended)
@@ -82,12 +84,31 @@ class Narrator:
                 return event.name, self._change(event)
             case Found():
                 return event.chip, f"{event.kind} {event.rule}: {event.message}"
+            case RunEvent():
+                return self._of_the_run(event)
             case Action():
                 who = event.who if isinstance(event, SetSignal) else ""
                 return who or "bench", f"{event.CALL} {_arguments(event)}".strip()
         return None
 
-    def _content(self, event: ChannelTraffic) -> str:
+    def _of_the_run(self, event: RunEvent) -> tuple[str, str]:
+        """Give a step's time from the run's start too, as that is how a scenario counts."""
+        since = "" if self._started is None else f"  [{show_time(event.time - self._started)} into the run]"
+        match event:
+            case RunStarted():
+                self._started = event.time
+                return "run", f"starts: {event.value or event.name}"
+            case StepBegan():
+                return "scenario", f"{event.name}: {event.value}{since}"
+            case StepFailed():
+                return "scenario", f"FAILED {event.name}: {event.value}{since}"
+            case HostOutput():
+                return f"host.{event.name}", event.value
+            case HostEnded():
+                return "host", event.value
+        return "run", f"{event.value}  {event.name}"
+
+    def content(self, event: ChannelTraffic) -> str:
         return (
             self._database(event.channel).show(event.frame) if isinstance(event, CanTraffic) else show_text(event.data)
         )
@@ -107,7 +128,7 @@ class Narrator:
 
     def decode(self, whole: Transaction) -> Decoded | None:
         """Parse a whole transaction with its chip's parser. Give None for a frame with no bytes."""
-        chip = self._chip_of(whole)
+        chip = self.chip_of(whole)
         if isinstance(whole, I2cTransfer):
             if whole.nak:
                 return NotAcknowledged(map=self._parser(chip).map, sent=whole.sent, received=b"", nak=whole.nak)
@@ -119,14 +140,14 @@ class Narrator:
     def in_context(self, whole: Transaction, words: str) -> str:
         """Add to a transaction's words the chip, where the port does not name it, who sent it and what hit it."""
         if isinstance(whole, I2cTransfer) and not whole.nak:
-            chip = self._chip_of(whole)
+            chip = self.chip_of(whole)
             if not whole.port.startswith(f"{chip}."):
                 words = f"{chip or f'0x{_address(whole):02X}'}: {words}"
         notes = [f"by {whole.by}"] if whole.by else []
         notes += [f"fault: {', '.join(whole.fault)}"] if whole.fault else []
         return words + "".join(f" ({note})" for note in notes)
 
-    def _chip_of(self, event: Transaction) -> str:
+    def chip_of(self, event: Transaction) -> str:
         if not isinstance(event, I2cTransfer):
             return event.port.partition(".")[0]
         targets: Mapping[str, int] = self._description["targets"].get(event.port, {})

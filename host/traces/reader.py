@@ -76,6 +76,15 @@ class Trace:
             if event:
                 yield event
 
+    def last_event(self) -> Event | None:
+        """Read the last line alone, where a run leaves its verdict. Damage is left for the reading of the whole."""
+        with self.path.open("rb") as file:
+            file.seek(max(0, file.seek(0, 2) - MIB))
+            line = file.read().rstrip().rpartition(b"\n")[2]
+        with suppress(ValueError):
+            return from_json(_parse(line))
+        return None
+
     def levels(self) -> dict[str, Any]:
         """Return each signal's value as the trace begins."""
         from dlpemu.emulator.boards.loader import rebuild_board

@@ -25,6 +25,7 @@ from dlpemu.emulator.core.events import (
     Transaction,
 )
 from dlpemu.emulator.core.frames import FrameJoiner
+from dlpemu.emulator.core.run_events import RunEvent
 from dlpemu.emulator.server.bench_command import send_command
 from dlpemu.host.traces.narrator import Narrator, as_line, is_notable
 from dlpemu.host.traces.reader import Trace
@@ -57,7 +58,7 @@ class _Player:
         count = 0
         unplayed: Report = {}  # no chip is on a channel, so there is no answer to compare
         for line, event in events:
-            if isinstance(event, Action):
+            if isinstance(event, Action) and not isinstance(event, RunEvent):
                 self._actions.append(event)
                 if isinstance(event, Restore) or len(self._actions) > _MOST_HELD_BACK:
                     self._act_until(MAX_DURATION << 8)

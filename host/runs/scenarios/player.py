@@ -13,6 +13,7 @@ from dlpemu.common.errors import DlpemuError, StateError
 from dlpemu.common.values import show_time
 from dlpemu.emulator.core.circuit import Circuit
 from dlpemu.emulator.core.events import Transaction
+from dlpemu.emulator.core.run_events import StepBegan, StepFailed
 from dlpemu.host.runs.scenarios.parser import Scenario
 from dlpemu.host.runs.scenarios.stage import Progress, Resume, Stage, Watch
 from dlpemu.host.runs.scenarios.step import Play, Step
@@ -129,6 +130,7 @@ class Player:
 
     def _play_step(self, index: int, step: Step, play: Play) -> Progress:
         stage, began = self.stage, self._clock.now
+        stage.circuit.emit(StepBegan(began, f"line {step.line}", step.text))
         stage.begin_step(step.name, keeps_what_was_sent=step.IS_THE_HOSTS or stage.is_past_exit)
         try:
             for resume in play() or ():
@@ -171,7 +173,8 @@ class Player:
 
     def _fail(self, index: int, error: DlpemuError) -> None:
         message = f"at {show_time(self._clock.now)}: {error}"
-        self._checks[index] = Check(self._steps[index][0].name, FAILED, message, step=index)
+        self._checks[index] = Check(self._steps[index][0].name, FAILED, message, step=index, time=self._clock.now)
         self.stage.has_failed = True
+        self.stage.circuit.emit(StepFailed(self._clock.now, self._steps[index][0].name, str(error)))
         if self.stage.program_runs:
             self.on_failure()

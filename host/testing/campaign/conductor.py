@@ -22,6 +22,7 @@ from dlpemu.host.testing.campaign.plan import Plan, Trial, later_steps
 from dlpemu.host.testing.campaign.reactions import Reactions
 from dlpemu.host.testing.campaign.results import Control, Failure, Results, Run, group_key
 from dlpemu.host.testing.campaign.runs import observed_run
+from dlpemu.host.testing.coverage import Coverage, Item, Meetings
 
 MOST_CONTROLS = 8
 
@@ -33,6 +34,7 @@ class Tried(NamedTuple):
     assumptions: list[str]
     compared_until: int  # a board time
     fingerprint: Print | None  # of all before that
+    met: set[Item]
     lines: frozenset[Any]  # of a firmware's source, that ran
 
 
@@ -48,6 +50,7 @@ def no_results(plans: Sequence[Plan]) -> Results:
         bus_faults=list(plan.buses),
         unmet=[fault for fault in plan.faults if fault not in met],
         corners=[each.spec.corner for each in plans],
+        coverage=Coverage(plan.known),
         program=_identify(plan.spec),
         folder=str(plan.spec.folder),
         scenario=plan.scenario.text(),
@@ -88,6 +91,7 @@ def conduct(
                 is_same = plan.fingerprint.equals(tried.fingerprint, tried.compared_until, with_replies)
                 run = tried.run._replace(no_effect=is_same and not tried.failure)
                 results.add(run, tried.failure, tried.reactions, tried.assumptions)
+                results.coverage.met |= tried.met
                 on_run(tried)
     finally:
         for future in under_way:
@@ -116,10 +120,12 @@ class _Observer:
     def __init__(self, circuit: Circuit) -> None:
         self.reactions = Reactions(circuit)
         self.fingerprint = Fingerprint(circuit)
+        self.meetings = Meetings.on_board(circuit)
 
     def observe(self, event: Event) -> None:
         self.reactions.observe(event)
         self.fingerprint.observe(event)
+        self.meetings.observe(event)
 
 
 def try_one(spec: RunSpec, swept: Scenario, trial: Trial, clean_end: int) -> Tried:
@@ -148,9 +154,8 @@ def try_one(spec: RunSpec, swept: Scenario, trial: Trial, clean_end: int) -> Tri
     end = min(clean_end, verdict.start + verdict.lasted)
     has_met_the_fault = reactions.injected_at is not None and reactions.injected_at < end
     fingerprint = observed.observer.fingerprint.before(end) if has_met_the_fault else None
-    return Tried(
-        run, failure, reactions.seen, notices, end, fingerprint, verdict.ending.lines if verdict.ending else frozenset()
-    )
+    lines = verdict.ending.lines if verdict.ending else frozenset()
+    return Tried(run, failure, reactions.seen, notices, end, fingerprint, observed.observer.meetings.met, lines)
 
 
 def _held_after(swept: Scenario, verdict: Verdict, injected_at: int | None) -> int | None:

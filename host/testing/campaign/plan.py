@@ -27,6 +27,7 @@ from dlpemu.host.runs.verdict import THE_PROGRAM, Verdict
 from dlpemu.host.testing.campaign.fingerprint import Fingerprint
 from dlpemu.host.testing.campaign.moments import Moment, Moments, Transaction
 from dlpemu.host.testing.campaign.runs import CleanRun, clean_run
+from dlpemu.host.testing.coverage import Coverage, Item
 
 MAX_MOMENTS = 1000
 _TIME_TO_RECOVER = 10 * SECOND  # beyond twice the clean run and the scenario's own times, before we call it a hang
@@ -52,6 +53,7 @@ class Plan:
     digest: str  # the same for the same campaign, wherever it is planned
     fingerprint: Fingerprint  # of the clean run
     clean_end: int  # the board time at which that ended, or was asked to
+    known: dict[Item, bool]  # all that the runs could meet
     of_the_host: tuple[str, ...] = ()  # the faults that are also injected at each write
     first: int = 0  # the number of its first run, after those of the corners before it
 
@@ -96,6 +98,7 @@ def make_plan(scenario: Scenario, spec: RunSpec, most: int, executor: Executor) 
         of_the_host = tuple(filter(circuit.is_the_hosts, faults))
         for name in circuit.channels:  # which is not of one message, and begins at a moment as a chip's fault does
             buses.pop(f"{name}.silent", None)
+        known = Coverage.of_board(circuit).known
         Referee(circuit, without_sweep)  # which checks every name
 
     def run_clean(window: int, times: int) -> list[CleanRun]:
@@ -124,9 +127,17 @@ def make_plan(scenario: Scenario, spec: RunSpec, most: int, executor: Executor) 
     steps = [step.text for step in scenario.steps]
     rules = sorted(scenario.allowed), sorted(scenario.forbidden), spec.strict, sorted(spec.allow), spec.until
     digest = hashlib.sha256(repr((steps, *rules, faults, clean.moments, clean.milestones[-1])).encode())
-    end = _end_of(clean, spec)
     plan = Plan(
-        scenario, spec, faults, buses, clean.moments, digest.hexdigest()[:16], clean.fingerprint, end, of_the_host
+        scenario=scenario,
+        spec=spec,
+        faults=faults,
+        buses=buses,
+        moments=clean.moments,
+        digest=digest.hexdigest()[:16],
+        fingerprint=clean.fingerprint,
+        clean_end=_end_of(clean, spec),
+        known=known,
+        of_the_host=of_the_host,
     )
     if any(plan.trials()):
         _refuse_if_untouched(clean.verdict)

@@ -11,6 +11,7 @@ from dlpemu.common.errors import DlpemuError
 from dlpemu.common.files import check_version
 from dlpemu.common.values import TYPICAL, Report
 from dlpemu.host.runs.verdict import Check
+from dlpemu.host.testing.coverage import Coverage
 
 FORMAT, VERSION = "dlpemu campaign", 1
 _PARTICULARS = re.compile(r"^at \d+\.\d+ s: |(?<![\w.])-?\d[\w.]*(?: [mµn]?[sVA]\b)?")
@@ -80,6 +81,7 @@ class Results:
     options_by_corner: dict[str, list[str]] = field(default_factory=dict)
     reactions_by_corner: dict[str, dict[str, list[str]]] = field(default_factory=dict)
     controls: list[Control] = field(default_factory=list)
+    coverage: Coverage = field(default_factory=Coverage)
 
     @property
     def failed(self) -> int:
@@ -146,6 +148,7 @@ class Results:
         for corner, reactions in (other.reactions_by_corner or {"": other.reactions}).items():
             self._add_reactions(corner, reactions)
         self.assumptions = sorted({*self.assumptions, *other.assumptions})
+        self.coverage.merge(other.coverage)
         self.controls = max(self.controls, other.controls, key=len)
         self.interrupted = len(self.runs) < self.planned
 
@@ -172,6 +175,7 @@ class Results:
         shared = Counter(kind for kind, _ in self.failures)
         keys = {(kind, fault): kind if shared[kind] == 1 else f"{kind} ({fault})" for kind, fault in self.failures}
         data = vars(self) | {"controls": [control._asdict() for control in self.controls]}
+        data["coverage"] = self.coverage.as_json()
         data["runs"] = [
             run._asdict() | {"failure": keys[self.group_of(run)] if run.failure else ""} for run in sorted(self.runs)
         ]
@@ -204,6 +208,7 @@ class Results:
                 for key, each in data["failures"].items()
             }
             results.controls = [Control(**control) for control in data.get("controls", ())]
+            results.coverage = Coverage.from_json(data.get("coverage", {}))
         except (AttributeError, KeyError, TypeError):
             raise DlpemuError("the campaign's report is damaged") from None
         return results

@@ -216,6 +216,7 @@ def test_it_has_every_function_of_libusb():
 
 @pytest.mark.dlpemu("pico")
 @pytest.mark.dlpemu_allow("untouched")
+@pytest.mark.dlpemu_allow("untouched")
 def test_a_full_path_leads_to_it_and_without_the_option_nothing_does(dlp_server):
     code = "import ctypes; print(ctypes.CDLL('/opt/conda/lib/libusb-1.0.so.0').libusb_get_device_address())"
     assert python(dlp_server, code, "none") == "2"
@@ -224,6 +225,7 @@ def test_a_full_path_leads_to_it_and_without_the_option_nothing_does(dlp_server)
 
 
 @pytest.mark.dlpemu("pico")
+@pytest.mark.dlpemu_allow("untouched")
 @pytest.mark.dlpemu_allow("untouched")
 def test_a_program_still_finds_its_own_plugins(dlp_server, write, tmp_path):
     built(write("plugin.c", "int plugin;"), tmp_path, "cc", "-shared")
