@@ -10,10 +10,9 @@ import pytest
 
 from dlpemu.host import connect
 from dlpemu.host.bridges.environment import environment, nodes_at
-from dlpemu.host.bridges.linux.supervision import Supervision
-from support import PATIENCE, ROOT, needs, serving
+from support import PATIENCE, ROOT, needs, on_linux, serving
 
-has_nodes = [pytest.mark.skipif(sys.platform != "linux", reason="needs Linux"), needs("cc")]
+has_nodes = [on_linux, needs("cc")]
 
 PRELUDE = """
 import errno, fcntl, os, struct, sys
@@ -101,6 +100,8 @@ def hosting(name, front_end="library", nodes=True, watch=True, **options):
             variables["LD_PRELOAD"] += f":{sanitizer}"
 
         def supervised(command, **options):
+            from dlpemu.host.bridges.linux.supervision import Supervision
+
             own_server = None if front_end == "remote supervisor" else server
             return Supervision(own_server, address, nodes_at(address)).start(command, **options)
 

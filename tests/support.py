@@ -6,8 +6,9 @@ import shutil
 import socket
 import subprocess
 import sys
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
+from uuid import uuid4
 
 import pytest
 
@@ -17,6 +18,13 @@ from dlpemu.emulator.server.background import serve_in_background
 ROOT = Path(__file__).parent.parent
 DLPEMU = [sys.executable, "-m", "dlpemu"]
 PATIENCE = 60  # seconds after which a test that should take moments gives up
+IS_WINDOWS = sys.platform == "win32"
+WINDOWS_PROGRAMS = ROOT / "build/wine/programs"  # .ci/wine builds them
+
+on_linux = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
+with_windows_programs = pytest.mark.skipif(
+    not (IS_WINDOWS and (os.environ.get("CI") or WINDOWS_PROGRAMS.is_dir())), reason="runs under .ci/wine"
+)
 
 os.environ.setdefault("DLPEMU_CACHE", str(ROOT / "build" / "cache"))  # keep the tests' builds out of the user's cache
 os.environ["PATH"] += f"{os.pathsep}/usr/sbin"  # where Debian puts flashrom and i2c-tools
@@ -31,30 +39,56 @@ def serving(board, ptys=(), **options):
 
 @contextmanager
 def server_process(folder, *arguments):
-    """`dlpemu serve`, with its addresses. The ready file is a pipe, so nothing polls for it."""
-    read_end, write_end = os.pipe()
-    command = [*DLPEMU, "serve", "--port", "0", "--clock", "manual", "--ready-file", f"/dev/fd/{write_end}"]
-    options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, "cwd": folder}
-    with subprocess.Popen([*command, *map(str, arguments)], pass_fds=[write_end], **options) as process:
-        os.close(write_end)
+    """`dlpemu serve`, with its addresses."""
+    command = [*DLPEMU, "serve", "--port", "0", "--clock", "manual", *map(str, arguments), "--ready-file"]
+    options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "encoding": "utf-8", "cwd": folder}
+    process, read_addresses = (_ready_by_file if IS_WINDOWS else _ready_by_pipe)(command, options)
+    with process:
         try:
-            with open(read_end) as ready:
-                line = ready.readline()
+            line = read_addresses()
             assert line, process.stderr.read()
             yield process, json.loads(line)
         finally:
             process.kill()
 
 
+def _ready_by_pipe(command, options):
+    read_end, write_end = os.pipe()
+    process = subprocess.Popen([*command, f"/dev/fd/{write_end}"], pass_fds=[write_end], **options)
+    os.close(write_end)
+
+    def read():
+        with open(read_end) as ready:
+            return ready.readline()
+
+    return process, read
+
+
+def _ready_by_file(command, options):
+    """Poll, since Windows has no name for a pipe's descriptor."""
+    ready = Path(options["cwd"], f"ready-{uuid4()}.json")
+    process = subprocess.Popen([*command, ready], **options)
+
+    def read():
+        while not ready.exists():
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(0.05)
+                return ""
+        return ready.read_text()
+
+    return process, read
+
+
 def shell(*arguments, connect=None, **options):
     environment = os.environ | {"DLPEMU_CONNECT": connect or "127.0.0.1:1"} | options.pop("env", {})
-    return subprocess.run(
-        [*DLPEMU, *map(str, arguments)], capture_output=True, text=True, env=environment, timeout=PATIENCE, **options
-    )
+    options = {"capture_output": True, "encoding": "utf-8", "env": environment, "timeout": PATIENCE} | options
+    return subprocess.run([*DLPEMU, *map(str, arguments)], **options)
 
 
 def needs(*tools):
-    """Skip for a missing outside tool, but never in CI."""
+    """Skip for a missing outside tool, but never in CI. The tools are Linux's, so Windows always skips."""
+    if IS_WINDOWS:
+        return on_linux
     missing = [tool for tool in tools if not shutil.which(tool)]
     return pytest.mark.skipif(bool(missing) and not os.environ.get("CI"), reason=f"needs {', '.join(missing)}")
 

@@ -31,7 +31,7 @@ def recording(circuit: Circuit, path: Path) -> Iterator[None]:
             raise StateError(f"cannot write {path}: {reason(error)}") from None
 
     try:
-        file = path.open("w", encoding="utf-8", buffering=1)
+        file = path.open("w", encoding="utf-8", newline="\n", buffering=1)
     except OSError as error:
         raise DlpemuError(f"cannot write {path}: {reason(error)}") from None
     try:

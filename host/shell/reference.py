@@ -75,8 +75,8 @@ def _show_files(report: Report) -> None:
 def export(folder: Path, chips: tuple[str, ...], overlay: tuple[Path, ...]) -> Report:
     """Write the C client and a header of the chips' maps into FOLDER.
 
-    dlpemu.h speaks the link protocol, and dlpemu_posix.h carries it over TCP or a pty.
-    dlpemu_chips.h has registers, fields, op-codes and error codes.
+    dlpemu.h speaks the link protocol, and dlpemu_posix.h carries it over TCP or a pty;
+    on Windows, dlpemu_winsock.h does. dlpemu_chips.h has registers, fields, op-codes and error codes.
     """
     from dlpemu.host.bridges import c
     from dlpemu.regmaps import catalog

@@ -1,4 +1,4 @@
-"""What C firmware needs: the link client, its POSIX transport, and a header of the chips' maps."""
+"""What C firmware needs: the link client, its transports, and a header of the chips' maps."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,12 +10,13 @@ from dlpemu.regmaps.chipmap import ChipMap
 
 
 def export(folder: Path, maps: Mapping[str, ChipMap]) -> list[Path]:
-    """Write the three headers. Each key of `maps` becomes the prefix of its chip's macros."""
+    """Write the headers. Each key of `maps` becomes the prefix of its chip's macros."""
     here = Path(__file__).parent
     files = {
-        folder / "dlpemu.h": (here / "dlpemu.h").read_text(),
+        folder / "dlpemu.h": (here / "dlpemu.h").read_text(encoding="utf-8"),
         folder / "dlpemu_chips.h": chips_header(maps),
-        folder / "dlpemu_posix.h": (here / "dlpemu_posix.h").read_text(),
+        folder / "dlpemu_posix.h": (here / "dlpemu_posix.h").read_text(encoding="utf-8"),
+        folder / "dlpemu_winsock.h": (here / "dlpemu_winsock.h").read_text(encoding="utf-8"),
     }
     try:
         folder.mkdir(parents=True, exist_ok=True)

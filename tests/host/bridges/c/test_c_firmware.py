@@ -31,7 +31,7 @@ TARGETS = [
 def headers(tmp_path_factory):
     folder = tmp_path_factory.mktemp("export") / "new"
     files = json.loads(shell("export", folder, "--json").stdout)["files"]
-    assert files == [str(folder / name) for name in ("dlpemu.h", "dlpemu_chips.h", "dlpemu_posix.h")]
+    assert files == [str(folder / f"dlpemu{name}.h") for name in ("", "_chips", "_posix", "_winsock")]
     return folder
 
 
@@ -85,7 +85,7 @@ def test_every_value_carries_its_provenance(headers):
 def test_changed_maps_are_exported_as_given(tmp_path):
     error = ErrorCode("too-hot", 5, "operational", "ends */ early??/\nat 5 µs", OVERLAY)
     mine = replace(catalog.chip_map("dlpc230"), errors={error.name: error})
-    _, header, _ = export(tmp_path, {"left": mine})
+    _, header, *_ = export(tmp_path, {"left": mine})
     subprocess.run(["cc", "-std=c99", *STRICT, "-fsyntax-only", header], check=True)
     assert re.search(r"LEFT_ERROR_TOO_HOT +0x005u +/\* overlay: ends .* at 5 us \*/", header.read_text())
     with pytest.raises(DlpemuError, match="both be LEFT_ERROR_TOO_HOT"):
