@@ -1,5 +1,6 @@
 """The `dlpemu` command: its entry point, and the list of its commands. They are written in host/shell/."""
 
+import io
 import os
 import sys
 
@@ -79,6 +80,7 @@ def cli(address: str | None) -> None:
 
 def main() -> None:
     """Exit codes: 0 done, 1 failed, 2 wrong usage. An error is one line."""
+    _let_no_output_fail()
     try:
         sys.exit(cli.main(prog_name="dlpemu", standalone_mode=False) or 0)
     except click.exceptions.NoArgsIsHelpError as error:
@@ -94,6 +96,14 @@ def main() -> None:
     except OSError as error:  # standard output is closed or full
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         _fail(str(error), 1)
+
+
+def _let_no_output_fail() -> None:
+    """Write UTF-8 to files and pipes. A terminal, or $PYTHONIOENCODING, gets an escape for a letter that it lacks."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            is_chosen = stream.isatty() or os.environ.get("PYTHONIOENCODING")
+            stream.reconfigure(encoding=None if is_chosen else "utf-8", errors="backslashreplace")
 
 
 def _fail(message: str, code: int) -> None:

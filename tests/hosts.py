@@ -6,8 +6,6 @@ import sys
 import textwrap
 from contextlib import ExitStack, contextmanager
 
-import pytest
-
 from dlpemu.host import connect
 from dlpemu.host.bridges.environment import environment, nodes_at
 from support import PATIENCE, ROOT, needs, on_linux, serving

@@ -4,9 +4,9 @@ import ast
 import json
 
 import pytest
+from test_structure import SOURCES
 
 from support import ROOT, shell
-from test_structure import SOURCES
 
 OPENERS = ("open", "fdopen", "TemporaryFile", "NamedTemporaryFile", "SpooledTemporaryFile")
 
@@ -36,7 +36,7 @@ def test_the_source_writes_text_only_as_utf_8():
 def test_a_pipe_gets_utf_8_whatever_the_locale():
     done = shell("regs", "dlpa3000", env={"LC_ALL": "C", "PYTHONCOERCECLOCALE": "0", "PYTHONUTF8": "0"})
     assert (done.returncode, done.stderr) == (0, "") and "mΩ" in done.stdout
-    assert "'Ω'" in shell("regs", "Ω").stderr
+    assert "'試'" in shell("regs", "試").stderr
 
 
 @pytest.mark.parametrize(("page", "ohm"), [("cp1252", r"m\u03a9"), ("cp932", "mΩ")])

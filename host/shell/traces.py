@@ -148,7 +148,7 @@ def vcd(file: Path, output: Path, only: tuple[str, ...], analog: bool, timescale
         if output.exists() and output.samefile(file):
             raise DlpemuError("the output would overwrite the trace")
         try:
-            with output.open("w", encoding="utf-8") as stream:
+            with output.open("w", encoding="utf-8", newline="\n") as stream:
                 notes = write_vcd(found, stream, _matcher(only), analog, parse_duration(timescale or "0"))
         except OSError as error:
             raise DlpemuError(f"cannot write {output}: {reason(error)}") from None

@@ -8,7 +8,7 @@
  *     dlpemu_select(&link, "dlpa3000.spi");
  *     dlpemu_spi(&link, frame, frame, sizeof frame);
  *
- * On Linux or macOS, dlpemu_posix.h has those two functions ready.
+ * On Linux or macOS, dlpemu_posix.h has those two functions ready, and on Windows dlpemu_winsock.h.
  *
  * Every call returns DLPEMU_OK or another status, and after a refusal link.reason says why.
  *
