@@ -18,6 +18,7 @@ from dlpemu.host.bridges.mcu.exceptions import Exceptions
 from dlpemu.host.bridges.mcu.image import Image
 from dlpemu.host.bridges.mcu.power import Power
 from dlpemu.host.bridges.mcu.resets import Resets
+from dlpemu.host.bridges.mcu.semihosting import Semihosting
 from dlpemu.host.bridges.mcu.stalls import Stalls
 
 _LATEST = 50 * US  # by when the board hears of a polled frame, if the firmware does not come for it
@@ -36,6 +37,7 @@ class Bridge:
         self._stalls = Stalls(soc, cpu, self._addresses, launch.may_be_stuck)
         self._resets = Resets(soc)
         self._power = power
+        self._semihosting = Semihosting(cpu, soc.part, cpu.on_output) if cpu.on_output else None
         self._family: Family
         self._due = self._still_until = 0
         self._polled: Word | None = None
@@ -179,6 +181,8 @@ class Bridge:
                 self._warn_of_interrupts()
         elif event == events.LOW_BASEPRI:
             soc.unmodelled(f"dropping the low four bits of 0x{value:02X} in BASEPRI, as the part does,")
+        elif event == events.CALLED and self._semihosting:
+            self._semihosting.on_call(operation=value, argument=address)
         elif event == events.SLEEP:
             self._family.sleep(self._cpu.sleeps_deeply)
         elif event == events.WOKEN:
@@ -207,6 +211,8 @@ class Bridge:
         self._exceptions.watch_handlers()
         if self._marks_lines:
             cpu.report_code()
+        if self._semihosting:
+            cpu.report_calls()
         for address, data in self._image.ram:
             cpu.fill(address, data)
         self._wires.begin()

@@ -2,17 +2,17 @@
 
 import os
 import struct
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from enum import Enum
 from io import FileIO
 
 from dlpemu.emulator.masters.mcu.cpu import period_of
 
 BUILT, READ, WRITE, TIMER, SPIN, REACHED, RESET_ASKED, WAS_RESET, CORE_WRITE, SLEEP, WOKEN = range(11)
-LOW_BASEPRI, ABORTED, EXITING, RAN = range(11, 15)
+LOW_BASEPRI, CALLED, ABORTED, EXITING, RAN = range(11, 16)
 _RESUME, _FORGET, _HOLD, _IRQ, _LOAD, _STORE, _REGISTER, _PRINT, _CLOCK, _WINDOW, _RAM, _WATCH = range(12)
 _RESET, _QUIT, _FLASH, _FILL, _HALT, _WAKE, _SEND_EVENT, _REPORT_SLEEP, _REPORT_CODE, _CAN_INTERRUPT = range(12, 22)
-_THREAD_STACK, _BREAK = range(22, 24)
+_THREAD_STACK, _BREAK, _REPORT_CALLS = range(22, 25)
 _EVENT = struct.Struct("=qIIII")  # time, event, address, value, size
 _command = struct.Struct("=IIQqqQ").pack  # command, address, value, time, until, period
 _FORGET_ALL = _command(_FORGET, 0, 0, 0, 0, 0)
@@ -43,6 +43,7 @@ class Cpu:
         self._systick_control = 0
         self._wants_every_sleep = self._reports_sleep = False
         self.sleeps_deeply = False
+        self.on_output: Callable[[str, bytes], None] | None = None  # given a stream's name and what is written to it
 
     def close(self) -> None:
         """Close the pipes, which ends QEMU at its next event."""
@@ -101,6 +102,8 @@ class Cpu:
     def print(self, byte: int) -> None:
         """Write on QEMU's standard output, and so in order with what semihosting writes there."""
         self._queue(_PRINT, 0, byte)
+        if self.on_output:
+            self.on_output("stdout", bytes([byte]))
 
     def set_clock(self, hz: float) -> None:
         control = self._systick_control
@@ -190,6 +193,10 @@ class Cpu:
     def report_code(self) -> None:
         """Ask for a RAN event, which takes no answer, for each stretch of instructions when it first runs."""
         self._queue(_REPORT_CODE)
+
+    def report_calls(self) -> None:
+        """Ask for a CALLED event after each call of semihosting."""
+        self._queue(_REPORT_CALLS)
 
     def add_window(self, addresses: range) -> None:
         self._queue(_WINDOW, addresses.start, len(addresses))

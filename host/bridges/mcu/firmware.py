@@ -12,6 +12,7 @@ from typing import Any, ClassVar
 from dlpemu.common.errors import DlpemuError, reason
 from dlpemu.common.values import SECOND, show_duration
 from dlpemu.emulator.core.mcu import Wiring
+from dlpemu.emulator.core.run_events import OutputRecorder
 from dlpemu.emulator.masters.mcu.peripheral import Soc
 from dlpemu.emulator.server.background import in_thread
 from dlpemu.emulator.server.server import LOOPBACK, Server, listen
@@ -54,12 +55,14 @@ class Firmware:
             self._wires.close()
             raise
         self._why, self._detail = Why.EXITED, ""
+        self._recorder = OutputRecorder(self._server.circuit) if self._server and launch.records_output else None
         self._bridge: Bridge | None = None
         self._process: subprocess.Popen[Any] | None = None
 
     def run(self, input: Any = None, on_start: Callable[[], None] = lambda: None) -> Ending:
         """Run it to its end."""
         cpu = Cpu()
+        cpu.on_output = self._recorder.write if self._recorder else None
         soc = Soc(self._part, self._wiring, self._wires, cpu, self._image.place)
         power = Power(soc, self._image, self._server.circuit.host if self._server else None)
         bridge = self._bridge = Bridge(soc, cpu, self._image, self._launch, power)
@@ -111,6 +114,8 @@ class Firmware:
         finally:
             with self._wires.lock, closing(self._wires):
                 self._set_follows_program(False)
+                if self._recorder:
+                    self._recorder.close()
 
     def _set_follows_program(self, follows: bool) -> None:
         if self._server:

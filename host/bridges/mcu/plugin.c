@@ -10,9 +10,9 @@
 
 enum command {
     RESUME, FORGET, HOLD, IRQ, LOAD, STORE, REGISTER, PRINT, CLOCK, WINDOW, RAM, WATCH, RESET, QUIT,
-    FLASH, FILL, HALT, WAKE, EVENT, REPORT_SLEEP, REPORT_CODE, CAN_INTERRUPT, THREAD_STACK, BREAK,
+    FLASH, FILL, HALT, WAKE, EVENT, REPORT_SLEEP, REPORT_CODE, CAN_INTERRUPT, THREAD_STACK, BREAK, REPORT_CALLS,
 };
-enum { HELD_WORDS = 32, WATCHED = 8, SPIN_READS = 9973, IT = 0xBF00, ALWAYS = 14 };
+enum { HELD_WORDS = 32, WATCHED = 8, SPIN_READS = 9973, IT = 0xBF00, ALWAYS = 14, SEMIHOSTING = 0xBEAB };
 #define PRIVATE_BUS 0xE0000000u /* the core's own peripherals, which are in a memory of its own */
 
 int qemu_plugin_version = PLUGIN_VERSION;
@@ -25,7 +25,7 @@ static void *due_timer, *flash;
 static int64_t due;
 static uint32_t watched[WATCHED], flash_base, flash_size;
 static unsigned held_count, watched_count, held_reads;
-static bool reports_code;
+static bool reports_code, reports_calls;
 /* HOLD gives a register's value for a stretch of time. With a period, in 2^-32 ns, it counts up meanwhile. */
 static struct message { uint32_t command, address; uint64_t value; int64_t time, until; uint64_t period; } held[HELD_WORDS];
 
@@ -190,6 +190,7 @@ static void obey(struct message *in)
     case EVENT: send_event(); break;
     case REPORT_SLEEP: reports_sleep = in->value; break;
     case REPORT_CODE: reports_code = true; break;
+    case REPORT_CALLS: reports_calls = true; break;
     case CAN_INTERRUPT: answer(can_take_interrupt()); break;
     case THREAD_STACK: answer(thread_stack); break;
     case BREAK: async_run_on_cpu(cpu, stop_in_debugger, NULL); break;
@@ -216,6 +217,16 @@ uint32_t ask(enum event event, uint32_t address, uint32_t value, uint32_t size)
 
 /* What QEMU calls */
 
+static uint32_t operation, argument; /* of the last call of semihosting */
+static void after_call(void *on, void *unused) { ask(CALLED, argument, operation, 0); }
+
+static void on_call(unsigned index, void *unused)
+{
+    operation = read_register(0);
+    argument = read_register(1);
+    async_run_on_cpu(cpu, after_call, NULL);
+}
+
 static void translate(void *block)
 {
     uint32_t start = qemu_plugin_tb_vaddr(block), last = start, xpsr = read_register(XPSR);
@@ -228,6 +239,8 @@ static void translate(void *block)
         uint32_t code = 0;
         access_memory(last = qemu_plugin_insn_vaddr(instruction), &code, 4, false);
         watch_for_sleep(instruction, code, it_state & 0xF ? it_state >> 4 : ALWAYS);
+        if (reports_calls && (uint16_t)code == SEMIHOSTING)
+            qemu_plugin_register_vcpu_insn_exec_cb(instruction, on_call, READS_REGISTERS, NULL);
         watch_for_basepri(instruction, code);
         watch_for_hidden_state(instruction, code);
         if ((code & 0xFF00) == IT && code & 0xF)

@@ -2,7 +2,7 @@
 #include "qemu.h"
 
 enum event { BUILT, READ, WRITE, TIMER, SPIN, REACHED, RESET_ASKED, WAS_RESET, CORE_WRITE, SLEEP, WOKEN, LOW_BASEPRI,
-             ABORTED, EXITING, RAN };
+             CALLED, ABORTED, EXITING, RAN };
 enum activity { RUNNING, LOOPING, ASLEEP };
 enum { SP = 13, PC = 15, XPSR = 25 };
 

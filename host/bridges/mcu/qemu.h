@@ -64,5 +64,5 @@ extern int qemu_plugin_version;
 int qemu_plugin_install(uint64_t id, const void *info, int count, char **arguments);
 #pragma GCC visibility pop
 
-enum { VIRTUAL = 1, CPU_INTERRUPT_EXITTB = 0x04, CPU_INTERRUPT_HALT = 0x20 };
+enum { VIRTUAL = 1, READS_REGISTERS = 1, CPU_INTERRUPT_EXITTB = 0x04, CPU_INTERRUPT_HALT = 0x20 };
 enum { OPAQUE_SIZE = 4096 }; /* room for any structure that we allocate for QEMU */

@@ -217,3 +217,38 @@ def test_a_fault_stops_in_the_debugger():
 def test_a_run_that_passes_does_not_stop_in_the_debugger():
     gdb, _, code = debug(["--until", "5ms"], case("idle_loop"), "continue")
     assert code == 0 and "SIGTRAP" not in gdb
+
+
+def recorded_output(firmware, trace):
+    done = shell("run", BOARD, "--quiet", "--trace", trace, "--", firmware)
+    events = map(json.loads, trace.read_text().splitlines())
+    return done, [(event["name"], event["value"]) for event in events if event.get("call") == "output"]
+
+
+@pytest.mark.slow
+def test_the_console_is_in_the_trace(tmp_path):
+    done, output = recorded_output(case("spi_polled"), tmp_path / "trace")
+    assert (done.stdout, output) == ("D3 ", [("stdout", "D3 ")])
+
+
+@pytest.mark.slow
+def test_what_newlib_prints_through_semihosting_is_in_the_trace(write, tmp_path):
+    source = r"""
+        #include <stdio.h>
+        #include <stdlib.h>
+        void initialise_monitor_handles(void);
+        void _fini(void) {}
+        int main(void)
+        {
+            initialise_monitor_handles();
+            printf("one %d\n", 1), fflush(stdout), fputs("two\n", stderr);
+            FILE *file = fopen("/dev/null", "w");
+            fputs("not output\n", file), fclose(file);
+            __asm__("mov r1, %0; mov r0, #4; bkpt 0xAB" : : "r"("three, in two pieces\n") : "r0", "r1");
+            exit(0);
+        }
+    """
+    flags = "--specs=rdimon.specs", "-Wl,--defsym=end=bss_end"
+    done, output = recorded_output(build(tmp_path / "app.elf", write("app.c", source), *flags), tmp_path / "trace")
+    assert (done.stdout, done.stderr) == ("one 1\n", "two\nthree, in two pieces\n")
+    assert output == [("stdout", "one 1"), ("stderr", "two"), ("stderr", "three, in two pieces")]
