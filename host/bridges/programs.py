@@ -277,6 +277,8 @@ class Program:
 
             connection = stack.enter_context(closing(packets.Connection(launch.gdb)))
             self._debugger = debugger.Debugger(connection, self._tracer, self._pacer)
+        if launch.records_output and self._server:
+            stack.enter_context(supervision.recording_output())
         self.on_supervised(self._tracer, self._pacer)
         if stdio:
             supervision.inherit(stdio)

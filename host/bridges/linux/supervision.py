@@ -1,6 +1,7 @@
 """Putting the supervisor together for one program."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 from dlpemu.common.errors import DlpemuError
@@ -14,6 +15,7 @@ from dlpemu.host.bridges.linux.supervisor.can_sockets import CanSockets
 from dlpemu.host.bridges.linux.supervisor.descriptors import Descriptors
 from dlpemu.host.bridges.linux.supervisor.forwarding import LocalForwarder, RemoteForwarder
 from dlpemu.host.bridges.linux.supervisor.launch import Supervised
+from dlpemu.host.bridges.linux.supervisor.output import Output
 from dlpemu.host.bridges.linux.supervisor.paths import Paths
 from dlpemu.host.bridges.linux.supervisor.readiness import Readiness
 from dlpemu.host.bridges.linux.supervisor.tracer import Tracer
@@ -39,6 +41,30 @@ class Supervision:
         assert self._server and isinstance(self._forwarder, LocalForwarder)
         self.pacer = install(self.tracer, self._server, self._forwarder, self._descriptors, on_stuck)
         return self.pacer
+
+    @contextmanager
+    def recording_output(self) -> Iterator[None]:
+        """Put the program's output among the board's events."""
+        from dlpemu.emulator.core.run_events import OutputRecorder
+
+        def record(stream: str, data: bytes) -> None:
+            with server.loop:
+                recorder.write(stream, data)
+            if self.pacer:
+                self.pacer.leave_out_stop()
+
+        assert self._server
+        server = self._server
+        recorder, output = OutputRecorder(server.circuit), Output(self._descriptors, record)
+        if self.pacer:
+            output.on_piped = self.pacer.let_readers_run
+        self.tracer.handle(output.handlers())
+        self.tracer.on_exec.append(output.after_exec)
+        try:
+            yield
+        finally:
+            with server.loop:
+                recorder.close()
 
     def inherit(self, node: OpenNode) -> None:
         self._descriptors.inherit(node.descriptor.fileno(), node.handle)

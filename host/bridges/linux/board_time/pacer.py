@@ -51,6 +51,8 @@ class Pacer:
         self._waits: dict[Thread, Deadline] = {}
         self._writers: set[int] = set()  # the threads whose last call sent bytes to the server
         self._held: dict[Thread, Deadline] = {}  # at a call, while an overdue thread has its turn
+        self._piping: set[int] = set()  # the threads whose last call wrote to a later stage of a pipeline
+        self._behind_readers: dict[Thread, int] = {}  # those that are held for that, and since when
         self._released: list[tuple[int, int]] = []  # their stops, as waitpid gave them
         self._delay = _LATER
         self._looks = self._looks_in_a_row = self._stops = self._stops_since_look = 0
@@ -85,6 +87,8 @@ class Pacer:
             self.turns.start(wait, deadline, thread)
 
     def end_wait(self, thread: Thread) -> None:
+        self._behind_readers.pop(thread, None)
+        self._piping.discard(thread.tid)
         for deadlines in (self._waits, self._held):
             if thread in deadlines:
                 self.turns.cancel(deadlines.pop(thread))
@@ -107,6 +111,14 @@ class Pacer:
 
     def settle_at_next_stop(self, thread: Thread) -> None:
         self._writers.add(thread.tid)
+
+    def let_readers_run(self, thread: Thread) -> None:
+        """Hold a thread at its next call until all others sleep, so that `tee` prints a line at the host's time."""
+        self._piping.add(thread.tid)
+
+    def leave_out_stop(self) -> None:
+        """Do not count a stop that only a recorded run makes, for time must move as in any other."""
+        self._stops -= 1
 
     def settle(self) -> None:
         """Serve all that the program has sent to the server, so that it comes before whatever the program does next."""
@@ -166,12 +178,15 @@ class Pacer:
         self._stops = self._stops + 1 if self._clock.now == self._spin_now else 0
         if not self._stops:
             self._begin_counting()
-        elif self._stops > _SPIN_ON_ANYTHING and (self.turns.due or self._clock.has_scratch_timers()):
+        elif self._stops > _SPIN_ON_ANYTHING and (self.turns.due or self._held or self._clock.has_scratch_timers()):
             self._spin()
 
     def wait_for_stop(self, should_pause: Callable[[], bool] | None = None) -> tuple[int, int] | None:
         delay, self._delay = self._delay, _LATER
         while True:
+            for thread, since in list(self._behind_readers.items()):
+                if since != self._clock.now:  # a reader is busy with more than the line
+                    self._held[thread].wake()
             if self._released:
                 return self._released.pop(0)
             if should_pause and should_pause():
@@ -181,7 +196,7 @@ class Pacer:
                 if tid in self._writers:
                     self._writers.remove(tid)
                     self.settle()
-                if not (self.turns.due and self._hold_for_the_overdue(tid, status)):
+                if not ((self.turns.due or self._piping) and self._hold(tid, status)):
                     return tid, status
                 delay = _SOON
                 continue
@@ -194,20 +209,26 @@ class Pacer:
                 else:
                     delay = _SOON if self._loop.wake_ups != wake_ups else 0
 
-    def _hold_for_the_overdue(self, tid: int, status: int) -> bool:
-        """Keep a thread at its call while an overdue one runs, as one core would. Tell whether there was one."""
+    def _hold(self, tid: int, status: int) -> bool:
+        """Keep a thread at its call while its readers or an overdue thread run, as one core would, if there are any."""
 
         def release() -> None:
             del self._held[thread]
+            self._behind_readers.pop(thread, None)
             self._released.append((tid, status))
 
-        if not (self._tracer.is_at_a_new_call(tid, status) and (overdue := self.turns.overdue())):
+        if not self._tracer.is_at_a_new_call(tid, status):
             return False
         thread = self._tracer.threads[tid]
-        self._held[thread] = self.turns.deadline(release)
-        self.turns.start(self._held[thread], self._clock.now, thread)
-        self.turns.give(overdue)
-        return True
+        if tid in self._piping:
+            self._piping.remove(tid)
+            self._behind_readers[thread] = self._clock.now
+            self._held[thread] = self.turns.deadline(release)
+        elif overdue := self.turns.overdue():
+            self._held[thread] = self.turns.deadline(release)
+            self.turns.start(self._held[thread], self._clock.now, thread)
+            self.turns.give(overdue)
+        return thread in self._held
 
     def _move_if_idle(self, delay: float) -> bool:
         """Move time on if all threads sleep. The server has a turn before and after, for one may await its reply."""
@@ -217,10 +238,15 @@ class Pacer:
             return True
         if not self._sleepers.are_all_asleep(threads, self._held):
             self._stillness.wakers = None
-            if delay == _AT_LEAST_EVERY and (self.turns.pending or self.has_an_end or self.has_a_watchdog()):
+            if delay == _AT_LEAST_EVERY and (
+                self.turns.pending or self._held or self.has_an_end or self.has_a_watchdog()
+            ):
                 self._follow_cpu_time(threads)
             return False
         if self._server.serve_waiting() or (any(thread.is_stopped for thread in threads) and self._tracer.has_news()):
+            return True
+        if self._behind_readers:
+            self._held[next(reversed(self._behind_readers))].wake()  # the latest stage first
             return True
         is_timed = self.turns.pending or self._server.is_a_client_waiting or self.has_a_watchdog()
         if not (is_timed or self._may_the_board_wake_it(threads)):

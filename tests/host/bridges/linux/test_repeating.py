@@ -23,7 +23,7 @@ SCRIPTS = [
     "exec ./repeats slow-timerfd-threads",
     "exec ./repeats pty",
     "exec ./repeats tcp",
-    "./repeats until | tee log > /dev/null",
+    "./repeats until | tee log",
     "./repeats until > log & ./repeats until > /dev/null",
 ]
 
