@@ -106,7 +106,7 @@ def test_coverage_of_traces(write):
 @has_nodes[1]
 def test_coverage_of_a_campaign_and_its_shards(write, tmp_path):
     hud = built(ROOT / "examples/hud/hud.c", tmp_path, "cc")
-    scenario = write("s", "version 2; board hud; after 200ms; sweep dlpc230.ecc_double eeprom.dead for 1ms within 0")
+    scenario = write("s", "version 2; board hud; after 200ms; sweep dlpc230.ecc_double eeprom.dead for 99ms within 0")
     for shard in (1, 2):
         shell("campaign", scenario, "--until", "1s", "--shard", f"{shard}/2", "--out", tmp_path / f"{shard}", "--", hud)
     shell("merge", "1", "2", "--out", "all", cwd=tmp_path)
