@@ -2,8 +2,9 @@
 
 import re
 from collections.abc import Generator, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import TypeVar
+from typing import Self, TypeVar
 
 from dlpemu.common.comparisons import COMPARISONS
 from dlpemu.common.errors import DlpemuError
@@ -20,6 +21,7 @@ from dlpemu.host.runs.scenarios.stage import Disturbance, Progress, Resume, Stag
 from dlpemu.host.runs.scenarios.step import Play, Step, statement
 
 T = TypeVar("T")
+_AND_STAYS = "and stays"
 PATIENCE = 10 * SECOND  # for a wait that names no time, once no program is running
 _COMPARISON = re.compile(r"\s*([=!<>]=|[<>=])\s*")
 
@@ -137,20 +139,43 @@ class Wait(WaitingStep):
 
 
 @statement("expect")
+@dataclass(frozen=True)
 class Expect(WaitingStep):
-    """`expect CONDITION [within TIME] [for TIME]`
+    """`expect CONDITION [within TIME] [for TIME] [and stays]`
 
     The `within` runs on when the program ends, since the program's last act takes time to show.
     """
 
+    stays: bool = False  # it is judged as a recovery, whether or not it was true when a fault came
+
     CLAUSES = ("within", "for")
     IS_CHECK = True
+
+    @classmethod
+    def parse(cls, line: int, text: str, verb: str, words: list[str]) -> Self:
+        if " ".join(words[-2:]).lower() != _AND_STAYS:
+            return super().parse(line, text, verb, words)
+        step = super().parse(line, text, verb, words[:-2])
+        if not step.may_stay:
+            raise DlpemuError(f"`{_AND_STAYS}` is for a signal or a register, with a `within`")
+        return replace(step, stays=True)
+
+    @property
+    def may_stay(self) -> bool:
+        return bool(self.within) and self.words[0].lower() not in ("sent", "heard", VIOLATION, WARNING)
+
+    def staying(self) -> Self:
+        return self if self.stays else replace(self, text=f"{self.text} {_AND_STAYS}", stays=True)
+
+    @property
+    def name(self) -> str:
+        return super().name.removesuffix(f" {_AND_STAYS}")  # which a campaign may have added
 
     def judge(self, stage: Stage, condition: Condition | Found, was_true_before_fault: bool = False) -> Progress:
         within = self.within or 0
         until = stage.clock.now + within
         stage.deadline.start(within)
-        is_recovery = was_true_before_fault and stage.program_runs and not stage.is_ending
+        is_recovery = (self.stays or was_true_before_fault) and stage.program_runs and not stage.is_ending
         if is_recovery and isinstance(condition, Condition):
             yield from recovery.while_unbroken(stage, condition)
         yield from _by_the_deadline(stage, condition, within)

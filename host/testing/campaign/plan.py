@@ -10,23 +10,20 @@ from random import Random
 from typing import NamedTuple
 
 from dlpemu.common.errors import DlpemuError, unknown
-from dlpemu.common.values import SECOND, TYPICAL, show_time, spell_duration
+from dlpemu.common.values import SECOND, show_time, spell_duration
 from dlpemu.emulator.core import host
 from dlpemu.emulator.core.circuit import Circuit
-from dlpemu.emulator.core.findings import VIOLATION
 from dlpemu.host.bridges.launch import Why
-from dlpemu.host.runs.conduct import UNTOUCHED
 from dlpemu.host.runs.referee import Referee
 from dlpemu.host.runs.runner import private_board
-from dlpemu.host.runs.scenarios.checks import WaitingStep
 from dlpemu.host.runs.scenarios.parser import Scenario
-from dlpemu.host.runs.scenarios.pauses import Advance, AtExit
+from dlpemu.host.runs.scenarios.pauses import AtExit
 from dlpemu.host.runs.scenarios.step import Step
 from dlpemu.host.runs.spec import RunSpec
-from dlpemu.host.runs.verdict import THE_PROGRAM, Verdict
+from dlpemu.host.testing.campaign.clean import CleanRuns, refuse_if_untouched
 from dlpemu.host.testing.campaign.fingerprint import Fingerprint
 from dlpemu.host.testing.campaign.moments import Moment, Moments, Transaction
-from dlpemu.host.testing.campaign.runs import CleanRun, clean_run
+from dlpemu.host.testing.campaign.runs import CleanRun
 from dlpemu.host.testing.coverage import Coverage, Item
 
 MAX_MOMENTS = 1000
@@ -101,22 +98,16 @@ def make_plan(scenario: Scenario, spec: RunSpec, most: int, executor: Executor) 
         known = Coverage.of_board(circuit).known
         Referee(circuit, without_sweep)  # which checks every name
 
-    def run_clean(window: int, times: int) -> list[CleanRun]:
-        waiting, at = scenario.replacing_sweep(f"after {spell_duration(window)}"), scenario.steps.index(sweep)
-        runs = [executor.submit(clean_run, replace(spec, scenario=waiting), at, most) for _ in range(times)]
-        if calmer := _without_reactions(waiting, at, runs[0].result().verdict):
-            runs = [executor.submit(clean_run, replace(spec, scenario=calmer), at, most) for _ in range(times)]
-        return [_passed(run.result(), spec) for run in runs]
-
+    clean_runs = CleanRuns(scenario, spec, most, executor)
     after = sum(step.longest for step in later_steps(scenario))
     window = sweep.within
     if window is None:  # as long as leaves the later steps their time before the program ends
-        (clean,) = run_clean(0, times=1)
+        (clean,) = clean_runs.make(0, times=1)
         window = _end_of(clean, spec) - clean.moments.start - after - 1
         if window <= 0:
             why = "the program ends too soon after it to leave the later steps their time"
             raise DlpemuError(f"{scenario.origin}:{sweep.line}: {why}; give the sweep a `within`, or a later --until")
-    clean, again = run_clean(window, times=2)
+    clean, again = clean_runs.make(window, times=2)
     if differences := set(clean.milestones) ^ set(again.milestones):
         why = "its threads may race, or it may use random numbers or a peer outside it"
         raise DlpemuError(
@@ -128,7 +119,7 @@ def make_plan(scenario: Scenario, spec: RunSpec, most: int, executor: Executor) 
     rules = sorted(scenario.allowed), sorted(scenario.forbidden), spec.strict, sorted(spec.allow), spec.until
     digest = hashlib.sha256(repr((steps, *rules, faults, clean.moments, clean.milestones[-1])).encode())
     plan = Plan(
-        scenario=scenario,
+        scenario=clean_runs.with_lasting_checks(window),
         spec=spec,
         faults=faults,
         buses=buses,
@@ -140,7 +131,7 @@ def make_plan(scenario: Scenario, spec: RunSpec, most: int, executor: Executor) 
         of_the_host=of_the_host,
     )
     if any(plan.trials()):
-        _refuse_if_untouched(clean.verdict)
+        refuse_if_untouched(clean.verdict)
     return plan
 
 
@@ -149,23 +140,6 @@ def later_steps(scenario: Scenario) -> list[Step]:
     assert scenario.sweep
     later = scenario.steps[scenario.steps.index(scenario.sweep) + 1 :]
     return list(takewhile(lambda step: not isinstance(step, AtExit), later))
-
-
-def _without_reactions(scenario: Scenario, sweep_at: int, verdict: Verdict) -> Scenario | None:
-    """Return the scenario for the clean run, if a check after the sweep awaits something that only a fault brings.
-
-    A trouble code is such a thing. That check and the later ones become pauses, so that the run takes as long.
-    """
-    first = verdict.cause.step if verdict.cause else None
-    if first is None or first <= sweep_at or not isinstance(step := scenario.steps[first], WaitingStep):
-        return None
-    if not (step.within or step.words[0].lower() in ("sent", "heard")):
-        return None
-    later = [
-        Advance(step.line, step.text, (spell_duration(step.longest),)) if isinstance(step, WaitingStep) else step
-        for step in scenario.steps[first:]
-    ]
-    return replace(scenario, steps=[*scenario.steps[:first], *later])
 
 
 def _end_of(clean: CleanRun, spec: RunSpec) -> int:
@@ -185,34 +159,6 @@ def _chosen_faults(scenario: Scenario, sweep: Step, circuit: Circuit) -> dict[st
             raise DlpemuError(f"{scenario.origin}:{sweep.line}: {unknown('fault', word, known)}")
         chosen |= found
     return {name: doc for name, doc in known.items() if name in chosen}
-
-
-def _passed(clean: CleanRun, spec: RunSpec) -> CleanRun:
-    """Refuse a campaign whose clean run fails."""
-    verdict = clean.verdict
-    if verdict.ending and verdict.ending.why is Why.TIMEOUT and spec.until is None:
-        raise DlpemuError(
-            "the clean run did not end in time; give --until for a program that never exits, or --timeout"
-        )
-    if cause := verdict.cause:
-        if cause.name != THE_PROGRAM:
-            _refuse_if_untouched(verdict, only_if_strict=True)
-        reasons = "; ".join(map(str, [cause] if cause.name == THE_PROGRAM else verdict.failures))
-        if first := next((finding for finding in verdict.findings if finding.kind == VIOLATION), None):
-            reasons += f" (the first violation: {first})"
-        last_words = clean.output.strip().rpartition("\n")[2][:200]
-        said = f" (its last words: {last_words})" if last_words else ""
-        where = "" if spec.corner == TYPICAL else f" at the {spec.corner} corner"
-        raise DlpemuError(f"the clean run, with no fault, fails{where}: {reasons}{said}")
-    return clean
-
-
-def _refuse_if_untouched(verdict: Verdict, only_if_strict: bool = False) -> None:
-    if UNTOUCHED in verdict.policy.allowed or (only_if_strict and not verdict.policy.strict):
-        return
-    if any(finding.rule == UNTOUCHED for finding in verdict.findings):
-        why = "in the clean run the program never used a bus, a pin or a channel, so no fault would test it"
-        raise DlpemuError(f"{UNTOUCHED}: {why}; if that is meant, give --allow {UNTOUCHED}")
 
 
 def _on_bus(fault: str, transaction: Transaction) -> tuple[str, int, str]:

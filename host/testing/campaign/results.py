@@ -112,7 +112,7 @@ class Results:
                 " neither the chips nor the host did anything different."
             )
         if self.unmet:
-            caveats.append(f"{len(self.unmet)} of the faults were never tried, as nothing used their bus in the sweep.")
+            caveats.append(f"Faults that were never tried, as nothing used their bus in the sweep: {len(self.unmet)}.")
         return caveats
 
     def add(self, run: Run, failure: Failure | None, reactions: list[str], assumptions: list[str]) -> None:

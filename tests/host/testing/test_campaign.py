@@ -23,6 +23,7 @@ from playwright.sync_api import sync_playwright
 from dlpemu.emulator.boards.loader import load_board
 from dlpemu.host.runs.verdict import Check
 from dlpemu.host.testing.campaign.moments import MomentFinder
+from dlpemu.host.testing.campaign.page import page as page_of
 from dlpemu.host.testing.campaign.results import Failure, Results, Run, group_key
 from hosts import built, has_nodes
 from support import DLPEMU, PATIENCE, ROOT, needs, shell
@@ -329,7 +330,7 @@ def test_what_the_passes_do_not_show_is_said_in_all_three_places(hud, write, tmp
     for text in said():
         assert "cannot tell a dead host from a good one" in text
         assert "In 2 of the runs that passed, the fault had no effect" in text
-        assert "1 of the faults were never tried" in text
+        assert "never tried, as nothing used their bus in the sweep: 1." in text
     assert all("This shard is empty" in text and "All 0" not in text for text in said("--shard", "3/3"))
 
 
@@ -412,3 +413,35 @@ def test_a_report_of_the_first_release_merges_and_repeats(tmp_path):
     assert [run["failure"] for run in new["runs"]] == [run["failure"] for run in old["runs"]]
     (first,) = old["failures"].values()
     assert shell("repeat", "new", first["number"], cwd=tmp_path).returncode == 7
+
+
+@pytest.mark.slow
+def test_a_check_that_is_met_for_a_moment_after_an_early_fault_is_not_passed(hud, write, tmp_path):
+    """The level is first sent some 30 ms in, just before the controller finds the fault."""
+    steps = "sweep tps99000.photodiode_open for 200ms within 1ms\nexpect dlpc230.dimming 0xC000 within 1500ms"
+    arguments = [write("s.txt", f"version 2\nboard hud\n{steps}"), "--until", "2s", "--moments", 1, "--", hud]
+    assert campaign(tmp_path, *arguments)[1]["runs"][0]["held_after"] > 200e6
+    (run,) = campaign(tmp_path, *arguments, "--bug", "no-dimming-after-recovery")[1]["runs"]
+    assert "within 1500ms: at " in run["reason"] and run["reason"] in shell("repeat", tmp_path, 0).stderr
+
+
+@needs("chromium")
+def test_any_part_of_a_cell_leads_to_its_command(pico, tmp_path):
+    campaign(tmp_path, *pico)
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
+        said = []
+        page.on("console", lambda message: said.append(message.text))
+        page.goto((tmp_path / "report.html").as_uri())
+        for kind, number in (("passed", 0), ("failed", 4)):
+            page.locator(f"td.{kind}").first.click(position={"x": 2, "y": 2})
+            assert page.locator("aside:visible pre").inner_text().strip() == f"dlpemu repeat {tmp_path} {number}"
+            page.click("aside:visible .close")
+        assert page.locator("th.moment", has_text="transaction 1").count() == 1 and not said
+
+
+def test_an_interrupted_campaigns_page_is_not_green(tmp_path):
+    results = Results("s", ["./host"], [], "same", 2, {"f": ""}, [], [], interrupted=True)
+    results.add(Run(0, "f", 0, "the start", "", None, None), None, [], [])
+    text = page_of(results, tmp_path)
+    assert "Not finished" in text and 'class="verdict passed"' not in text
