@@ -63,6 +63,7 @@ def test_the_supervisors_numbers(name, machine):
         "offsetof(struct stat, st_rdev)": machine.st_rdev,
         "sizeof(struct user_regs_struct)": 8 * machine.register_count,
     }
+    del expected["__NR_futex_wait"]  # of Linux 6.7, newer than Debian 12's headers; like_linux.c makes the call
     assert holds(f"{name}-linux-gnu-gcc", expected) == ""
 
 

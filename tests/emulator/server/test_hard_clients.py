@@ -131,13 +131,13 @@ def test_an_http_request_has_no_effect(server, client):
 
 
 def test_the_pty_gets_back_in_step_after_noise(tmp_path, client, monkeypatch):
-    now = [0.0]
-    monkeypatch.setattr(pty, "monotonic", lambda: now[0])
+    now = [0]
+    monkeypatch.setattr(pty, "monotonic_ns", lambda: now[0])
     with serial.Serial(str(tmp_path / "pty"), timeout=PATIENCE) as port:
         port.write(READ_ID + b"\x55\xaa\x13\x37")  # the start of a frame of 43,539 bytes
         assert port.read(5) == b"\0\0\x02\0\xd3"
         assert client().spi("00 00") == "00 D3"
-        now[0] += 0.3
+        now[0] += 300_000_000
         port.write(READ_ID)
         assert port.read(5) == b"\0\0\x02\0\xd3"
 
