@@ -1,8 +1,9 @@
-/* A head-up display's manager, as it would run on the vehicle's Linux processor. It knows nothing of dlpemu.
+/* A head-up display's manager, as it would run on the vehicle's Linux processor.
  *
  * It shows the picture, follows the ambient light ten times a second, watches the DMD's temperature, and brings the
  * picture back after any failure. SIGTERM shuts the display down in order. If there is a can0, it takes the ignition
- * and the brightness from there, and reports its trouble codes there, in the messages of body.dbc.
+ * and the brightness from there, and reports its trouble codes there, in the messages of body.dbc. It keeps the
+ * codes in systemd's $STATE_DIRECTORY or else in $DLPEMU_RUN_DIR, which is all that it knows of dlpemu.
  *
  * `hud --bug NAME` plants one of the mistakes that such programs have; search for bug(" to see them.
  * The op-codes of dimming, temperature and the two clears are dlpemu's guesses: take yours from TI's guide.
@@ -12,6 +13,7 @@
 #include <linux/can/bcm.h>
 #include <linux/gpio.h>
 #include <linux/spi/spidev.h>
+#include <linux/watchdog.h>
 #include <net/if.h>
 #include <poll.h>
 #include <signal.h>
@@ -38,7 +40,7 @@ struct status {
     uint8_t mode, tag;
 };
 
-static int spi, proj_on, host_irq;
+static int spi, proj_on, host_irq, store = -1, watchdog = -1;
 static const char *planted = "";
 static volatile sig_atomic_t stopping;
 static long level_sent = -1;
@@ -78,6 +80,56 @@ static int checked(int result, const char *what)
     return result;
 }
 
+/* The store. A new file takes the old one's place in one step, so the power may fail at any time. */
+
+static void load_codes(void)
+{
+    const char *folder = getenv("STATE_DIRECTORY") ? getenv("STATE_DIRECTORY") : getenv("DLPEMU_RUN_DIR");
+    uint8_t saved[3];
+    if (!folder)
+        return;
+    store = checked(open(folder, O_RDONLY | O_DIRECTORY), folder);
+    int file = openat(store, "codes", O_RDONLY);
+    if (file < 0)
+        return;
+    if (read(file, saved, sizeof saved) == sizeof saved) {
+        vehicle.codes = saved[0];
+        vehicle.last_code = saved[1] | saved[2] << 8;
+    }
+    close(file);
+}
+
+static void save_codes(void)
+{
+    uint8_t saved[] = {vehicle.codes, vehicle.last_code & 0xFF, vehicle.last_code >> 8};
+    const char *name = bug("rewrites-in-place") ? "codes" : "codes.new";
+    if (store < 0)
+        return;
+    int file = checked(openat(store, name, O_WRONLY | O_CREAT | O_TRUNC, 0644), name);
+    checked(write(file, saved, sizeof saved), name);
+    checked(fsync(file), name);
+    close(file);
+    checked(renameat(store, name, store, "codes"), "codes");
+    checked(fsync(store), "codes");
+}
+
+/* The watchdog, if there is one */
+
+static void start_watchdog(void)
+{
+    if (access("/dev/watchdog", W_OK))
+        return;
+    watchdog = checked(open("/dev/watchdog", O_WRONLY), "/dev/watchdog");
+    checked(ioctl(watchdog, WDIOC_SETTIMEOUT, &(int){3}), "watchdog");
+}
+
+/* After a "V", closing it stops it. */
+static void feed_watchdog(const char *text)
+{
+    if (watchdog >= 0)
+        checked(write(watchdog, text, 1), "watchdog");
+}
+
 /* The vehicle. Linux's broadcast manager repeats our status, and wakes us only when the request changes. */
 
 struct can_task {
@@ -104,6 +156,7 @@ static void join_vehicle(void)
         return;
     vehicle.socket = checked(socket(PF_CAN, SOCK_DGRAM | SOCK_NONBLOCK, CAN_BCM), "CAN");
     vehicle.ignition = false;
+    load_codes();
     checked(connect(vehicle.socket, (struct sockaddr *)&bus, sizeof bus), "can0");
     checked(write(vehicle.socket, &request, sizeof request), "CAN");
     tell_vehicle(SETTIMER | STARTTIMER);
@@ -133,6 +186,7 @@ static void report_code(uint16_t code)
         return;
     vehicle.last_code = code;
     vehicle.codes += vehicle.codes < 0xFF;
+    save_codes();
     tell_vehicle(0);
 }
 
@@ -326,6 +380,7 @@ static void wait_for_news(void)
 {
     struct pollfd sources[] = {{host_irq, POLLIN, 0}, {vehicle.socket, POLLIN, 0}};
     struct gpio_v2_line_event edge;
+    feed_watchdog(".");
     if (poll(sources, 2, 100) <= 0)
         return;
     if (sources[0].revents && read(host_irq, &edge, sizeof edge) > 0)
@@ -354,9 +409,11 @@ int main(int count, char **arguments)
     host_irq = request_line(chip, HOST_IRQ_LINE, GPIO_V2_LINE_FLAG_INPUT | GPIO_V2_LINE_FLAG_EDGE_RISING);
     sigaction(SIGTERM, &(struct sigaction){.sa_handler = stop}, NULL);
     setvbuf(stdout, NULL, _IOLBF, 0);
+    start_watchdog();
     join_vehicle();
 
     while (!stopping) {
+        feed_watchdog(".");
         if (is_wanted()) {
             switch_power(true);
             for (bool showing = show_picture(); showing && is_wanted(); showing = keep_picture()) {
@@ -373,5 +430,6 @@ int main(int count, char **arguments)
         while (!vehicle.ignition && !stopping)
             wait_for_news();
     }
+    feed_watchdog("V");
     return 0;
 }

@@ -2,7 +2,8 @@
  *
  * It shows the picture, checks it ten times a second and when HOST_IRQ rises, and brings it back after any failure.
  * If a CAN bus is fitted, it takes the ignition and the brightness from there, and reports its trouble codes there.
- * `make CFLAGS=-DFORGET_DIMMING` or `-DKEEP_QUIET` plants a mistake for a campaign to find.
+ * It keeps those in the flash.
+ * `make CFLAGS=-DFORGET_DIMMING`, `-DKEEP_QUIET` or `-DREWRITE_IN_PLACE` plants a mistake for a campaign to find.
  * The op-codes of dimming and the two clears are dlpemu's guesses: take yours from TI's guide.
  */
 #include <string.h>
@@ -38,6 +39,36 @@ static void report(const char *text)
     print(text);
 }
 
+/* The store. Each code is added as one word, with its inverse, so a word that the power cut short is passed over. */
+
+static size_t words_used;
+
+static void count_code(uint16_t code)
+{
+    vehicle.last_code = code;
+    vehicle.codes += vehicle.codes < 0xFF;
+}
+
+static void load_codes(void)
+{
+    for (uint32_t word; words_used < STORE_WORDS && (word = STORE[words_used]) != UINT32_MAX; words_used++)
+        if (((word ^ word >> 16) & 0xFFFF) == 0xFFFF)
+            count_code(word & 0xFFFF);
+}
+
+/* A full store takes no more, until a workshop erases it. */
+static void save_code(uint16_t code)
+{
+    uint32_t word = code | ~(uint32_t)code << 16;
+#ifdef REWRITE_IN_PLACE
+    store_erase();
+    for (words_used = 0; words_used < vehicle.codes; words_used++)
+        store_program(words_used, word);
+#endif
+    if (words_used < STORE_WORDS)
+        store_program(words_used++, word);
+}
+
 /* The vehicle. The platform calls the first two from its interrupts. */
 
 void on_can_frame(uint16_t id, const uint8_t *data)
@@ -59,10 +90,12 @@ static void report_code(uint16_t code)
     report("error ");
     print_number(code);
     print("\n");
-#ifndef KEEP_QUIET
-    vehicle.last_code = code;
-    vehicle.codes += vehicle.codes < 0xFF;
+#ifdef KEEP_QUIET
+    return;
 #endif
+    if (has_can())
+        save_code(code);
+    count_code(code);
 }
 
 /* The host port */
@@ -215,6 +248,7 @@ int main(void)
         report("reset by the watchdog\n");
     if (has_can()) {
         vehicle.ignition = false;
+        load_codes();
         can_start();
     }
     for (;;) {

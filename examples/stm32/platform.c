@@ -162,6 +162,34 @@ void can_send(uint16_t id, const uint8_t data[4])
     CAN1->TX[0].IR = (uint32_t)id << 21 | TXRQ;
 }
 
+static void unlock_flash(uint32_t operation)
+{
+    FLASH_KEYR = 0x45670123;
+    FLASH_KEYR = 0xCDEF89AB;
+    FLASH_CR = FLASH_CR_X32 | operation;
+}
+
+static void lock_flash(void)
+{
+    while (FLASH_SR & FLASH_SR_BSY)
+        continue;
+    FLASH_CR = 1u << 31;
+}
+
+void store_program(size_t index, uint32_t word)
+{
+    unlock_flash(FLASH_CR_PG);
+    ((reg *)STORE)[index] = word;
+    lock_flash();
+}
+
+void store_erase(void)
+{
+    unlock_flash(FLASH_CR_SER | 3 << 3);
+    FLASH_CR |= FLASH_CR_STRT;
+    lock_flash();
+}
+
 void print(const char *text)
 {
     for (; *text; text++) {

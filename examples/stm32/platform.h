@@ -18,6 +18,12 @@ bool has_can(void);
 void can_start(void);
 void can_send(uint16_t id, const uint8_t data[4]);
 
+/* Sector 3 of the flash, which lies well past the code. An erased word has every bit set. */
+enum { STORE_WORDS = 4096 };
+#define STORE ((const volatile uint32_t *)0x0800C000)
+void store_program(size_t index, uint32_t word);
+void store_erase(void);
+
 /* What the manager gives it. Both are called from interrupts, once CAN has been started. */
 void on_can_frame(uint16_t id, const uint8_t *data);
 void every_10_ms(void);

@@ -27,6 +27,9 @@ struct systick { reg CSR, RVR, CVR; };
 #define IWDG AT(iwdg, 0x40003000)
 #define SYSTICK AT(systick, 0xE000E010)
 #define FLASH_ACR (*(reg *)0x40023C00)
+#define FLASH_KEYR (*(reg *)0x40023C04)
+#define FLASH_SR (*(reg *)0x40023C0C)
+#define FLASH_CR (*(reg *)0x40023C10)
 #define SYSCFG_EXTICR ((reg *)0x40013808)
 #define NVIC_ISER ((reg *)0xE000E100)
 
@@ -40,4 +43,5 @@ enum { USART_TXE = 1 << 7, UE = 1 << 13, TE = 1 << 3 };
 enum { EN = 1 << 0, TCIE = 1 << 4, TO_PERIPHERAL = 1 << 6, MINC = 1 << 10, CHANNEL_3 = 3 << 25 };
 enum { CAN1EN = 1 << 25, INRQ = 1 << 0, INAK = 1 << 0, TME0 = 1 << 26, RFOM0 = 1 << 5, FMPIE0 = 1 << 1, FINIT = 1 << 0 };
 enum { TXRQ = 1 << 0, RTR = 1 << 1, IDE = 1 << 2 };
+enum { FLASH_CR_PG = 1 << 0, FLASH_CR_SER = 1 << 1, FLASH_CR_X32 = 2 << 8, FLASH_CR_STRT = 1 << 16, FLASH_SR_BSY = 1 << 16 };
 enum { EXTI1_IRQ = 7, CAN1_RX0_IRQ = 20, DMA2_STREAM0_IRQ = 56 };

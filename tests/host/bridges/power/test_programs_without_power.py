@@ -252,9 +252,9 @@ def test_ten_times_the_restarts_take_no_more_memory_threads_or_files(dlp_server,
     tracemalloc.start()
     try:
         with dlp_server.start(ecu("family", "quiet_orphan"), clock="program"):
-            after(5)
-            (memory, handles), (more_memory, more_handles) = after(5), after(50)
-            assert dlp_server.board.get("host.boots") == 61
+            dlp_server.board.advance("3s")  # which fills the record of the last transactions
+            (memory, handles), (more_memory, more_handles) = after(4), after(36)
+            assert dlp_server.board.get("host.boots") == 41
     finally:
         tracemalloc.stop()
-    assert more_memory - memory < 50_000 and more_handles <= handles + 2
+    assert more_memory - memory < 20_000 and more_handles <= handles + 2
