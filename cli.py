@@ -1,74 +1,72 @@
 """The `dlpemu` command: its entry point, and the list of its commands. They are written in host/shell/."""
 
+import gc
 import io
 import os
 import sys
+from importlib import import_module
 
 import click
 
 from dlpemu.common.errors import DlpemuError
 from dlpemu.common.values import printable
-from dlpemu.host.shell import (
-    bench,
-    campaigns,
-    channels,
-    completion,
-    controller,
-    coverage,
-    faults,
-    overlays,
-    reference,
-    registers,
-    running,
-    scenarios,
-    serving,
-    snapshots,
-    traces,
-)
 from dlpemu.host.shell.options import connect_option
 
-COMMANDS = [
+COMMANDS = {
     # Start a board
-    serving.serve,
-    running.run,
-    campaigns.campaign,
-    campaigns.merge,
-    campaigns.repeat,
-    scenarios.test,
+    "serve": "serving.serve",
+    "run": "running.run",
+    "campaign": "campaigns.campaign",
+    "merge": "campaigns.merge",
+    "repeat": "campaigns.repeat",
+    "test": "scenarios.test",
     # Be the host
-    registers.peek,
-    registers.poke,
-    registers.dump,
-    registers.xfer,
-    registers.adc,
-    controller.cmd,
-    controller.errors,
-    controller.program,
+    "peek": "registers.peek",
+    "poke": "registers.poke",
+    "dump": "registers.dump",
+    "xfer": "registers.xfer",
+    "adc": "registers.adc",
+    "cmd": "controller.cmd",
+    "errors": "controller.errors",
+    "program": "controller.program",
     # Be the bench
-    bench.get,
-    bench.set_,
-    channels.send,
-    channels.stop,
-    bench.advance,
-    bench.wait,
-    bench.status,
-    bench.findings,
-    faults.fault,
-    snapshots.snapshot,
+    "get": "bench.get",
+    "set": "bench.set_",
+    "send": "channels.send",
+    "stop": "channels.stop",
+    "advance": "bench.advance",
+    "wait": "bench.wait",
+    "status": "bench.status",
+    "findings": "bench.findings",
+    "fault": "faults.fault",
+    "snapshot": "snapshots.snapshot",
     # See the traffic
-    traces.watch,
-    traces.trace,
-    coverage.coverage,
+    "watch": "traces.watch",
+    "trace": "traces.trace",
+    "coverage": "coverage.coverage",
     # Look things up, with no board
-    reference.regs,
-    reference.decode,
-    reference.export,
-    overlays.overlay,
-    completion.completion,
-]
+    "regs": "reference.regs",
+    "decode": "reference.decode",
+    "export": "reference.export",
+    "overlay": "overlays.overlay",
+    "completion": "completion.completion",
+}
 
 
-@click.group(commands=COMMANDS, context_settings={"help_option_names": ["-h", "--help"]})
+class _Commands(click.Group):
+    """Imports only the command that is asked for, as scripts call `dlpemu` hundreds of times."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return sorted(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        for name in [cmd_name] if cmd_name in COMMANDS else COMMANDS:  # after a typo, Click suggests the nearest
+            module, function = COMMANDS[name].split(".")
+            self.add_command(getattr(import_module(f"dlpemu.host.shell.{module}"), function))
+        return super().get_command(ctx, cmd_name)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="dlpemu", message="dlpemu %(version)s")
 @connect_option
 def cli(address: str | None) -> None:
@@ -80,6 +78,7 @@ def cli(address: str | None) -> None:
 
 def main() -> None:
     """Exit codes: 0 done, 1 failed, 2 wrong usage. An error is one line."""
+    gc.set_threshold(10_000)  # imports and boards make many objects and no garbage; Python's 700 costs a tenth of a run
     _let_no_output_fail()
     try:
         sys.exit(cli.main(prog_name="dlpemu", standalone_mode=False) or 0)

@@ -16,6 +16,8 @@ _MACHINES = {
     "EM_PPC64": "ppc64le",
     "EM_S390": "s390x",
 }
+_BITS = {b"\1": 32, b"\2": 64}  # by EI_CLASS
+_LITTLE_ENDIAN, _BIG_ENDIAN = b"\1", b"\2"  # EI_DATA
 _GO_BUILD_ID = b"\x04\0\0\0Go\0\0"  # a note's type and name
 _MOST_SCRIPTS = 4  # that are each other's interpreter
 
@@ -54,20 +56,25 @@ def _read(path: str, version: tuple[int, ...], changes_user: bool) -> Elf | None
     """Read the program headers, once for each `version` of the file: a campaign starts it hundreds of times."""
     from elftools.common.exceptions import ELFError
     from elftools.common.utils import struct_parse
-    from elftools.elf.elffile import ELFFile
+    from elftools.elf.structs import ELFStructs  # ELFFile would bring in all of DWARF, for 30 ms
 
     with suppress(ELFError, OverflowError), open(path, "rb") as file:
-        program = ELFFile(file)
+        bits, order = _BITS.get(file.read(5)[4:]), file.read(1)
+        if not bits or order not in (_LITTLE_ENDIAN, _BIG_ENDIAN):
+            return None
+        structs = ELFStructs(little_endian=order == _LITTLE_ENDIAN, elfclass=bits)
+        structs.create_basic_structs()
+        program = struct_parse(structs.Elf_Ehdr, file, 0)
+        structs.create_advanced_structs(program["e_type"], program["e_machine"])
         loader, is_go = b"", False
         for index in range(program["e_phnum"]):
-            # iter_segments() would also parse the sections, which is slow, and which a program can run without.
             file.seek(program["e_phoff"] + index * program["e_phentsize"])
-            segment = struct_parse(program.structs.Elf_Phdr, file)
+            segment = struct_parse(structs.Elf_Phdr, file)
             file.seek(segment["p_offset"])
             if segment["p_type"] == "PT_INTERP":
                 loader = file.read(min(segment["p_filesz"], 4096)).rstrip(b"\0")
             elif segment["p_type"] == "PT_NOTE":
                 is_go |= _GO_BUILD_ID in file.read(min(segment["p_filesz"], 4096))
         machine = _MACHINES.get(program["e_machine"], f"ELF machine {program['e_machine']}")
-        return Elf(path, machine, program.elfclass, os.fsdecode(loader), is_go, changes_user)
+        return Elf(path, machine, bits, os.fsdecode(loader), is_go, changes_user)
     return None
