@@ -27,7 +27,7 @@ def _parse(text: str, origin: str) -> Database:
     try:
         import cantools
     except ImportError:
-        raise DlpemuError("a DBC file needs cantools: pip install 'dlpemu[can]'") from None
+        raise DlpemuError("a DBC file needs cantools: pip install cantools") from None
     logging.getLogger("cantools").setLevel(logging.ERROR)  # it warns of each message that a file gives twice
     database = cantools.database.can.Database(strict=False)  # real files have signals that overlap
     try:

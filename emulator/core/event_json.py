@@ -31,7 +31,7 @@ _ACTIONS: tuple[type[Action], ...] = (
     events.SetSignal,
     events.InjectFault,
     events.ClearFault,
-    events.BenchCommand,
+    events.BenchCommand, events.BenchRefusal,
     events.Repeat,
     Restore,
 )

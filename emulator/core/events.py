@@ -216,6 +216,16 @@ class BenchCommand(Action, frozen=True):
     payload: bytes
 
 
+class BenchRefusal(Action, frozen=True):
+    """A command of the panel's that was not carried out."""
+
+    CALL = "refused"
+
+    chip: str
+    name: str
+    why: str
+
+
 class Restore(Action, frozen=True):
     """A snapshot was restored at board time `since`. `time` is the snapshot's."""
 

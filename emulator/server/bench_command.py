@@ -1,7 +1,8 @@
 """A controller's command from the bench, of which the host's program sees only the effect."""
 
-from dlpemu.common.errors import DlpemuError, choose
+from dlpemu.common.errors import BusBusy, DlpemuError, choose
 from dlpemu.emulator.core.circuit import Circuit
+from dlpemu.emulator.core.events import BenchRefusal
 
 
 def send_command(circuit: Circuit, chip_name: str, name: str, payload: bytes) -> bytes:
@@ -14,4 +15,10 @@ def send_command(circuit: Circuit, chip_name: str, name: str, payload: bytes) ->
         raise DlpemuError(f"{command.name} would disturb the program's reads; `dlpemu cmd` sends it as a host would")
     if not command.request.fits(len(payload)):
         raise DlpemuError(f"{command.name} cannot carry {len(payload)} bytes")
-    return chip.bench_command(command, payload)
+    try:
+        return chip.bench_command(command, payload)
+    except BusBusy:
+        raise  # it will be tried again
+    except DlpemuError as error:
+        circuit.emit(BenchRefusal(circuit.clock.now, chip.name, command.name, str(error)))
+        raise

@@ -144,7 +144,8 @@ def _dump(caller: Caller, chip: str) -> Report:
 def _look(caller: Caller, chip: str) -> Report:
     """Read a chip's registers through the back door, which disturbs nothing."""
     found = caller.circuit.chip(chip)
-    return {"chip": found.name, "registers": describe_map(found.map.registers, dict(enumerate(found.regs.values)))}
+    registers = describe_map(found.map.registers, dict(enumerate(found.regs.values)))
+    return {"chip": found.name, "registers": registers, "takes_pokes": type(found).access is not Chip.access}
 
 
 @_offer("command")

@@ -68,7 +68,7 @@ class Bridge:
         self._excerpts = Excerpts(self._recording)
         chips = self._recording.description["chips"]
         looks = {name: describe_looks(catalog.described(chip)) for name, chip in chips.items()}
-        about = {"kind": kind, "title": self._recording.title, "looks": looks}
+        about = {"kind": kind, "title": self._recording.title, "looks": looks, "start": self._recording.start}
         self._send({"description": self._recording.description, **about})
 
     def _send(self, message: Report) -> None:
@@ -77,12 +77,12 @@ class Bridge:
     def _refresh(self) -> None:
         recording = self._recording
         ending = recording.ending
-        if ending is not None and not self._sent.get("ended"):
+        if ending is not None:
             self._board = None
-            self._excerpts.refresh()
         state = self._live_state() or self._recorded_state() | (ending or {})
         state["findings"] = [recording.placed(finding) for finding in state["findings"]]
         state |= {"live": bool(self._board), "ended": ending is not None, "notes": list(recording.notes)}
+        state["marks"] = list(recording.marks)
         news = {key: value for key, value in state.items() if self._sent.get(key) != value}
         self._sent = state
         if excerpt := self._excerpts.news():
@@ -116,7 +116,7 @@ class Bridge:
     def _serve(self, text: str | bytes) -> Report:
         try:
             request = json.loads(text)
-            call = choose("call", request.pop("call"), (*_CALLS, "look", "go", "cmd", "say"))
+            call = choose("call", request.pop("call"), (*_CALLS, "look", "go", "search", "cmd", "say"))
             return {"call": call, "result": self._call(call, request)}
         except DlpemuError as error:
             return {"error": str(error)}
@@ -129,6 +129,9 @@ class Bridge:
             return {}
         if call == "go":
             self._excerpts.go_to(arguments.get("moment"), arguments.get("time"))
+            return {}
+        if call == "search":
+            self._excerpts.search(arguments["text"])
             return {}
         if not self._board:
             raise DlpemuError("this is a recording, with no board to act on")

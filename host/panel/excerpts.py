@@ -7,10 +7,11 @@ from dlpemu.common.values import Report
 from dlpemu.emulator.core.event_json import from_json
 from dlpemu.emulator.core.events import SignalChange, Slope
 from dlpemu.emulator.core.signals import ANALOG, NUMBER, OUTPUT, PIN, STATE
-from dlpemu.host.panel.recording import Recording, Row
+from dlpemu.host.panel.recording import LOG_FIELDS, Recording, Row
 from dlpemu.host.traces.narrator import Narrator, is_notable
 
 LINES, DETAILS, POINTS = 2000, 500, 1000  # on each side of the moment; POINTS is for each signal
+_MOST_WORDS = 16
 _MOST_NEW = 2000  # events; past this a new excerpt is less work
 
 
@@ -18,6 +19,7 @@ class Excerpts:
     def __init__(self, recording: Recording) -> None:
         self._recording, self._narrator = recording, Narrator(recording.description)
         self._moment: int | None = None  # None follows the end
+        self._words: list[str] = []  # that each line of the log must have
         self._sent: int | None = None  # the last event that the page knows of
 
     def go_to(self, moment: int | None = None, time: int | None = None) -> None:
@@ -30,16 +32,16 @@ class Excerpts:
             self._moment = None if moment is None else min(max(0, int(moment)), recording.last)
             self._sent = None
 
-    def refresh(self) -> None:
-        """Have news() give the excerpt again. One around a moment gets no news by itself."""
-        if self._moment is not None:
-            self._sent = None
+    def search(self, text: str) -> None:
+        """Give only the log's lines that have all of these words, from anywhere in the recording."""
+        self._words = text.split()[:_MOST_WORDS]
+        self._sent = None
 
     def news(self) -> Report | None:
         recording = self._recording
         with recording.lock:
             sent, last = self._sent, recording.last
-            if sent is not None and (sent == last or self._moment is not None):
+            if sent == last:
                 return None
             recording.flush()
             self._sent, names = last, list(recording.signals)
@@ -53,12 +55,12 @@ class Excerpts:
     def _since(self, sent: int, names: list[str]) -> Report:
         recording = self._recording
         lines, changes, traffic = (
-            recording.rows(table, sent + 1, recording.last, _MOST_NEW) for table in ("log", "signals", "traffic")
+            self._rows(table, sent + 1, recording.last, _MOST_NEW) for table in ("log", "signals", "traffic")
         )
         points: dict[str, list[Any]] = {}
         for row in changes:
             points.setdefault(names[row[2] or 0], []).append(_point(row))
-        again = recording.rows("log", 0, sent, -1)  # its count may have risen
+        again = self._rows("log", 0, sent, -1)  # its count may have risen
         return {"lines": again + lines, "details": changes + traffic, "points": points}
 
     def _around(self, moment: int, names: list[str]) -> Report:
@@ -80,17 +82,25 @@ class Excerpts:
             points[name] = found
         excerpt = {"lines": lines, "details": details, "points": points}
         reach = {"lines": lines_reach, "details": details_reach}
-        stretch = {"start": start, "end": end, "restored": len(recording.stretches) > 1}
+        stretch = {
+            "start": start,
+            "end": end,
+            "restored": len(recording.stretches) > 1,
+            "is_last": last == recording.last,
+        }
         return excerpt | {"whole": {"moment": self._moment, "reach": reach, **stretch}}
 
     def _near(self, tables: tuple[str, ...], moment: int, count: int) -> tuple[list[Row], list[Report | None]]:
         """Return the rows on each side of a moment, and on each side the first event that is left out, if any is."""
         recording = self._recording
-        before = sorted(row for table in tables for row in recording.rows(table, 0, moment, -count - 1))
-        after = sorted(row for table in tables for row in recording.rows(table, moment + 1, recording.last, count + 1))
+        before = sorted(row for table in tables for row in self._rows(table, 0, moment, -count - 1))
+        after = sorted(row for table in tables for row in self._rows(table, moment + 1, recording.last, count + 1))
         beyond = before[-count - 1 : -count], after[count : count + 1]
         reach = [{"id": rows[0][0], "time": rows[0][1]} if rows else None for rows in beyond]
         return before[-count:] + after[:count], reach
+
+    def _rows(self, table: str, first: int, last: int, count: int) -> list[Row]:
+        return self._recording.rows(table, first, last, count, words=self._words if table == "log" else ())
 
     def _details(self, rows: list[Row], names: list[str]) -> list[Report]:
         """Decode the lines that the log shows only when it is asked to."""
@@ -150,7 +160,10 @@ def _kind(value: object, unit: str | None) -> str:
 
 
 def _lines(rows: list[Row]) -> list[Report]:
-    return [{"id": number, "time": time, **json.loads(data)} for number, time, _, data in rows]
+    return [
+        {"id": number, "time": time, **dict(zip(LOG_FIELDS, json.loads(data), strict=True))}
+        for number, time, _, data in rows
+    ]
 
 
 def _point(row: Row) -> list[Any]:

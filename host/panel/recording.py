@@ -7,13 +7,24 @@ import json
 import sqlite3
 import threading
 from bisect import bisect_right
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from math import isfinite
 from typing import Any
 
 from dlpemu.common.values import Report, show_time
 from dlpemu.emulator.core.event_json import to_json
-from dlpemu.emulator.core.events import ChannelTraffic, Event, Found, Restore, SignalChange, Slope, Transaction
+from dlpemu.emulator.core.events import (
+    BenchRefusal,
+    ChannelTraffic,
+    ClearFault,
+    Event,
+    Found,
+    InjectFault,
+    Restore,
+    SignalChange,
+    Slope,
+    Transaction,
+)
 from dlpemu.emulator.core.findings import MAX_FINDINGS, Finding
 from dlpemu.host.traces.folding import Folder, Line
 from dlpemu.host.traces.narrator import is_notable
@@ -27,6 +38,9 @@ _WHAT = {
 }
 _ROLLING = 100_000  # events that a recording with no end keeps
 _BATCH = 5000
+MOST_MARKS = 1000
+LOG_FIELDS = ("subject", "text", "tone", "count", "until")  # the list in a row of the log
+_MARKED: dict[type[Event], str] = {InjectFault: "fault", ClearFault: "mended"}
 _SCHEMA = """
     PRAGMA journal_mode = OFF;
     CREATE TABLE log (id INTEGER PRIMARY KEY, time, signal, data);
@@ -49,6 +63,7 @@ class Recording:
         self.levels: dict[str, Any] = {}
         self.stretches: list[list[int]] = [[0, 0, 0]]  # between restores: the first event's number, start and end
         self.findings: dict[tuple[str, ...], Report] = {}
+        self.marks: list[Report] = []  # for the timeline's axis: what was done to the board, and when
         self.cut: dict[str, int] = {}  # the time from which a table has nothing
         self.notes: list[str] = []  # what was left out, and why
         self.ending: Report | None = None  # once it is over: what is known of the board beyond its signals
@@ -123,12 +138,15 @@ class Recording:
         for rows in self._pending.values():
             rows.clear()
 
-    def rows(self, table: str, first: int, last: int, count: int, signal: int | None = None) -> list[Row]:
+    def rows(
+        self, table: str, first: int, last: int, count: int, signal: int | None = None, words: Sequence[str] = ()
+    ) -> list[Row]:
         """Return the first `count` of the rows numbered `first` to `last`, or with a negative count the last."""
-        which = "" if signal is None else f"AND signal = {signal}"
+        which = ("" if signal is None else f"AND signal = {signal}") + " AND instr(lower(data), lower(?))" * len(words)
         order = "DESC" if count < 0 else "ASC"
         query = f"SELECT * FROM {table} WHERE id BETWEEN ? AND ? {which} ORDER BY id {order} LIMIT ?"
-        return sorted(self._database.execute(query, (first, last, abs(count))))
+        as_stored = [json.dumps(word)[1:-1] for word in words]
+        return sorted(self._database.execute(query, (first, last, *as_stored, abs(count))))
 
     def stretch(self, moment: int) -> tuple[int, int, int, int]:
         """Return the first and last event, and the start and end, of this moment's stretch between restores."""
@@ -158,6 +176,8 @@ class Recording:
     def _log(self, event: Event) -> None:
         if "log" in self.cut or not (line := self._folder.add(event)) or line.count > 1:
             return
+        if (kind := _MARKED.get(type(event))) and len(self.marks) < MOST_MARKS:
+            self.marks.append({"kind": kind, "time": event.time, "moment": self.last, "text": line.text})
         earlier, self._line = self._line, (self.last, line)
         if earlier:
             self._keep("log", _log_row(*earlier))
@@ -202,6 +222,5 @@ class Recording:
 
 def _log_row(number: int, line: Line) -> Row:
     event = line.event
-    tone = event.kind if isinstance(event, Found) else event.TYPE
-    shown = {"subject": line.subject, "text": line.text, "tone": tone, "count": line.count, "until": line.until}
-    return number, event.time, None, json.dumps(shown)
+    tone = event.kind if isinstance(event, Found) else "refusal" if isinstance(event, BenchRefusal) else event.TYPE
+    return number, event.time, None, json.dumps([line.subject, line.text, tone, line.count, line.until])

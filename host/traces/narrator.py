@@ -9,6 +9,7 @@ from dlpemu.common.values import printable, show_bytes, show_duration, show_quan
 from dlpemu.emulator.core.events import (
     Action,
     BenchCommand,
+    BenchRefusal,
     CanTraffic,
     ChannelTraffic,
     ClearFault,
@@ -177,6 +178,8 @@ def _arguments(action: Action) -> str:
             return f"{action.name} {action.value}"
         case InjectFault():
             return " ".join([action.fault, *(f"{key}={value}" for key, value in action.options.items())])
+        case BenchRefusal():
+            return f"by {action.chip}: {action.why}"
         case ClearFault():
             return action.fault
     return ""

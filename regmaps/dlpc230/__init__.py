@@ -134,7 +134,7 @@ _LOOKS = Looks(
         Button("Display", "operating_mode mode=Display", "DISPLAY"),
         Button("Calibration", "operating_mode mode=Calibration", "CALIBRATION", product="hud"),
     ),
-    example="dimming level=0x4000",
+    example="temperature sensor=dmd",
     error_list="Error History",
 )
 

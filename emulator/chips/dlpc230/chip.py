@@ -224,6 +224,7 @@ class Dlpc230(Chip):
         return {
             "host_port": "i2c" if self.straps["HOST_IF_SEL"] else "spi",
             "checksum": bool(self.straps["CRCZ_CHKSUM_SEL"]),
+            "has_shut_down": self._status.emergency,
             "errors": self._status.describe_history(),
             "picture": self._picture.describe(),
         }

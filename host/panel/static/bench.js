@@ -21,4 +21,12 @@ on("select", () => {
   $("bench").replaceChildren(...parts);
 });
 
+// A chip that has shut down stays so when the cause has gone.
+on("select chips", () => {
+  const switches = system().map((chip) => `${chip}.PROJ_ON`).filter((name) => board.signals.get(name)?.value);
+  const down = system().find((chip) => board.chips[chip].state === "SHUTDOWN" || board.chips[chip].has_shut_down);
+  $("advice").hidden = !(down && switches.length);
+  $("advice").textContent = `${down} has shut down. Clear the cause, take ${switches[0]} low, let time pass, and take it high again.`;
+});
+
 on("select chips faults", () => refreshAll($("bench")));

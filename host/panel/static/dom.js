@@ -25,7 +25,7 @@ export function table(headings, rows, whenEmpty) {
   return make("table", {}, make("thead", {}, head), make("tbody", {}, ...rows));
 }
 
-// A box that follows the board, except while the user is typing in it.
+// A box that follows the board, except while the user is typing in it. What was typed counts once the box is left.
 export function editor(label, commit) {
   let shown = "";
   const input = make("input", { className: "value", ariaLabel: label, spellcheck: false });
@@ -34,11 +34,15 @@ export function editor(label, commit) {
     typing = false;
     input.value = shown;
   };
+  const finish = () => {
+    if (typing && input.value.trim()) commit(input.value);
+    revert();
+  };
   input.oninput = () => (typing = true);
-  input.onblur = revert;
+  input.onblur = finish;
   input.onkeydown = ({ key }) => {
-    if (key === "Enter") commit(input.value);
-    if (key === "Enter" || key === "Escape") revert();
+    if (key === "Enter") finish();
+    if (key === "Escape") revert();
   };
   input.show = (text, marked = false) => {
     shown = text;

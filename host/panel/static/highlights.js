@@ -5,7 +5,7 @@ import { board } from "./board.js";
 export function highlights(chip, place) {
   if (board.looks[chip]) return board.looks[chip][place].map((name) => `${chip}.${name}`);
   const own = board.chips[chip].signals.filter(({ role }) => place !== "bench" || role === "input");
-  return own.slice(0, 5).map(({ name }) => name);
+  return own.slice(0, place === "lanes" && chip !== board.selected ? 1 : 5).map(({ name }) => name);
 }
 
 export const shortName = (name) => name.slice(name.indexOf(".") + 1);

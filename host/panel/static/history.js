@@ -10,18 +10,22 @@ export const stretch = { start: 0, end: 0, restored: false, pinned: false }; // 
 export const endOfHistory = () => (stretch.pinned ? stretch.end : board.time);
 export const parks = { latest: new Map(), listener: () => {} }; // by the signal that marks them
 
-function marksParks(subject) {
-  const [chip, name] = subject.split(".");
-  return name === looksOf(chip).park_mark;
+// A PMIC's pin marks a park that it causes. One that the controller makes shows only in the DMD's state.
+function isPark(subject, before, value, ramp, earlierRamp) {
+  const [chip, name] = subject.split("."), looks = looksOf(chip);
+  if (looks.is_dmd && name === "state") return before === "ACTIVE" && value === "PARKED";
+  return name === looks.park_mark && before && (ramp?.to ?? value) === 0 && earlierRamp?.to !== 0;
 }
 
 function add(name, [time, value, ramp]) {
   const known = points.get(name) ?? points.set(name, []).get(name);
   const [since, before, earlierRamp] = known.at(-1) ?? [0];
   if (before === value && !ramp && !earlierRamp) return;
-  known.push([Math.max(time, since), value, ramp]);
-  if (known.length > MOST_POINTS) known.splice(0, MOST_POINTS / 4, [stretch.start, null]);
-  if (before && (ramp?.to ?? value) === 0 && earlierRamp?.to !== 0 && marksParks(name)) parks.latest.set(name, { subject: name, time });
+  if (before === null && known.length > 1) return; // all from there on is left out
+  const isFull = known.length >= MOST_POINTS;
+  known.push([Math.max(time, since), isFull && board.cursor ? null : value, ramp]);
+  if (isFull && !board.cursor) known.splice(0, MOST_POINTS / 4, [stretch.start, null]);
+  if (isPark(name, before, value, ramp, earlierRamp)) parks.latest.set(name, { subject: name, time });
 }
 
 on("excerpt", ({ points: news, whole, fresh }) => {
@@ -29,11 +33,11 @@ on("excerpt", ({ points: news, whole, fresh }) => {
   if (whole) {
     points.clear();
     parks.latest.clear();
-    Object.assign(stretch, { start: whole.start, end: whole.end, restored: whole.restored, pinned: whole.moment !== null });
+    Object.assign(stretch, { start: whole.start, end: whole.end, restored: whole.restored, pinned: !whole.is_last });
   }
-  for (const [name, changes] of Object.entries(news)) changes.forEach((point) => add(name, point));
+  if (whole || !stretch.pinned) for (const [name, changes] of Object.entries(news)) changes.forEach((point) => add(name, point));
   if (fresh || board.cursor || !board.live) return;
-  for (const [name, park] of parks.latest) if (park.time > (known.get(name)?.time ?? -1)) parks.listener(park);
+  for (const [name, park] of parks.latest) if (park.time > (known.get(name)?.time ?? -1)) parks.listener(name);
 });
 
 // The point in force at `start`, if there is one, and those up to `end`.

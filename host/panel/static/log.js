@@ -3,27 +3,19 @@
 import { board, goTo, on } from "./board.js";
 import { $, make, matches, momentButton, row, span, table } from "./dom.js";
 import { time } from "./format.js";
+import { held, reach } from "./lines.js";
 import { tab } from "./tabs.js";
 
-const KEPT = 5000, SHOWN = 300;
-const TONES = { signal: "observed", action: "observed", violation: "violation", warning: "warning", notice: "notice" };
-// Kept apart, or the chips' own traffic would soon push the host's out.
-const held = { lines: [], details: [] };
-let reach = { lines: [], details: [] }; // the nearest line, before and after those, that only the server has
-let stale = true;
+const SHOWN = 300;
+const TONES = { signal: "observed", action: "observed", violation: "violation", refusal: "bad", warning: "warning", notice: "notice" };
+let stale = true, seen = "";
 let following = true; // false while the user has scrolled back
 
-on("excerpt", (excerpt) => {
-  if (excerpt.whole) reach = excerpt.whole.reach;
-  for (const part of ["lines", "details"]) {
-    const news = excerpt[part], earlier = excerpt.whole ? [] : held[part];
-    const changed = excerpt.whole || news.at(-1)?.id !== earlier.at(-1)?.id || news.at(-1)?.count !== earlier.at(-1)?.count;
-    const all = [...earlier.filter(({ id }) => id !== news[0]?.id), ...news]; // a poll comes again with its new count
-    if (all.length > KEPT) reach[part][0] = all.at(-KEPT - 1);
-    held[part] = all.slice(-KEPT);
-    if (changed && (news.length || excerpt.whole) && (part === "lines" || $("everything").checked)) stale = true;
-  }
-  if (excerpt.whole && board.cursor) following = true;
+on("excerpt", ({ whole, lines, details }) => {
+  const last = lines.at(-1), newest = last && `${last.id} ${last.count}`;
+  if (whole || (last && newest !== seen) || (details.length && $("everything").checked)) stale = true;
+  seen = newest ?? seen;
+  if (whole && board.cursor) following = true;
 });
 
 const go = ({ time, id }) => goTo({ time, moment: id });
@@ -34,9 +26,12 @@ function line(each, current) {
   return row([when, each.subject, make("span", {}, span(TONES[each.tone] ?? "", each.text), ...repeats)], current ? "current" : "");
 }
 
+const quiet = (text) => make("p", { className: "quiet" }, text);
+const beginning = () => (board.kind === "board" ? quiet(`History starts at ${time(board.start)}, when this page was opened. \`serve --trace\` keeps all of it.`) : "");
+
 function more(words, target) {
   if (!target) return "";
-  if (board.gone && !target.subject) return make("p", { className: "quiet" }, `${words} lines are left out. --trace keeps them all.`);
+  if (board.gone && !target.subject) return quiet(`${words} lines are left out. --trace keeps them all.`);
   return make("button", { className: "more", onclick: () => go(target) }, `${words} lines`);
 }
 
@@ -56,17 +51,22 @@ function build() {
   const at = cursor ? lines.findLastIndex(isPast) : lines.length;
   const end = Math.min(lines.length, Math.max(SHOWN, at + SHOWN / 2)), start = Math.max(0, end - SHOWN);
   const rows = lines.slice(start, end).map((each) => line(each, each === lines[at]));
-  const none = all.length ? "No line near here matches." : "Nothing yet.";
+  const isFiltered = Boolean($("filter").value.trim()), none = isFiltered ? "No line matches." : "";
+  const earlier = lines[start - 1] ?? before;
+  const loadedOnly = isFiltered && $("everything").checked ? quiet("Of the pins, rails and repeats, only those near here are searched.") : "";
   const log = $("log");
-  log.replaceChildren(more("Earlier", lines[start - 1] ?? before), table(["Time", "Where", "What"], rows, none), more("Later", lines[end] ?? after));
+  const top = log.scrollTop;
+  log.replaceChildren(earlier ? more("Earlier", earlier) : beginning(), loadedOnly, table(["Time", "Where", "What"], rows, none), more("Later", lines[end] ?? after));
   const current = log.querySelector(".current");
-  if (cursor) log.scrollTop = current ? current.offsetTop - log.clientHeight / 2 : 0;
+  if (cursor && !following) log.scrollTop = top;
+  else if (cursor) log.scrollTop = current ? current.offsetTop - log.clientHeight / 2 : 0;
   else log.scrollTop = log.scrollHeight;
   stale = false;
+  if (cursor) following = false; // later news must not pull the log back to the cursor
 }
 
-$("log").onscroll = ({ target }) => (following = target.scrollHeight - target.scrollTop - target.clientHeight < 30);
+$("log").onscroll = ({ target }) => (following = !board.cursor && target.scrollHeight - target.scrollTop - target.clientHeight < 30);
 new ResizeObserver(() => !$("log").hidden && !board.cursor && following && build()).observe($("log"));
 
 on("cursor", () => (stale = following = true));
-tab("log", "tick cursor", build, () => stale && (following || board.cursor) && build());
+tab("log", "tick cursor", () => ((following = true), build()), () => stale && (following || board.cursor) && build());

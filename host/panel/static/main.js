@@ -1,5 +1,6 @@
 // The header, and the start of everything else. Each view listens to the board by itself.
 
+import "./address.js";
 import "./bench.js";
 import "./channels.js";
 import "./chips.js";
@@ -16,8 +17,9 @@ import { $ } from "./dom.js";
 import { time } from "./format.js";
 
 on("description", () => {
+  // A program and firmware bring their own time, and a capture has no board.
   const { board: name, clock } = board.description;
-  $("board").textContent = [board.title, name, clock && `${clock} clock`].filter(Boolean).join(", ");
+  $("board").textContent = [board.title, name, board.kind === "board" && `${clock} clock`].filter(Boolean).join(", ");
   document.title = `${board.title || name} · dlpemu`;
 });
 
@@ -26,7 +28,7 @@ on("tick cursor", () => {
 });
 
 on("answer", ({ error, call, result }) => {
-  if (call === "look" || call === "go") return;
+  if (["look", "go", "search"].includes(call)) return;
   const problem = error ?? result.warnings?.join("; ");
   const word = (value) => (typeof value === "object" ? JSON.stringify(value) : value);
   const values = Object.entries(result?.values ?? {}).map(([key, value]) => `${key}=${result.meanings[key] ?? word(value)}`);

@@ -28,5 +28,7 @@ on("phase", () => {
   say("notes", [phase(), ...board.notes, ...restored].join(" ").trim());
   document.body.classList.toggle("recorded", !board.live);
   document.querySelector("[aria-controls=registers]").hidden = !board.live && !Object.keys(board.registers).length;
+  document.querySelector("[aria-controls=signals]").hidden = !board.signals.size;
+  $("chips").hidden = !Object.keys(board.chips).length;
   document.querySelector("[aria-controls=faults]").hidden = !board.faults.length;
 });

@@ -10,6 +10,7 @@ let updaters = [];
 
 // A port that belongs to another chip on this board is not in the description.
 const hasHostPort = (chip) =>
+  board.registers[chip].takes_pokes &&
   Object.keys(board.description.ports).map((port) => port.split(".")).some(([owner, port]) => owner === chip && !looksOf(chip).read_only_ports?.includes(port));
 
 // `find` picks this row's register or field out of a newer report.
@@ -20,6 +21,7 @@ function line(item, find, place, target, writable) {
   const about = [item.doc ?? item.access, item.units].filter(Boolean).join("; ");
   const element = row([place, item.name, box, meaning, source, span("quiet", about)], item.fields ? "register" : "");
   box.readOnly = !writable;
+  if (!writable) box.title = "Read-only here";
   element.onanimationend = () => element.classList.remove("changed");
   let last = item.value;
   updaters.push((registers) => {

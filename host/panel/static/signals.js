@@ -5,7 +5,7 @@ import { refreshAll, signalControl } from "./controls.js";
 import { $, make, matches, row, span, table } from "./dom.js";
 import { level } from "./format.js";
 import { shownValue } from "./history.js";
-import { tab } from "./tabs.js";
+import { isListed, tab } from "./tabs.js";
 import { lanes, showLane } from "./timeline.js";
 
 const HINTS = { input: "input", output: "output", rail: "driven by the board: type a value to force it, or auto" };
@@ -23,7 +23,7 @@ function line({ name, kind, role }) {
 }
 
 function build() {
-  const own = [...board.signals.values()].filter(({ name }) => name.startsWith(`${board.selected}.`) && matches(name));
+  const own = [...board.signals.values()].filter(({ name }) => isListed(name.split(".")[0]) && matches(name));
   $("signals").replaceChildren(table(["Timeline", "Signal", "Value", "Kind"], own.map(line), "No signals."));
 }
 

@@ -1,8 +1,9 @@
 // The tabs under the timeline. Only the open one is drawn.
 
-import { board, on } from "./board.js";
+import { board, on, send } from "./board.js";
 import { $ } from "./dom.js";
 
+const TYPING_MS = 200;
 const tabs = [...$("tabs").children];
 const views = {};
 let open = "log";
@@ -13,8 +14,17 @@ export function tab(name, topics, build, refresh = () => {}) {
     build();
     refresh();
   };
-  on(topics, () => open === name && board.selected && refresh());
+  on(topics, () => open === name && board.ready && refresh());
 }
+
+let searched = "", searching;
+function search(text) {
+  clearTimeout(searching);
+  if (text !== searched) searching = setTimeout(() => send("search", { text: (searched = text) }), TYPING_MS);
+}
+
+// A filter looks through every chip. Without one, a tab has the selected chip's.
+export const isListed = (owner) => owner === board.selected || Boolean($("filter").value.trim());
 
 export function rebuild() {
   for (const button of tabs) {
@@ -25,7 +35,10 @@ export function rebuild() {
   }
   $("everything-box").hidden = open !== "log";
   const when = board.live || open === "signals" ? "" : ", at the end";
-  $("subject").textContent = ["log", "findings"].includes(open) ? "" : `of ${board.selected} (${board.chips[board.selected].part})${when}`;
+  const isOfAll = ["log", "findings"].includes(open) || !board.selected;
+  const whose = open !== "registers" && $("filter").value.trim() ? "every chip" : `${board.selected} (${board.chips[board.selected]?.part})`;
+  $("subject").textContent = isOfAll ? "" : `of ${whose}${when}`;
+  search(open === "log" ? $("filter").value.trim() : "");
   views[open]();
 }
 

@@ -3,12 +3,19 @@
 import { board } from "./board.js";
 import { level, offset, time } from "./format.js";
 import { between, endOfHistory, extremes, valueAt } from "./history.js";
+import { reach, trafficOn } from "./lines.js";
 
 export const GUTTER = 178;
-const AXIS = 22, LANE = 30, WAVE = 13, LABEL_GAP = 6;
+const AXIS = 22, LANE = 26, WAVE = 11, LABEL_GAP = 6;
 export const laneAt = (lanes, y) => lanes[Math.floor((y - AXIS) / LANE)];
 const style = getComputedStyle(document.documentElement);
 const colour = (name) => style.getPropertyValue(`--${name}`);
+
+const TINTS = { step: "quiet", mended: "good", fault: "warn", warning: "unwise", violation: "bad", failure: "bad" };
+export const marks = () => [
+  ...board.marks,
+  ...board.findings.filter(({ kind }) => kind in TINTS).map((each) => ({ ...each, text: `${each.kind} ${each.rule}: ${each.message}` })),
+];
 
 // `view` has `start` and `span`, and an `origin` that times are counted from if it is not null.
 export function drawWaves(canvas, lanes, view) {
@@ -20,12 +27,12 @@ export function drawWaves(canvas, lanes, view) {
   pen.font = `11px ${colour("mono")}`;
   const x = (when) => GUTTER + Math.min(1, Math.max(0, (when - view.start) / view.span)) * (width - GUTTER);
   drawAxis(pen, view, x, height);
-  lanes.forEach((name, n) => drawLane(pen, name, view, x, AXIS + LANE * (n + 1) - 3));
+  lanes.forEach((name, n) => (board.signals.has(name) ? drawLane : drawTraffic)(pen, name, view, x, AXIS + LANE * (n + 1) - 3));
   const mark = (when, tint, top, bottom) => {
     pen.fillStyle = colour(tint);
     if (when >= view.start && when <= view.start + view.span) pen.fillRect(Math.min(x(when), width - 2), top, 2, bottom - top);
   };
-  for (const { time: when, kind } of board.findings) if (kind !== "notice") mark(when, kind === "warning" ? "unwise" : "bad", 0, AXIS);
+  for (const { time: when, kind } of marks()) mark(when, TINTS[kind], kind === "step" ? AXIS - 7 : 0, kind === "failure" ? height : AXIS);
   if (board.cursor) mark(board.cursor.time, "text", AXIS - 6, height);
 }
 
@@ -40,6 +47,26 @@ function drawAxis(pen, { start, span, origin }, x, height) {
     const text = origin === null ? time(when, decimals) : offset(when - origin);
     if (x(when) + pen.measureText(text).width + 4 < x(Infinity)) pen.fillText(text, x(when) + 4, 12);
   }
+}
+
+// A port's transactions, each with as many of its words as there is room for. A run of polls is one bar.
+function drawTraffic(pen, name, view, x, bottom) {
+  pen.fillStyle = colour("text");
+  pen.fillText(name, 0, bottom - 3, GUTTER - 12);
+  const shown = trafficOn(name).filter(({ time, until }) => until >= view.start && time <= view.start + view.span);
+  shown.forEach(({ time, until, text }, n) => {
+    const left = x(time), room = x(shown[n + 1]?.time ?? Infinity) - left - LABEL_GAP;
+    pen.fillStyle = `${colour("accent")}30`;
+    pen.fillRect(left, bottom - WAVE, x(until) - left, WAVE + 1);
+    pen.fillStyle = colour("accent");
+    pen.fillRect(left, bottom - WAVE, 1.5, WAVE + 1);
+    const letters = Math.floor(room / pen.measureText("0").width);
+    if (letters > 6) pen.fillText(text.length > letters ? `${text.slice(0, letters - 1)}…` : text, left + 4, bottom - 2);
+  });
+  pen.fillStyle = colour("quiet");
+  const [before, after] = reach.lines, words = "left out: click here to load it", width = pen.measureText(words).width + LABEL_GAP;
+  if (before && x(before.time) - GUTTER > width) pen.fillText(words, GUTTER + 4, bottom - 2);
+  if (after && x(Infinity) - x(after.time) > width) pen.fillText(words, x(after.time) + 4, bottom - 2);
 }
 
 function drawLane(pen, name, view, x, bottom) {

@@ -17,19 +17,7 @@ from websockets.sync.client import connect as open_socket
 from benches import bench_board
 from dlpemu.host import connect
 from dlpemu.host.panel.server import MAX_PAGES, serve_panel
-from support import PATIENCE, server_process, serving
-
-
-@pytest.fixture
-def bench(visit, tmp_path):
-    """Opens `dlpemu serve --panel`."""
-    with ExitStack() as stack:
-
-        def open_panel(*arguments):
-            process, ready = stack.enter_context(server_process(tmp_path, *arguments, "--panel"))
-            return visit(ready["panel"]), stack.enter_context(connect(ready["control"])), process
-
-        yield open_panel
+from support import PATIENCE, serving
 
 
 def pixel(page, x, y):

@@ -145,7 +145,7 @@ def test_the_folder(pico, tmp_path):
 
 
 @needs("chromium")
-def test_the_page_in_a_browser(pico, tmp_path):
+def test_the_page_in_chromium(pico, tmp_path):
     campaign(tmp_path, *pico)
     with sync_playwright() as playwright:
         page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
