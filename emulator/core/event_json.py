@@ -31,7 +31,8 @@ _ACTIONS: tuple[type[Action], ...] = (
     events.SetSignal,
     events.InjectFault,
     events.ClearFault,
-    events.BenchCommand, events.BenchRefusal,
+    events.BenchCommand,
+    events.BenchRefusal,
     events.Repeat,
     Restore,
 )

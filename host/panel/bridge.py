@@ -82,7 +82,7 @@ class Bridge:
         state = self._live_state() or self._recorded_state() | (ending or {})
         state["findings"] = [recording.placed(finding) for finding in state["findings"]]
         state |= {"live": bool(self._board), "ended": ending is not None, "notes": list(recording.notes)}
-        state["marks"] = list(recording.marks)
+        state |= {"marks": list(recording.marks), "started": recording.started, "verdict": recording.verdict}
         news = {key: value for key, value in state.items() if self._sent.get(key) != value}
         self._sent = state
         if excerpt := self._excerpts.news():

@@ -26,6 +26,7 @@ from dlpemu.emulator.core.events import (
     Transaction,
 )
 from dlpemu.emulator.core.findings import MAX_FINDINGS, Finding
+from dlpemu.emulator.core.run_events import HostEnded, HostOutput, RunEnded, RunStarted, StepBegan, StepFailed
 from dlpemu.host.traces.folding import Folder, Line
 from dlpemu.host.traces.narrator import is_notable
 from dlpemu.host.traces.reader import levels_in, ramps_in
@@ -40,7 +41,14 @@ _ROLLING = 100_000  # events that a recording with no end keeps
 _BATCH = 5000
 MOST_MARKS = 1000
 LOG_FIELDS = ("subject", "text", "tone", "count", "until")  # the list in a row of the log
-_MARKED: dict[type[Event], str] = {InjectFault: "fault", ClearFault: "mended"}
+_MARKED: dict[type[Event], str] = {
+    InjectFault: "fault",
+    ClearFault: "mended",
+    StepBegan: "step",
+    StepFailed: "failure",
+    HostEnded: "step",
+}
+_TONES: dict[type[Event], str] = {BenchRefusal: "failure", StepFailed: "failure", HostOutput: "output"}
 _SCHEMA = """
     PRAGMA journal_mode = OFF;
     CREATE TABLE log (id INTEGER PRIMARY KEY, time, signal, data);
@@ -64,6 +72,9 @@ class Recording:
         self.stretches: list[list[int]] = [[0, 0, 0]]  # between restores: the first event's number, start and end
         self.findings: dict[tuple[str, ...], Report] = {}
         self.marks: list[Report] = []  # for the timeline's axis: what was done to the board, and when
+        self.started: int | None = None  # the run, from which a scenario's times count
+        self.verdict: Report | None = None
+        self._failed_step: Report | None = None  # the time and the moment of the first
         self.cut: dict[str, int] = {}  # the time from which a table has nothing
         self.notes: list[str] = []  # what was left out, and why
         self.ending: Report | None = None  # once it is over: what is known of the board beyond its signals
@@ -100,6 +111,12 @@ class Recording:
             match event:
                 case SignalChange():
                     self._change(time, event.name, event.value, event.ramp)
+                case RunStarted():
+                    self.started = time
+                case StepFailed():
+                    self._failed_step = self._failed_step or {"time": time, "moment": self.last}
+                case RunEnded():
+                    self.verdict = self._describe_verdict(event)
                 case Found():
                     self._count(event)
                 case Transaction() | ChannelTraffic() if not is_notable(event) and "traffic" not in self.cut:
@@ -168,6 +185,15 @@ class Recording:
         recorded = self.findings.get(tuple(finding[key] for key in ("kind", "chip", "rule", "message")))
         return finding | {"moment": recorded["moment"]} if recorded and recorded["time"] == finding["time"] else finding
 
+    def _describe_verdict(self, ended: RunEnded) -> Report:
+        """Add the place to look at: the failed step or the finding of that time, which many events may share."""
+        known = [
+            each for each in (self._failed_step, *self.findings.values()) if each and each["time"] == ended.failed_at
+        ]
+        place = {"time": ended.failed_at, "moment": known[0]["moment"]} if known else {"time": ended.failed_at}
+        failures = [f"{each.name}: {each.message}" for each in ended.failures]
+        return {"name": ended.name, "failures": failures, "place": None if ended.failed_at is None else place}
+
     def _reach(self, time: int) -> None:
         if not 0 <= time < 1 << 62:
             raise ValueError(time)
@@ -176,7 +202,9 @@ class Recording:
     def _log(self, event: Event) -> None:
         if "log" in self.cut or not (line := self._folder.add(event)) or line.count > 1:
             return
-        if (kind := _MARKED.get(type(event))) and len(self.marks) < MOST_MARKS:
+        if (kind := _MARKED.get(type(event))) and (
+            len(self.marks) < MOST_MARKS or (kind == "failure" and not self._failed_step)
+        ):
             self.marks.append({"kind": kind, "time": event.time, "moment": self.last, "text": line.text})
         earlier, self._line = self._line, (self.last, line)
         if earlier:
@@ -222,5 +250,5 @@ class Recording:
 
 def _log_row(number: int, line: Line) -> Row:
     event = line.event
-    tone = event.kind if isinstance(event, Found) else "refusal" if isinstance(event, BenchRefusal) else event.TYPE
+    tone = event.kind if isinstance(event, Found) else _TONES.get(type(event), event.TYPE)
     return number, event.time, None, json.dumps([line.subject, line.text, tone, line.count, line.until])

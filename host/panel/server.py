@@ -127,7 +127,8 @@ def _answer(port: int, connection: ServerConnection, request: Request) -> Respon
         "Content-Length": str(len(body)),
         "Content-Security-Policy": _POLICY,
         "X-Content-Type-Options": "nosniff",
-        "Cache-Control": "no-cache",
+        # A browser asks for the icon again whenever the address changes, which may be after we have exited.
+        "Cache-Control": "max-age=86400" if name == "icon.svg" else "no-cache",
         "Connection": "close",
     }
     return Response(HTTPStatus.OK, "OK", Headers(headers), body)

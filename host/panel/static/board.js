@@ -8,6 +8,8 @@ export const board = {
   title: "",
   ready: false, // whether the first news has come
   start: 0, // of what the server has recorded
+  started: null, // the run
+  verdict: null,
   marks: [],
   live: false, // whether there is a board to act on
   ended: false,

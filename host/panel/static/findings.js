@@ -28,8 +28,9 @@ function line(finding) {
 
 function refresh() {
   const rows = board.findings.filter((finding) => matches(Object.values(finding).join(" "))).map(line);
+  const none = board.findings.length ? "None matches." : `No findings.${board.verdict?.failures.length ? " The run failed for the reason above." : ""}`;
   const clear = make("button", { className: "acts", onclick: () => send("findings", { clear: true }) }, "Forget them");
-  $("findings").replaceChildren(table(["Time", "Kind", "Rule", "Count", "What"], rows, "No findings."), rows.length ? clear : "");
+  $("findings").replaceChildren(table(["Time", "Kind", "Rule", "Count", "What"], rows, none), rows.length ? clear : "");
 }
 
-tab("findings", "findings", () => {}, refresh);
+tab("findings", "findings verdict", () => {}, refresh);

@@ -12,10 +12,12 @@ export const level = ({ kind, unit }, value) => (kind === "analog" && value !== 
 export const duration = (ns) => (ns >= 1e12 ? `${Math.round(ns / 1e9)} s` : quantity(ns / 1e9, "s"));
 export const offset = (ns) => (ns ? `${ns < 0 ? "−" : "+"}${duration(Math.abs(ns))}` : "0");
 export const time = (ns, decimals = 6) => `${(ns / 1e9).toFixed(decimals)} s`;
+// A scenario and --until count from the run's start, and the board from when it was switched on.
+export const bothTimes = (ns, started) => (started === null || ns < started ? time(ns) : `${time(ns)} (${time(ns - started)} into the run)`);
 const UNITS = { "": 1e9, min: 6e10, s: 1e9, ms: 1e6, us: 1e3, µs: 1e3, ns: 1 };
-export function parseTime(text) { // NaN if it is none
-  const [, number, unit] = text.trim().match(/^([\d.]+)\s*(\S*)$/) ?? [];
-  return Number(number) * UNITS[unit];
+export function parseTime(text, started) { // NaN if it is none
+  const [, plus, number, unit] = text.trim().match(/^(\+?)\s*([\d.]+)\s*(\S*)$/) ?? [];
+  return Number(number) * UNITS[unit] + (plus ? (started ?? NaN) : 0);
 }
 
 export const hex = (value, width) => `0x${value.toString(16).toUpperCase().padStart(Math.ceil(width / 4), "0")}`;

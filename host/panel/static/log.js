@@ -7,7 +7,7 @@ import { held, reach } from "./lines.js";
 import { tab } from "./tabs.js";
 
 const SHOWN = 300;
-const TONES = { signal: "observed", action: "observed", violation: "violation", refusal: "bad", warning: "warning", notice: "notice" };
+const TONES = { signal: "observed", action: "observed", violation: "violation", failure: "bad", output: "good", warning: "warning", notice: "notice" };
 let stale = true, seen = "";
 let following = true; // false while the user has scrolled back
 

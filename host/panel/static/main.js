@@ -12,9 +12,10 @@ import "./notices.js";
 import "./registers.js";
 import "./signals.js";
 import "./timeline.js";
+import "./verdict.js";
 import { board, connect, on, send } from "./board.js";
 import { $ } from "./dom.js";
-import { time } from "./format.js";
+import { bothTimes, time } from "./format.js";
 
 on("description", () => {
   // A program and firmware bring their own time, and a capture has no board.
@@ -24,7 +25,7 @@ on("description", () => {
 });
 
 on("tick cursor", () => {
-  $("time").textContent = board.cursor && !board.live ? `${time(board.cursor.time)} of ${time(board.time)}` : time(board.time);
+  $("time").textContent = board.cursor && !board.live ? `${bothTimes(board.cursor.time, board.started)} of ${time(board.time)}` : bothTimes(board.time, board.started);
 });
 
 on("answer", ({ error, call, result }) => {

@@ -104,10 +104,10 @@ $("last-park").onclick = () => {
   showPark(park);
 };
 $("whole").onclick = () => draw({ whole: true, live: false, origin: null });
-$("go-to").oninput = () => $("go-to").setCustomValidity(Number.isFinite(parseTime($("go-to").value)) ? "" : "Give a time such as 12.5 or 300ms.");
+$("go-to").oninput = () => $("go-to").setCustomValidity(Number.isFinite(parseTime($("go-to").value, board.started)) ? "" : "Give a time such as 12.5 or 300ms, or in a run +2s from its start.");
 $("go").onsubmit = (event) => {
   event.preventDefault();
-  goToTime(parseTime($("go-to").value), Math.min(view.span, LIVE_SPAN));
+  goToTime(parseTime($("go-to").value, board.started), Math.min(view.span, LIVE_SPAN));
 };
 $("zoom-in").onclick = () => zoom(1 / 2);
 $("zoom-out").onclick = () => zoom(2);

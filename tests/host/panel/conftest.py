@@ -40,7 +40,7 @@ def visit(browser):
 
         def open_page(url):
             page = stack.enter_context(closing(browser.new_page(viewport={"width": 1440, "height": 860})))
-            page.on("pageerror", trouble.append)
+            page.on("pageerror", lambda error: trouble.append(error))
             page.on("console", note_error)
             page.on("request", lambda request: request.url.startswith(url) or trouble.append(request.url))
             page.goto(url)

@@ -1,9 +1,11 @@
 """What a newcomer does with the panel: with the mouse, on every board and capture, and across reloads."""
 
 import re
+import subprocess
 from contextlib import closing
 
 import pytest
+from firmwares import EXAMPLE, can_run_firmware
 from pages import enter, in_chromium, press, with_panel
 from playwright.sync_api import expect
 
@@ -27,7 +29,7 @@ def sweep_the_mouse(page):
     timeline.scroll_into_view_if_needed()
     box = timeline.bounding_box()
     for y in range(10, int(box["height"]), 26):
-        for x in (box["width"] * 0.6, 178 + (box["width"] - 178) / 1.02):
+        for x in (179, 178 + (box["width"] - 178) / 1.02):
             page.mouse.move(box["x"] + x, box["y"] + y)
             tips.add(timeline.get_attribute("title") or "")
     return "\n".join(tips)
@@ -157,3 +159,40 @@ def test_an_own_chips_registers_are_read_only(bench):
     press(page, "Registers", "tab")
     expect(page.locator("#registers input").first).to_be_visible()
     expect(page.locator("#registers input:not([readonly])")).to_have_count(0)
+
+
+FAILING = """version 2
+board hud
+after 100ms; inject tps99000.brownout
+expect dlpc230.state DISPLAY within 50ms
+"""
+
+
+def test_a_failed_run_leads_with_its_verdict_and_opens_at_the_failure(visit, write, tmp_path):
+    assert shell("test", write("<b>.scenario", FAILING), "--trace", tmp_path / "t").returncode == 1
+    with with_panel("trace", "view", tmp_path / "t") as (_, url):
+        page = visit(url)
+        expect(page.locator("#verdict")).to_contain_text(
+            re.compile(r"FAILED .*<b>.* \(0.150000 s into the run\)line 4")
+        )
+        expect(page.locator("#log .current")).to_contain_text("FAILED line 4: expect dlpc230.state DISPLAY")
+        expect(page.locator("#log .current")).to_be_in_viewport()
+        enter(page, "Go to time", "+99ms")
+        expect(page.locator("#time")).to_contain_text("(0.099000 s into the run)")
+        expect(page.locator(".chip[name=dlpc230]")).to_contain_text("STANDBY")
+    shell("test", write("good.scenario", FAILING.replace("DISPLAY", "OFF")), "--trace", tmp_path / "t")
+    with with_panel("trace", "view", tmp_path / "t") as (_, url):
+        expect(visit(url).locator("#verdict")).to_have_text(re.compile("^Passed .*good.scenario$"))
+
+
+@can_run_firmware
+@pytest.mark.slow
+def test_firmware_that_was_cut_off_has_no_left_running(visit, tmp_path):
+    subprocess.run(["make", "-s", "-C", EXAMPLE, f"BUILD={tmp_path}"], check=True)
+    run = ["run", EXAMPLE / "board.toml", "--until", "1s", "--trace", tmp_path / "t", "--", tmp_path / "hud.elf"]
+    assert shell(*run).returncode == 0
+    with with_panel("trace", "view", tmp_path / "t") as (_, url):
+        page = visit(url)
+        expect(page.locator("#verdict")).to_contain_text("Passed")
+        expect(page.locator(".chip[name=dlp5532]")).to_contain_text("ACTIVE")
+        expect(page.locator("body")).not_to_contain_text(re.compile("left-running|manual clock"))

@@ -1,6 +1,7 @@
 """`dlpemu run --panel`."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -77,8 +78,8 @@ def test_at_a_terminal_it_stays_until_ctrl_c(visit, write):
                 printed += terminal.readline()
             assert "FAILED" in printed  # the report comes first
             page = visit(url_in(printed))
-            expect(page.locator("#notes")).to_contain_text("The run has ended")
-            expect(page.locator("#log tbody tr").first).to_contain_text("set dlp5532.temperature 31")
+            expect(page.locator("#verdict")).to_contain_text(re.compile("FAILED.*the program"))
+            expect(page.locator("#log")).to_contain_text("set dlp5532.temperature 31")
             os.write(ours, b"\x03")
             assert process.wait(PATIENCE) == 3
         finally:
