@@ -68,7 +68,8 @@ class Rebooting:
                     if not self._is_killed:
                         return self._at_the_end(ending)
                     self._clear_up()
-                if ending.why is Why.UNPOWERED and ending.code not in (0, -signal.SIGKILL):  # it had failed first
+                has_failed_first = ending.code not in (0, -signal.SIGKILL)
+                if has_failed_first and ending.why in (Why.UNPOWERED, Why.EXITED):
                     return replace(ending, why=Why.EXITED)
                 if self._is_over:
                     break

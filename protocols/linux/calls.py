@@ -50,6 +50,7 @@ class Effect(IntEnum):
     NEW_FILE = 2  # connect a descriptor to this handle, and put it at `address` or, with none, in the result
     TAKE_RING = 3  # receive the byte that was rung
     TAKE_URGENT = 4  # receive the urgent byte, and call again
+    # A signal ends a WAIT or a SLEEP as SA_RESTART says, or, if the result is EINTR, whatever that says
     WAIT = 5  # unless the call may not block, wait for the next ring, or any `address` ns, and call again
     MISSING = 6  # the call needs memory that was not sent: at `address`, as many bytes as the data says
     SLEEP = 7  # sleep for `address` ns. Then call again if the result is EAGAIN

@@ -14,6 +14,7 @@ NONE, WRITE, READ, READ_WRITE = 0, 1, 2, 3  # as the program sees it
 class Errno(IntEnum):
     EPERM = 1
     ENOENT = 2
+    EINTR = 4
     EIO = 5
     ENXIO = 6
     E2BIG = 7

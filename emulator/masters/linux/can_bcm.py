@@ -13,6 +13,7 @@ from dlpemu.protocols.linux.sockets import SOCK_DGRAM
 
 MOST_TASKS = 1024  # of one socket, each way
 _LONGEST_INTERVAL = 400 * 24 * 60 * 60  # seconds
+_SHORTEST_CYCLE = 20 * US  # which already floods any bus
 _SOCKADDR_SIZE = 24
 
 
@@ -122,7 +123,7 @@ class Transmission(Task):
     def _schedule(self) -> None:
         self.timer.cancel()
         if interval := self.ival1 if self.ival1 and self.count else self.ival2:
-            self.timer.start(interval)
+            self.timer.start(max(interval, _SHORTEST_CYCLE))
 
 
 class Reception(Task):

@@ -90,7 +90,7 @@ class Network:
         named = next((each for each in self.interfaces.values() if each.name == name), None)
         interface = self.interfaces.get(value) if request == sockets.SIOCGIFNAME else named
         if not interface:
-            if is_for_can:
+            if is_for_can or (request == sockets.SIOCGIFINDEX and "can" in name):
                 raise Failure(Errno.ENODEV, f"there is no {quote(name)}; {self._hint()}" if name else "")
             raise Failure(Errno.EBADF)
         answers = {
@@ -113,6 +113,7 @@ class Network:
 
 class CanSocket(DatagramSocket):
     DOMAIN = AF_CAN
+    wakes_in_turn = True
 
     def __init__(self, network: Network) -> None:
         super().__init__("a CAN socket", network.clocks)

@@ -22,8 +22,9 @@ class Failure(Exception):
 class WouldBlock(Exception):
     """The call can go on only once the file rings. After a `timeout`, in ns, it is made again anyway."""
 
-    def __init__(self, timeout: int = 0) -> None:
+    def __init__(self, timeout: int = 0, restarts: bool = True) -> None:
         self.timeout = timeout
+        self.restarts = restarts  # after a signal's handler that has SA_RESTART
 
 
 class NotSent(Exception):
@@ -80,6 +81,7 @@ class File:
 
     sees_other_files = False  # whether its calls depend on which files are still open
     seekable = False
+    wakes_in_turn = False  # on the program clock: its input often comes while another thread is running
     writable = True  # as poll() finds it, at any time
 
     def __init__(self, path: str) -> None:
@@ -92,7 +94,7 @@ class File:
         self.creator: Process | None = None
         self.doorbell: Doorbell | None = None
         self.rung = False
-        self.instead_of_ring: Callable[[File], None] | None = None  # while a supervisor itself waits for it
+        self.withholds_ring: Callable[[File], bool] = lambda file: False
         self.readable = True  # as poll() says of any driver that has nothing to wait for
 
     @property
@@ -121,9 +123,11 @@ class File:
             self.ring()
 
     def ring(self) -> None:
-        if self.instead_of_ring:
-            self.instead_of_ring(self)
-        elif self.doorbell and not self.rung:
+        if not self.withholds_ring(self):
+            self.ring_at_once()
+
+    def ring_at_once(self) -> None:
+        if self.doorbell and not self.rung:
             self.rung = True
             self.doorbell.ring()
 

@@ -43,6 +43,7 @@ class Kernel:
         self.clocks = HostClocks(circuit.clock)
         self.tree = Tree(circuit, self.clocks)
         self.files: dict[int, File] = {}  # by handle
+        self.withholds_ring: Callable[[File], bool] = lambda file: False  # a supervisor may see to it in its own time
         self._circuit = circuit
         self._locks = Locks()
         self._has_hinted = False
@@ -73,7 +74,7 @@ class Kernel:
             result = -Errno.EFAULT
             call.effects.append((Effect.MISSING, address, HANDLE.pack(size)))
         except WouldBlock as wait:
-            result, blocks = -Errno.EAGAIN, True
+            result, blocks = -Errno.EAGAIN if wait.restarts else -Errno.EINTR, True
             call.effects.append((Effect.WAIT, wait.timeout, b""))
         if call.new_file:
             self.install(call, *call.new_file)
@@ -86,6 +87,7 @@ class Kernel:
         while not file.handle or file.handle in self.files:
             file.handle = self._last_handle = (self._last_handle + 1) % _HANDLES
         self.files[file.handle], file.creator = file, call.process
+        file.withholds_ring = lambda file: self.withholds_ring(file)
         call.effects.append((Effect.NEW_FILE, descriptor_at, HANDLE.pack(file.handle)))
 
     def new_file(self, handle: int) -> File:
@@ -198,7 +200,8 @@ class Kernel:
                 file.is_blocking = bool(a)
                 return 0
             case Op.PATH:
-                call.write(a, file.path.encode() + b"\0")
+                path = file.path if file.path.startswith("/") else ""  # a socket has only a name
+                call.write(a, path.encode() + b"\0")
                 return file.access
             case Op.WRITABLE:
                 return int(file.writable)

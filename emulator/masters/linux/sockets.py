@@ -14,6 +14,7 @@ from dlpemu.protocols.linux.sockets import CMSGHDR, INT, IOVEC, MSGHDR, TIME, Op
 LONGEST_MESSAGE = 32_768
 _DEFAULT_BUFFER, _SMALLEST_BUFFER, _LARGEST_BUFFER = 212_992, 2304, 1 << 24
 _BUFFER_PER_DATAGRAM = 768  # what a small one costs the kernel
+_FOR_EVER = 365 * 24 * 60 * 60  # seconds; a longer timeout is none
 _MOST_PARTS = 16  # of a vector
 _MOST_MESSAGES = 16  # of one sendmmsg() or recvmmsg(), which may do fewer than were asked for
 _LONGEST_ADDRESS, _LONGEST_OPTION = 128, 8192
@@ -149,7 +150,7 @@ class DatagramSocket(File):
             seconds, microseconds = TIME.unpack_from(value)
             if not 0 <= microseconds * US < SECOND:
                 raise Failure(Errno.EDOM)
-            number = 1 if seconds < 0 else min(seconds, 1 << 31) * SECOND + microseconds * US
+            number = 1 if seconds < 0 else 0 if seconds > _FOR_EVER else seconds * SECOND + microseconds * US
         elif option in (Option.SO_SNDBUF, Option.SO_RCVBUF):
             number = min(max(2 * number, _SMALLEST_BUFFER), _LARGEST_BUFFER)
         elif option in (Option.SO_TIMESTAMP, Option.SO_TIMESTAMPNS):  # the later one counts
@@ -201,7 +202,8 @@ class DatagramSocket(File):
 
     def _wait_for(self, count: int, call: Call, flags: int) -> None:
         if len(self._queue) < count and self.is_blocking and not (flags & sockets.MSG_DONTWAIT or call.has_timed_out):
-            raise WouldBlock(self._options[Option.SO_RCVTIMEO])
+            timeout = self._options[Option.SO_RCVTIMEO]
+            raise WouldBlock(timeout, restarts=not timeout)
         if not self._queue:
             raise Failure(Errno.EAGAIN)
 

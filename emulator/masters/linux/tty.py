@@ -12,7 +12,7 @@ from dlpemu.protocols.linux.sockets import INT
 from dlpemu.protocols.linux.termios import Request
 
 LONGEST_WRITE = 28_000  # of one call. With every newline doubled, the channel still has room for it
-_TENTH, _BREAK = 100 * MS, 250 * MS
+_TENTH, _BREAK, _LONGEST_BREAK = 100 * MS, 250 * MS, 60_000 * MS
 _SETTING = {
     **dict.fromkeys((Request.TCSETS, Request.TCSETSW, Request.TCSETSF), t.TERMIOS.size),
     **dict.fromkeys((Request.TCSETS2, Request.TCSETSW2, Request.TCSETSF2), t.TERMIOS2.size),
@@ -22,6 +22,7 @@ _DRAINING = (*_FLUSHING, Request.TCSETSW, Request.TCSETSW2, Request.TCSBRK, Requ
 
 
 class TtyFile(File):
+    wakes_in_turn = True
     device: Uart
 
     def __init__(self, path: str, uart: Uart) -> None:
@@ -164,7 +165,9 @@ class TtyFile(File):
             case Request.TCSBRK if number:  # tcdrain()
                 pass
             case Request.TCSBRK | Request.TCSBRKP | Request.TIOCSBRK:
-                self._send_break(call, 0 if request == Request.TIOCSBRK else number * _TENTH or _BREAK)
+                self._send_break(
+                    call, 0 if request == Request.TIOCSBRK else min(number * _TENTH, _LONGEST_BREAK) or _BREAK
+                )
             case Request.TIOCCBRK:
                 pass
             case Request.TIOCMSET | Request.TIOCMBIS | Request.TIOCMBIC:

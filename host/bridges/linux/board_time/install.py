@@ -51,6 +51,7 @@ def install(
     tracer.next_stop, descriptors.on_call = pacer.next_stop, pacer.look
     descriptors.wait_for_at_most = nodes.wait_for_at_most
     descriptors.wait_alone = nodes.wait_alone
+    forwarder.kernel.withholds_ring = nodes.withholds_ring
     # The later a part comes, the sooner it is asked: those that only take note of a call come after those that answer.
     for part in (clocks, waits, Terminals(pacer), SocketTimeouts(waits), timers, streams, WallTime(pacer.notes)):
         tracer.handle(part.handlers())

@@ -3,10 +3,13 @@
 A thread that really sleeps costs a ring, several stops and a look at /proc. If it is the only one, and waits only for
 the board, the board is run while it is still stopped at its call. The ring is then owed, and is usually never needed,
 as the next call reads the file.
+
+With several threads, the ring of a tty or a CAN socket waits for its turn, as a deadline does.
 """
 
 import select
 from collections.abc import Callable, Sequence
+from functools import partial
 
 from dlpemu.emulator.masters.linux.file import File
 from dlpemu.emulator.server.loop import Loop
@@ -25,7 +28,9 @@ class NodeWaits:
         self._pacer = pacer
         self._loop = loop
         self._file_of = file_of
+        self._watched: dict[File, bool] = {}  # by a lone thread: whether each would have rung
         self._owed: set[File] = set()
+        self._awaiting_turn: set[File] = set()
 
     def wait_for_at_most(self, thread: Thread, fd: int, duration: int) -> Steps:
         """Wait for the server's byte, or with no descriptor only sleep. The result is poll()'s."""
@@ -72,28 +77,40 @@ class NodeWaits:
         )
         return sum(fd in ready for fd, _ in entries)
 
+    def withholds_ring(self, file: File) -> bool:
+        """Take over a file's ring, if a lone thread waits for it, or if a thread that it woke could race another."""
+        if file in self._watched:
+            self._watched[file] = True
+            self._loop.count_wake_up()
+            return True
+        if not (file.wakes_in_turn and self._pacer.has_threads) or file.rung:
+            return False
+        if file not in self._awaiting_turn:
+            self._awaiting_turn.add(file)
+            turns = self._pacer.turns
+            turns.start(turns.deadline(partial(self._ring_in_turn, file, file.readable)), self._pacer.now, None)
+        return True
+
     def ring_what_is_owed(self) -> None:
         """Make the descriptors true, before Linux is asked about them."""
         while self._owed:
             with self._loop:
                 if (file := self._owed.pop()).readable:
-                    file.ring()
+                    file.ring_at_once()
+
+    def _ring_in_turn(self, file: File, was_readable: bool) -> None:
+        self._awaiting_turn.remove(file)
+        if file.readable or not was_readable:  # or it has been read meanwhile
+            file.ring_at_once()
 
     def _run_board(self, files: Sequence[File], deadline: int | None) -> tuple[bool, bool]:
         """Tell whether the deadline was reached, and whether one of the files would have rung."""
-
-        def note(file: File) -> None:
-            rung.add(file)
-            self._loop.count_wake_up()
-
-        rung: set[File] = set()
         with self._loop:
-            for file in files:
-                file.instead_of_ring = note
+            self._watched = dict.fromkeys(files, False)
             try:
                 has_timed_out = self._pacer.sleep_alone(deadline)
             finally:
-                for file in files:
-                    file.instead_of_ring = None
+                rung = {file for file, has_rung in self._watched.items() if has_rung}
+                self._watched = {}
         self._owed |= rung
         return has_timed_out, bool(rung)

@@ -64,6 +64,10 @@ class Pacer:
         return self._clock.now
 
     @property
+    def has_threads(self) -> bool:
+        return len(self._tracer.threads) > 1
+
+    @property
     def is_alone(self) -> bool:
         """Whether the program has one thread, and nothing of its own is due."""
         return len(self._tracer.threads) == 1 and not self.turns.due

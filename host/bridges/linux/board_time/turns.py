@@ -48,7 +48,7 @@ class Turns:
         deadline.is_urgent = is_urgent
         return deadline
 
-    def start(self, deadline: Deadline, time: int, thread: Thread) -> None:
+    def start(self, deadline: Deadline, time: int, thread: Thread | None) -> None:
         with self._loop:
             self.cancel(deadline)
             deadline.time, deadline.thread = time, thread

@@ -336,6 +336,17 @@ static long wait_for_at_most(int fd, uint64_t ns)
     return rung < 0 ? -errno : rung;
 }
 
+/* ppoll() is never restarted, and does not say which signal came. So restart only if every handler asks for that. */
+static bool may_restart(void)
+{
+    struct sigaction action;
+    for (int number = 1; number < NSIG; number++)
+        if (sigaction(number, NULL, &action) == 0 && action.sa_handler != SIG_DFL && action.sa_handler != SIG_IGN &&
+            !(action.sa_flags & SA_RESTART))
+            return false;
+    return true;
+}
+
 /* Attaches the memory that the call is sure to need, and all that the server has missed. */
 static bool attach_all(enum op op, uint64_t a, uint64_t b, const struct next *missing, size_t count)
 {
@@ -379,11 +390,14 @@ long forward(enum op op, int fd, uint32_t handle, uint64_t a, uint64_t b, uint64
         if (next.effect == MISSING && (again = missed < MOST_MISSING)) {
             missing[missed++] = next;
         } else if (next.effect == SLEEP) {
-            wait_for_at_most(-1, next.address);
+            if (wait_for_at_most(-1, next.address) < 0 && result == -EAGAIN && !may_restart())
+                result = -EINTR;
             again = result == -EAGAIN;
         } else if (next.effect == WAIT && next.address) {
-            again = (result = wait_for_at_most(fd, next.address)) >= 0;
-            request.op = result ? op : op | TIMED_OUT;
+            long rung = wait_for_at_most(fd, next.address);
+            again = rung >= 0 || (result == -EAGAIN && may_restart());
+            request.op = rung ? op : op | TIMED_OUT;
+            result = -EINTR;
         } else if (next.effect == WAIT) {
             again = (result = wait_for_ring(fd, op == FLOCK || op == LOCK)) == 0;
         }

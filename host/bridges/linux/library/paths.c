@@ -85,7 +85,7 @@ static bool resolve(int directory, const char *path, int flags, char whole[PLACE
     *whole = '\0';
     if (!path || !*path)
         return flags & AT_EMPTY_PATH && (handle = handle_of(directory)) &&
-               forward(PATH, directory, handle, (uint64_t)whole, 0, 0) >= 0;
+               forward(PATH, directory, handle, (uint64_t)whole, 0, 0) >= 0 && *whole;
     if (!settings()->claims[0] || (*path != '/' && !path_of(directory, whole)) || !walk(whole, path))
         return false;
     for (int links = 0; !is_claimed(whole, target); links++) {

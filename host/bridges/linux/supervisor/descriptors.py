@@ -27,6 +27,7 @@ from dlpemu.host.bridges.linux.supervisor.tracer import Tracer
 from dlpemu.protocols import link
 from dlpemu.protocols.linux.calls import HANDLE, NO_OFFSET, TIMED_OUT, Effect, Op
 
+_ERESTARTNOHAND = 514  # EINTR if a handler runs, and else a restart
 _FIONBIO = 0x5421
 _FOR_NO_DRIVER = (_FIONBIO, 0x5450, 0x5451)  # with FIONCLEX and FIOCLEX
 _LOCK_COMMANDS = (5, 6, 7, 36, 37, 38)
@@ -119,7 +120,7 @@ class Descriptors:
             return result
         if waits[Effect.WAIT] and again:
             if rung := (yield from self.wait_for_at_most(thread, fd, waits[Effect.WAIT])):
-                return AGAIN if rung > 0 else -ERESTARTSYS
+                return AGAIN if rung > 0 else -_ERESTARTNOHAND if result == -errno.EINTR else -ERESTARTSYS
             return (yield from self.obey(thread, again(TIMED_OUT), fd))
         if len(effects) > 1:
             return AGAIN

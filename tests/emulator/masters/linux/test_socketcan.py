@@ -162,6 +162,7 @@ bus.bind(("can0",))
 """
 
 
+@pytest.mark.slow
 def test_a_flood_is_refused_and_is_a_finding(tmp_path, front_end):
     with hosting(vehicle_board(tmp_path), front_end, watch=False) as host:
         host.python(OPEN + "assert [failure(bus.send, bytes(16)) for _ in range(1025)][-2:] == [None, 'ENOBUFS']")
@@ -177,6 +178,39 @@ def test_lost_input_is_a_warning_if_the_socket_is_read(tmp_path, last_step, foun
             host.board.advance("300ms")
             assert process.communicate("\n", PATIENCE)[0] == "done\n"
         assert [each["rule"] for each in host.board.findings()] == found
+
+
+def test_a_socket_is_one_to_fstat_and_a_wrong_name_gets_a_hint(tmp_path, front_end):
+    code = """
+import stat
+assert stat.S_ISSOCK(os.fstat(bus.fileno()).st_mode)
+assert socket.socket(fileno=os.dup(bus.fileno())).getsockname() == ("can0",)
+socket.if_nametoindex("vcan0")
+"""
+    with hosting(vehicle_board(tmp_path), front_end, watch=False) as host:
+        errors = host.python(OPEN + code, check=False).stderr
+    assert errors.startswith("dlpemu: there is no 'vcan0'; the board has can0, can1\n")
+
+
+@pytest.mark.slow
+def test_a_power_cut_ends_the_cycles_and_resets_the_port(tmp_path):
+    code = """
+    import can, termios, time
+    port = os.open("/dev/ttyS1", os.O_RDWR)
+    mode = termios.tcgetattr(port)
+    assert mode[4] == termios.B9600
+    termios.tcsetattr(port, termios.TCSANOW, [*mode[:4], termios.B300, termios.B300, mode[6]])
+    can.Bus("can0", "socketcan").send_periodic(can.Message(arbitration_id=0x200, is_extended_id=False), 0.001)
+    time.sleep(10)
+    """
+    scenario = """
+    expect heard body 0x200 within 1ms
+    at 100ms: inject host.power_loss
+    after 1ms: never heard body 0x200 for 190ms
+    at 300ms: clear host.power_loss
+    expect heard body 0x200 within 100ms"""
+    done = python(tmp_path, code, "--until", "500ms", "--allow", "unclean-exit", scenario=scenario)
+    assert done.returncode == 0, done.stderr
 
 
 def test_a_board_without_can_leaves_it_to_the_machine(front_end):

@@ -65,6 +65,31 @@ port.write(b"DONE\\n")
 
 
 @pytest.mark.slow
+def test_a_signal_ends_a_timed_read_as_signal_7_says(host):
+    """A socket's is never restarted, and a terminal's is if the handler has SA_RESTART."""
+    code = """
+import ctypes, signal, socket
+libc, buffer = ctypes.CDLL(None, use_errno=True), ctypes.create_string_buffer(16)
+bus = socket.socket(socket.AF_CAN, socket.SOCK_RAW, socket.CAN_RAW)
+bus.setsockopt(socket.SOL_SOCKET, socket.SO_RCVTIMEO, struct.pack("qq", 50, 0))
+signal.signal(signal.SIGINT, signal.SIG_DFL)
+signal.signal(signal.SIGALRM, lambda *_: None)
+
+def disturbed(fd, every):
+    signal.setitimer(signal.ITIMER_REAL, 0.05, every)
+    return libc.read(fd, buffer, 16) and ctypes.get_errno()
+
+read(0, 0, 255)
+assert disturbed(fd, every=0.05) == errno.EINTR
+signal.siginterrupt(signal.SIGALRM, False)
+assert disturbed(bus.fileno(), every=0.05) == errno.EINTR
+read(0, 0, 3)
+assert disturbed(fd, every=0) == 0
+"""
+    host.python(RAW + code)
+
+
+@pytest.mark.slow
 def test_vmin_and_vtime_in_board_time(tmp_path):
     code = """
 assert (read(9, 0, 0), ms()) == (b"", 0)
@@ -144,6 +169,7 @@ def test_a_wrong_format_fails(tmp_path, settings, said):
     assert done.returncode == 1 and f"the host is set to {said}, and the line is 100000 baud 8N1" in done.stderr
 
 
+@pytest.mark.slow
 def test_a_port_that_nobody_has_set_up_is_cooked_and_at_9600_baud(host):
     settings = host.out("stty", "-F", "/dev/ttyS1", "-a").split()
     assert settings[:2] == ["speed", "9600"] and {"icanon", "echo", "icrnl", "onlcr", "ixon", "clocal"} <= set(settings)

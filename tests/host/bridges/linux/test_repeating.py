@@ -9,6 +9,7 @@ import pytest
 
 from dlpemu.common.values import MS, SECOND
 from dlpemu.host.runs.runner import run
+from dlpemu.host.runs.scenarios.parser import parse
 from dlpemu.host.runs.spec import RunSpec
 from hosts import built, has_nodes
 from support import PATIENCE
@@ -59,3 +60,23 @@ def test_twenty_runs_give_one_trace(folder, busy_machine, script):
         traces.add(spec.trace.read_text())
     assert len(traces) == 1 and traces.pop().count('"spi"') >= 12
     assert "log" not in script or (folder / "log").read_text() == "shutting down\n" * 3
+
+
+@pytest.mark.parametrize(("node", "how"), [("/dev/ttyS1", "poll"), ("/dev/ttyS1", "threads"), ("stdio", "threads")])
+def test_twenty_runs_with_channels_give_one_trace(tmp_path, write, busy_machine, node, how):
+    program = built(Path(__file__).with_name("gateway.c"), tmp_path, "cc", "-pthread")
+    texts = "".join(f'at {at}us: send pc "DIM 30\\n"\n' for at in range(1, 40_000, 3_100))
+    spec = RunSpec(
+        command=(str(program), how),
+        board=str(write("b.toml", f'include = "pico"\n[serial.pc]\nnode = "{node}"\n[can.body]\nnode = "can0"')),
+        scenario=parse(f"version 2\nsend body 0x100 01 every 2ms\n{texts}", "gateway.scenario"),
+        clock="program",
+        until=50 * MS,
+        timeout=PATIENCE * SECOND,
+        trace=tmp_path / "trace",
+    )
+    traces = set()
+    for _ in range(RUNS):
+        assert run(spec).passed
+        traces.add(spec.trace.read_text())
+    assert len(traces) == 1 and traces.pop().count('"spi"') >= 70
