@@ -71,7 +71,9 @@ class AddressMap:
             return 0
         if word.count:
             return word.count().at(self._soc.clock.now)
-        return self._stored(word)
+        if word.address in self._unmodelled:
+            return self._unmodelled[word.address]
+        return word.owner.regs.values[word.offset]
 
     def why_it_never_changes(self, word: Word) -> str:
         owner = word.owner
@@ -84,9 +86,9 @@ class AddressMap:
         return ""
 
     def _stored(self, word: Word) -> int:
-        if word.address in self._unmodelled:
-            return self._unmodelled[word.address]
-        return word.owner.regs.values[word.offset]
+        """Give what a register holds, even with its clock off."""
+        held = self._unmodelled.get(word.address)
+        return word.owner.regs.values[word.offset] if held is None else held
 
     def _write_unmodelled(self, word: Word, value: int) -> None:
         owner = word.owner

@@ -91,7 +91,7 @@ class Port(Peripheral):
         return sum(1 << pin for pin in range(16) if (value >> 2 * pin) & 3 == setting)
 
     def _write_bsrr(self, value: int) -> None:
-        self.regs["ODR"] = (self.regs["ODR"] & ~GPIO.field("BR", value)) | GPIO.field("BS", value)
+        self.regs["ODR"] = (self.regs["ODR"] & ~GPIO.field("BR", value)) | value  # BS is in the place of ODR
         self._drive()
 
     def _drive(self) -> None:

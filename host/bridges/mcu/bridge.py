@@ -61,44 +61,47 @@ class Bridge:
                 self._wait_for_the_wall(time)
             with lock:
                 answer = self._answer(time, event, address, value, size)
-                if self._is_over(time, event):
+                if (self.is_stopped or self.failure) and self._is_over(time, event):
                     self._family.finish()
                     cpu.quit()
                     return
                 cpu.resume(answer, self._due)
 
     def _is_over(self, time: int, event: int) -> bool:
-        if self._ends_at is None and (self.is_stopped or self.failure):
+        """Tell whether a run that has been stopped, or has failed, ends at this event."""
+        if self._ends_at is None:
             self._ends_at = time
             if self.on_break and event < events.ABORTED:
                 self._cpu.stop_in_debugger()
                 self._ends_at = self._due = time + _STEPS_AFTER_A_BREAK
                 self.on_break()
-        return self._ends_at is not None and (time >= self._ends_at or event >= events.ABORTED)
+        return time >= self._ends_at or event >= events.ABORTED
 
     def _fail(self, failure: str) -> None:
         if self._ends_at is None:
             self.failure = self.failure or failure
 
     def _answer(self, time: int, event: int, address: int, value: int, size: int) -> int:
-        addresses, answer = self._addresses, 0
+        addresses, power, answer = self._addresses, self._power, 0
         if event == events.BUILT:
             self._build()
             return 0
         if event == events.ABORTED:
             self._fail(self._exceptions.on_aborted())
             return 0
-        self._follow_power()
+        if power.has_news:
+            self._follow_power()
         self._catch_up(time)
-        self._follow_power()
-        if event == events.TIMER and self.has_run and self._power.is_running:
+        if power.has_news:
+            self._follow_power()
+        if event == events.TIMER and self.has_run and power.is_running:
             self._fail(self._stalls.on_timer(address, events.Activity(value), has_pending=bool(size)))
         if self.is_stopped and self._ends_at is None:
-            if self.has_run and self._power.is_running:
+            if self.has_run and power.is_running:
                 self._fail(self._stalls.at_the_end(has_just_run=event != events.TIMER))
             if not self.on_break:
                 return 0
-        if self._power.is_off and event in _ACCESSES:
+        if power.is_off and event in _ACCESSES:
             pass  # the instruction that was under way as the power went
         elif event == events.WRITE and address in self._flash:
             self._soc.on_flash_write(address, value, size)
@@ -123,19 +126,20 @@ class Bridge:
         else:
             self._on_other(event, address, value)
         self._family.settle()
-        self._follow_power()
+        if power.has_news:
+            self._follow_power()
         self._plan(time)
         return answer
 
     def _follow_power(self) -> None:
-        if self._power.has_news and self.has_run:
+        if self.has_run:
             self._power.follow(self._family)
 
     def _catch_up(self, time: int) -> None:
         """Bring the board and the peripherals to the CPU's time. What the board sends may start a timer on the way."""
         clock, self._soc.cpu_time = self._clock, time
         while True:
-            self._wires.run_to(max(min(clock.next_due, time), clock.now))
+            self._wires.run_to(time if time < clock.next_due else max(clock.next_due, clock.now))
             if clock.next_due > time:
                 break
             clock.run_to(clock.next_due)

@@ -38,7 +38,7 @@ def test_a_board_without_an_mcu():
 def test_what_only_one_kind_of_program_takes():
     assert "takes no arguments" in refusal([case("exit_3"), "-v"])
     assert "clock='program'" in refusal([case("exit_3")], clock="real")
-    assert "--gdb is for a microcontroller's firmware" in refusal(["true"], gdb=0)
+    assert "--gdb needs --clock program" in refusal(["true"], gdb=0)
 
 
 def test_a_missing_qemu(monkeypatch, tmp_path):
