@@ -110,6 +110,7 @@ class SpiMaster(Master):
             if bus.hub.taps:
                 self.log(SpiFrame(self.clock.now, bus.name, start, bytes(mosi), miso, False, **self.circumstances()))
             bus.owner = None
+            bus.hub.host_uses += 1
             with bus.hub.findings.muting():
                 bus.device.deselect()
             bus.disturbance = None

@@ -192,7 +192,8 @@ def as_line(event: Event, told: tuple[str, str]) -> str:
 def is_notable(event: Event) -> bool:
     """Tell whether a host's author looks at it first: the host's traffic, states, findings and actions."""
     if isinstance(event, SignalChange):
-        return event.name.endswith((".state", ".HOST_IRQ", ".last_error")) or event.name.startswith("bench.")
+        name = event.name
+        return name.endswith((".state", ".HOST_IRQ", ".last_error")) or name.startswith(("bench.", "host."))
     if isinstance(event, CanTraffic):
         return not event.repeat
     return not (isinstance(event, Transaction) and event.by)

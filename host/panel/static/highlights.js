@@ -4,6 +4,7 @@ import { board } from "./board.js";
 
 export function highlights(chip, place) {
   if (board.looks[chip]) return board.looks[chip][place].map((name) => `${chip}.${name}`);
+  if (place === "lanes" && board.description.chips[chip].type === "host") return ["host.state", "host.boots"];
   const own = board.chips[chip].signals.filter(({ role }) => place !== "bench" || role === "input");
   return own.slice(0, place === "lanes" && chip !== board.selected ? 1 : 5).map(({ name }) => name);
 }
@@ -11,6 +12,6 @@ export function highlights(chip, place) {
 export const shortName = (name) => name.slice(name.indexOf(".") + 1);
 
 export function tone(state) {
-  if (/^(DISPLAY|CALIBRATION|ACTIVE)/.test(state)) return "good";
-  return { SHUTDOWN: "bad", PARKING: "warn", BOOT: "warn", OFF: "quiet" }[state] ?? "observed";
+  if (/^(DISPLAY|CALIBRATION|ACTIVE|RUNNING)/.test(state)) return "good";
+  return { SHUTDOWN: "bad", HUNG: "bad", PARKING: "warn", BOOT: "warn", BOOTING: "warn", OFF: "quiet" }[state] ?? "observed";
 }

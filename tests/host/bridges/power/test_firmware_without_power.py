@@ -1,5 +1,8 @@
 """Firmware on a host that loses power or hangs. The reset flags are RM0090's, in RCC_CSR's top byte."""
 
+from pathlib import Path
+
+import pytest
 from firmwares import can_run_firmware, case
 
 from dlpemu.emulator.core.events import FlashErase
@@ -53,3 +56,18 @@ def test_without_a_watchdog_it_stays_hung_until_that_is_cleared(play):
     done = play([case("power_polls")], "at 95ms; inject host.hang for 1s", until="2s")
     assert (done.failures, done.rules, done.said) == ([], [], FIRST_BOOT)
     assert 1_095_000 <= min(time for time in done.frame_times if time > 95_000) < 1_096_000
+
+
+@pytest.mark.dlpemu(Path(__file__).parent / "board.toml")
+def test_a_test_cuts_the_power(dlp_server):
+    board = dlp_server.board
+    with dlp_server.start([case("power_polls")]) as done:
+        board.advance("35ms")
+        board.inject("host.power_loss")
+        board.wait("dlpa3000.PROJ_ON", 0, "1us")
+        board.advance("1s")
+        board.clear()
+        back = board.time
+        assert 0.020 < board.wait("dlpa3000.PROJ_ON", 1, "1s") - back < 0.021
+        board.advance("5ms")
+    assert (done.stdout.split(), board.get("host.boots")) == (2 * FIRST_BOOT, 2)

@@ -258,3 +258,10 @@ def test_ten_times_the_restarts_take_no_more_memory_threads_or_files(dlp_server,
     finally:
         tracemalloc.stop()
     assert more_memory - memory < 20_000 and more_handles <= handles + 2
+
+
+def test_the_damage_of_a_cut_frame_is_not_held_against_it(play):
+    dimming = r"printf '\120\001\002\0\0\0' > /dev/spidev0.0"  # whose check byte is wrong
+    cut = play(("sh", "-c", dimming), "at 2us; inject host.power_loss", board="hud")
+    assert (cut.failures, cut.rules) == ([], []) and 0 < len(cut.frames[0].sent) < 6
+    assert play(("sh", "-c", dimming), board="hud").failures == ["no violations: bad-check-byte"]

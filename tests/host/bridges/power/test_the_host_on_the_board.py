@@ -88,7 +88,7 @@ def test_a_trace_shows_it_repeats_and_replays(play, ecu, tmp_path):
         play(ecu("long", "store"), "at 20ms; inject host.power_loss for 10ms", trace=trace)
     assert traces[0].read_bytes() == traces[1].read_bytes()
     shown = " ".join(shell("trace", "show", traces[0]).stdout.split())
-    assert "host.state = OFF" in shown and "renames a file" in shown
+    assert "host.state = OFF" in shown and "host.boots = 2" in shown and "renames a file" in shown
     assert shell("trace", "replay", traces[0]).returncode == 0
     assert shell("trace", "vcd", traces[0], tmp_path / "vcd").returncode == 0
     assert "boots" in (tmp_path / "vcd").read_text()
