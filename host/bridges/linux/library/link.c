@@ -340,10 +340,13 @@ static long wait_for_at_most(int fd, uint64_t ns)
 static bool may_restart(void)
 {
     struct sigaction action;
-    for (int number = 1; number < NSIG; number++)
-        if (sigaction(number, NULL, &action) == 0 && action.sa_handler != SIG_DFL && action.sa_handler != SIG_IGN &&
-            !(action.sa_flags & SA_RESTART))
+    for (int number = 1; number < NSIG; number++) {
+        bool is_a_crash = number == SIGSEGV || number == SIGBUS || number == SIGFPE || number == SIGILL || number == SIGABRT;
+        if (is_a_crash || sigaction(number, NULL, &action) < 0 || action.sa_flags & SA_RESTART)
+            continue;
+        if (action.sa_handler != SIG_DFL && action.sa_handler != SIG_IGN)
             return false;
+    }
     return true;
 }
 
