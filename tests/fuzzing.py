@@ -22,15 +22,17 @@ with __import__("atheris").instrument_imports(["dlpemu"]) if __name__ == "__main
     from dlpemu.emulator.server.serprog_connection import SerprogConnection
     from dlpemu.host.runs.scenarios import parser, stage
     from dlpemu.host.traces.captures.capture import Capture
+    from dlpemu.host.traces.captures.dialects.base import dialect_for
     from dlpemu.host.traces.captures.events import events
     from dlpemu.host.traces.captures.reading import Settings
     from dlpemu.host.traces.captures.replay import replay_capture
     from dlpemu.host.traces.folding import fold
     from dlpemu.protocols.link import frame
 
-    load_board("lab")  # the chips are imported on first use
+    _LAB = load_board("lab")  # the chips are imported on first use
 
 CAPTURES = Path(__file__).parent / "host/traces/captures/files"
+_FRAMED = [_LAB.chip(name) for name in ("dlpa3000", "tps99002s", "dlpc230")]
 _PORTS = ["dlpa3000.spi", "tps99002s.spi1", "dlpc230.spi", "flash.spi", "dlpc230.i2c", "dlpc230.mstr_i2c"]
 
 
@@ -88,7 +90,10 @@ def scenario(data, circuit=load_board("lab")):  # noqa: B008 (planning leaves a 
 
 
 def capture(data):
-    with closing(Capture(io.BytesIO(data), "file", Settings())) as found:
+    """Its length picks the chip, if any, whose protocol may find the frames."""
+    chip = (None, None, *_FRAMED)[len(data) % (2 + len(_FRAMED))]
+    settings = Settings(dialect=dialect_for(chip, "spi") if chip else None)
+    with closing(Capture(io.BytesIO(data), "file", settings)) as found:
         frames = list(found)
         assert len(frames) == found.account()["frames"]
         assert found.bus == "i2c" or all(each.mosi and len(each.miso) in (0, len(each.mosi)) for each in frames)
@@ -186,6 +191,11 @@ SEEDS = {
         b"A,address,2022-06-29T04:05:27.6+00:00,true,0x50,false,\nA,data,2022-06-29T04:05:27.7+00:00,true,,,0x01\n",
         b"Time(seconds),Bus Name,Signal Name,Data\n0,0125,SPI,MOSI,9F\n0,0125,SPI,MISO,FF\n",
         b"1-9 SPI: MISO transfers: 00 D3\n1-9 SPI: MOSI transfers: 00 00\n",
+        b"1.1: i2c_write: i2c-1 #0 a=04c f=0000 l=1 [fe]\n1.2: i2c_read: i2c-1 #1 a=04c f=0001 l=1\n"
+        b"1.3: i2c_reply: i2c-1 #1 a=04c f=0001 l=1 [55]\n1.4: i2c_result: i2c-1 n=2 ret=2\n",
+        b"Time [s],Analyzer Name,Decoded Protocol Result\n0.1,I2C,Setup Write to [0x98] + ACK\n0.2,I2C,0xFE + NAK\n",
+        b"Time[s],Packet ID,Address,Read/Write,Data\n0.1,0,0x98,Write,0x19 0x50\n",
+        b"Time [s],MOSI,MISO\n0.1,0xC0,0xFF\n0.2,0x01,0xC0\n0.3,0x00,0x01\n0.4,0xB3,0x04\n0.5,0x00,0x41\n",
         b"Time (ms)\tMOSI\tMISO\n1\t00 00\t00 D3\n",
     ],
     session: [

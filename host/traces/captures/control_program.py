@@ -52,4 +52,6 @@ def _frames(reading: Reading) -> Iterator[Frame]:
             raise reading.error(line, "a row ends with MOSI and MISO, each as hex bytes") from None
         if len(mosi) < len(miso):
             reading.note("the log leaves out MOSI's dummy bytes, which are taken as 00")
+        if not mosi or 0 < len(miso) < len(mosi):
+            raise reading.error(line, "this row's MISO is shorter than its MOSI; save the log unedited")
         yield Frame(line, times.parse(line, cells[0]), None, mosi.ljust(len(miso), b"\0"), miso)

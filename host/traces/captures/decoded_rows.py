@@ -14,7 +14,7 @@ from dlpemu.host.traces.captures.transactions import Frame, Transfer
 from dlpemu.host.traces.captures.values import Values, words_of
 
 _RECORDS = {"write transaction": WRITE_TO, "read transaction": READ_FROM}
-_ACK_BITS = ACKS | {"0": ACK, "1": NAK}  # as on the wire
+_ACK_BITS = ACKS | {"0": ACK, "1": NAK, "0.0": ACK, "1.0": NAK}  # as on the wire
 _REFUSED = "*"  # after an address or a byte, in Total Phase's
 _LOOKED_AT = 1000  # rows
 
@@ -35,8 +35,12 @@ def _records(sheet: Sheet, names: set[str], counting: bool = True) -> Iterator[R
         if counting and error is not None and cells[error]:
             sheet.reading.counts["errors that the analyser marked"] += 1
             sheet.reading.infer("the analyser marked errors, so bytes may be missing")
-        if cells[record].lower() in names:
+        name = cells[record].lower()
+        if name in names:
             yield line, cells
+        elif name not in ("mosi", "miso") and re.fullmatch(r"[0-9A-Fa-f *]+", cells[sheet.roles["data"]]):
+            cause = f"{quote(cells[record])} has bytes, and is no transaction of this bus"
+            raise sheet.reading.error(line, f"{cause}; export one bus, or delete the row")
 
 
 def _end(sheet: Sheet, line: int, cells: list[str], start: int | None) -> int | None:
@@ -108,8 +112,16 @@ class I2cMessages(DecodedI2c):
             for word, answer in zip(data, others, strict=True):
                 yield line, end, DATA_BYTE, byte(line, word.removesuffix(_REFUSED), "data")
                 yield line, end, answer, 0
-            if "conditions" not in self._roles or "p" in self._cell(cells, "conditions").lower():
+            if self._stops(line, cells):
                 yield line, end, STOP, 0
+
+    def _stops(self, line: int, cells: list[str]) -> bool:
+        conditions = self._cell(cells, "conditions").upper() if "conditions" in self._roles else "SP"
+        if conditions not in ("S", "SP", "P", ""):
+            raise self._reading.error(
+                line, f"{quote(conditions)} is not S or SP; ignore it with --channels conditions="
+            )
+        return conditions.endswith("P")
 
     def _address(self, line: int, cells: list[str]) -> int:
         return self._values.byte(line, self._cell(cells, "address").removesuffix(_REFUSED), "address")
@@ -118,9 +130,11 @@ class I2cMessages(DecodedI2c):
         """Return the answer to the address and to each byte. Too few are those of the last bytes."""
         answers = [NAK if word.endswith(_REFUSED) else ACK for word in words]
         given = self._cell(cells, "ack").lower().split()
-        for word in (of_address := self._cell(cells, "address_ack").lower(), *given):
-            if word not in _ACK_BITS or len(given) > len(answers):
-                raise self._reading.error(line, f"{quote(word)} is no value for ACK; ignore it with --channels ack=")
+        of_address = self._cell(cells, "address_ack").lower()
+        for role, found in (("ack", given), ("address_ack", [of_address])):
+            if len(found) > len(answers) or not _ACK_BITS.keys() >= set(found):
+                cause = f"{quote(self._cell(cells, role))} are not this row's acknowledges"
+                raise self._reading.error(line, f"{cause}; ignore them with --channels {role}=")
         if given:
             answers[-len(given) :] = (_ACK_BITS[word] for word in given)
         if of_address:

@@ -36,7 +36,14 @@ class DecodedSpi(Decoded):
             return self._from_packets()
         if "select" in roles:
             return self._from_selected()
-        return find_frames(reading, (self._byte(*row, 0) for row in self._rows()), "there is no chip select")
+        return find_frames(reading, self._row_for_each_byte(), "there is no chip select")
+
+    def _row_for_each_byte(self) -> Iterator[Byte]:
+        for line, cells in self._rows():
+            if any(cells[at] for at in self._places):
+                yield self._byte(line, cells, 0)
+            else:  # in DSView's, the row of a bit
+                self._reading.counts["rows with no byte, passed over"] += 1
 
     def _byte(self, line: int, cells: list[str], mark: int | None) -> Byte:
         byte, miso = self._values.byte, self._cell(cells, "miso")
@@ -69,9 +76,9 @@ class DecodedSpi(Decoded):
             yield from framing.by_marks(reading, spool, "chip select")
 
     def _from_packets(self) -> Iterator[Frame]:
-        found = (self._byte(line, cells, self._packet(line, cells)) for line, cells in self._rows())
         if why := self._why_no_packets():
-            return find_frames(self._reading, found, why)
+            return find_frames(self._reading, (self._byte(*row, 0) for row in self._rows()), why)
+        found = (self._byte(line, cells, self._packet(line, cells)) for line, cells in self._rows())
         return framing.by_marks(self._reading, found, "the Packet ID")
 
     def _from_selected(self) -> Iterator[Frame]:

@@ -40,10 +40,8 @@ def is_kernel_trace(line: str) -> bool:
 def read_kernel_trace(reading: Reading) -> Iterator[Transaction]:
     settings, found = reading.settings, set()
     for _, text in reading.lines():
-        if match := _EVENT.search(text[:_LONGEST_LINE]):
-            bus = SPI if match[1] == SPI else I2C
-            if settings.analyser.lower() in ("", match[3]):
-                found.add(bus)
+        if (match := _EVENT.search(text[:_LONGEST_LINE])) and settings.analyser.lower() in ("", match[3]):
+            found.add(_bus(match))
     if not (found or settings.analyser):
         cause = "this trace of Linux has no SPI or I2C event"
         raise reading.error(0, f"{cause}; write 1 to events/spi/enable or events/i2c/enable, and record it again")
@@ -54,20 +52,25 @@ def read_kernel_trace(reading: Reading) -> Iterator[Transaction]:
     return _spi(reading) if bus == SPI else framing.transfers(reading, _i2c(reading))
 
 
-def _events(reading: Reading, prefix: str, first: str, counting: bool = True) -> Iterator[_Event]:
+def _bus(event: re.Match[str]) -> str:
+    return SPI if event[1] == SPI else I2C
+
+
+def _events(reading: Reading, bus: str, first: str, counting: bool = True) -> Iterator[_Event]:
     """Yield the chosen device's events. A device counts once it has an event whose name begins with `first`."""
     chosen = ""
     waiting: dict[str, list[_Event]] = {}  # the last few of each device, until one is chosen
     for line, text in reading.lines():
         text = text[:_LONGEST_LINE]
         match = _EVENT.search(text)
-        if not match or match[1] != prefix:
+        if not match or _bus(match) != bus:
             if _LOST.search(text):
                 reading.doubt = f"Linux lost events at line {line}; raise buffer_size_kb, and record it again"
             continue
         stamp = _TIME.search(text, 0, match.start())
         time = int(stamp[1]) * SECOND + int(stamp[2].ljust(9, "0")) if stamp else None
-        event, device = _Event(line, time, match[2], text[match.end() :]), match[3]
+        name = match[2] if match[1] == bus else f"{match[1]}_{match[2]}"
+        event, device = _Event(line, time, name, text[match.end() :]), match[3]
         if device != chosen and event.name.startswith(first) and reading.takes(device):
             chosen = device
             yield from waiting.get(device, ())
@@ -186,8 +189,15 @@ class _Message(NamedTuple):
 def _i2c(reading: Reading) -> Iterator[Symbol]:
     reading.framing = "Linux's transfers"
     messages: list[_Message] = []
+    has_i2c = is_smbus_alone = False
     for event in _events(reading, I2C, ""):
-        if event.name == "result":
+        if event.name in ("smbus_read", "smbus_write"):
+            is_smbus_alone = True  # until Linux is seen to make I2C messages of it
+        elif event.name == "smbus_result" and is_smbus_alone:
+            reading.counts["SMBus transfers with no I2C events, left out"] += 1
+            reading.infer("the adapter did some SMBus transfers by itself, and those are left out")
+        elif event.name == "result":
+            has_i2c, is_smbus_alone = True, False
             if not (result := _RESULT.match(event.text)):
                 raise _damaged(reading, event)
             if len(messages) == int(result[1]) > 0:
@@ -201,8 +211,8 @@ def _i2c(reading: Reading) -> Iterator[Symbol]:
                 messages = [*(messages[-_MOST_MESSAGES:] if index else ()), message]
             elif index < len(messages):
                 messages[index] = messages[index]._replace(data=message.data)
-    if not reading.has_analysers:
-        cause = "there is no i2c_write or i2c_read, as on an adapter that does only SMBus"
+    if not has_i2c:
+        cause = "there is no i2c_result, as on an adapter that does only SMBus"
         raise reading.error(0, f"{cause}; enable events/i2c, or capture the bus with an analyser")
 
 

@@ -118,10 +118,6 @@ class Reading:
                 self._analysers[analyser] = taken
         return taken
 
-    @property
-    def has_analysers(self) -> bool:
-        return bool(self._analysers)
-
     def check_analysers(self) -> None:
         wanted, names = self.settings.analyser, listed(list(self._analysers))
         if wanted and self._analysers and not any(self._analysers.values()):

@@ -73,9 +73,17 @@ def _are_clear(reading: Reading, spool: Spool[Byte], steps: Steps) -> bool:
     dialect, lengths, count, stretched = reading.settings.dialect, set(), 0, 0
     for count, (mosi, places) in enumerate(_with_longer_steps(spool, steps), 1):  # noqa: B007
         lengths.add(len(mosi))
-        stretched += any(not dialect or (dialect.is_whole(mosi[:at]) and dialect.is_whole(mosi[at:])) for at in places)
+        stretched += bool(places) and not (dialect and _is_indivisible(dialect, mosi, places))
     # Frames that are all alike, but for a few slow ones, were held up by interrupts.
     return steps.has_pauses and (not stretched or (len(lengths) == 1 and stretched * _FEW <= count))
+
+
+def _is_indivisible(dialect: Dialect, mosi: bytes, places: list[int]) -> bool:
+    """Tell whether this is one of the chip's frames, and could not be two if it were cut at any of these places."""
+    if dialect.FRAMED_BY:
+        return dialect.next_frame(mosi, 0) == (len(mosi), True)
+    could_be_two = any(dialect.is_whole(mosi[:at]) and dialect.is_whole(mosi[at:]) for at in places)
+    return dialect.is_whole(mosi) and len(places) < _FEW and not could_be_two
 
 
 def _with_longer_steps(spool: Spool[Byte], steps: Steps) -> Iterator[tuple[bytes, list[int]]]:

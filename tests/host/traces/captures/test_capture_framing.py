@@ -94,6 +94,12 @@ def test_the_tps9900xs_size_and_parity_find_its_frames(write):
     assert "no clear pause" in refusal(write("c.csv", "\n".join([header, *rest])), *PMIC)  # out of step by a byte
 
 
+@pytest.mark.parametrize("options", [HUD, PMIC])
+def test_another_chips_bursts_are_not_taken_for_this_ones_frames(write, options):
+    frames = [(bytes([0xE1, n, 0x55]), bytes(3)) for n in range(60)]
+    assert "no clear pause" in trace(write("c.csv", as_real_hosts_send(frames, random.Random(1))), *options).err
+
+
 def test_frames_that_the_protocol_confirms_earn_an_overlay(write):
     unknown = checked([0x40, 1, 1, 0]), b"\xff" + checked([0x40, 1, 0])
     steps = iter([900, 4.5, 900])

@@ -42,7 +42,12 @@ def test_total_phases_repeated_starts_naks_and_times(write):
     path = write("c.csv", BEAGLE + "\n".join(["S/P,Addr,Record,Data", *rows]))
     assert messages(path) == [*TMP411, REFUSED_BYTE]
     assert [event["time"] for event in shown(path)] == [89_722_525_000, 90_000_000_000, 91_000_000_000]
-    assert "has 1 of its 9 bytes" in trace(write("c.csv", path.read_text().replace("1 B", "9 B"))).err
+    for old, new, cause in (
+        ("1 B", "9 B", "1 of its 9 bytes"),
+        ("Read T", "T", "has bytes"),
+        (",S,", ",Z,", "S or SP"),
+    ):
+        assert cause in trace(write("d.csv", path.read_text().replace(old, new))).err
 
 
 def test_a_scopes_acknowledges_are_the_bits_on_the_wire(write):
@@ -145,5 +150,9 @@ def test_a_trace_that_cannot_be_trusted_is_refused(write, text, cause):
     assert cause in refusal(write("t.txt", text))
 
 
-def test_an_adapter_that_does_only_smbus_is_named(write):
-    assert "only SMBus" in trace(write("t.txt", kernel("smbus_read: i2c-1 a=04c f=0000 c=fe BYTE_DATA"))).err
+def test_an_adapter_that_does_smbus_by_itself_is_named(write):
+    smbus = [f"smbus_{name}: i2c-1 a=04c f=0000 c=fe BYTE_DATA" for name in ("read", "result")]
+    i2c = "i2c_write: i2c-1 #0 a=04c f=0000 l=1 [fe]", "i2c_result: i2c-1 n=1 ret=1"
+    assert "only SMBus" in trace(write("t.txt", kernel(*smbus))).err
+    assert "those are left out" in trace(write("t.txt", kernel(*smbus, *i2c))).err
+    assert "left out" not in trace(write("t.txt", kernel(smbus[0], *i2c, smbus[1]))).err
