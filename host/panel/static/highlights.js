@@ -5,8 +5,9 @@ import { board } from "./board.js";
 export function highlights(chip, place) {
   if (board.looks[chip]) return board.looks[chip][place].map((name) => `${chip}.${name}`);
   if (place === "lanes" && board.description.chips[chip].type === "host") return ["host.state", "host.boots"];
-  const own = board.chips[chip].signals.filter(({ role }) => place !== "bench" || role === "input");
-  return own.slice(0, place === "lanes" && chip !== board.selected ? 1 : 5).map(({ name }) => name);
+  const isAside = place === "lanes" && chip !== board.selected; // it is only along with the selected chip
+  const own = board.chips[chip].signals.filter(({ role }) => !(isAside || place === "bench") || role === "input");
+  return own.slice(0, isAside ? 1 : 5).map(({ name }) => name);
 }
 
 export const shortName = (name) => name.slice(name.indexOf(".") + 1);

@@ -26,7 +26,6 @@ MS = 1_000_000
 def sweep_the_mouse(page):
     """Move over every lane, and return the tooltips that came up."""
     timeline, tips = page.locator("#timeline"), set()
-    timeline.scroll_into_view_if_needed()
     box = timeline.bounding_box()
     for y in range(10, int(box["height"]), 26):
         for x in (179, 178 + (box["width"] - 178) / 1.02):
@@ -48,6 +47,7 @@ def test_every_board(bench, name):
         expect(page.locator("#message:not(.bad)")).to_contain_text(example.split()[0])
     press(page, "Last park" if page.locator("#last-park").is_enabled() else "All")
     assert page.locator("#span").bounding_box()["height"] < 25 and page.locator("#log").bounding_box()["height"] > 190
+    expect(page.locator("#log")).to_be_in_viewport(ratio=1)
     for card in page.locator(".chip").all():
         assert card.bounding_box()["width"] < 300
         card.click()
