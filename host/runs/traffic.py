@@ -7,8 +7,6 @@ from dlpemu.emulator.core.circuit import Circuit
 from dlpemu.emulator.core.events import ChannelTraffic, Event, Transaction
 from dlpemu.emulator.core.findings import VIOLATION, Finding
 from dlpemu.emulator.core.frames import FrameJoiner
-from dlpemu.host.traces.folding import fold
-from dlpemu.host.traces.narrator import is_notable
 
 SHOWN = 8  # lines before a violation
 MAX_EXPLAINED = 100  # violations that get them
@@ -45,6 +43,9 @@ class LeadUps:
         traffic.listeners.append(self._on_transaction)
         circuit.findings.listeners.append(self._on_finding)
         if circuit.channels:
+            from dlpemu.host.traces.narrator import is_notable
+
+            self._is_notable = is_notable
             circuit.taps.append(self._on_event)
 
     def close(self) -> None:
@@ -54,6 +55,8 @@ class LeadUps:
 
     def lines(self, violation: Finding) -> list[str]:
         """A run of like transactions is one line."""
+        from dlpemu.host.traces.folding import fold
+
         lines = list(fold(self._circuit.describe(), self._before.get(violation.key, ())))
         return [str(line) for line in lines[-SHOWN:]]
 
@@ -63,7 +66,7 @@ class LeadUps:
             self._fresh.append(entry)
 
     def _on_event(self, event: Event) -> None:
-        if isinstance(event, ChannelTraffic) and is_notable(event):
+        if isinstance(event, ChannelTraffic) and self._is_notable(event):
             self._recent.append(event)
 
     def _on_transaction(self, event: Transaction) -> None:

@@ -1,5 +1,6 @@
 """The command that runs a program on a board of its own, and judges it."""
 
+import gc
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -97,6 +98,7 @@ def run(
     from dlpemu.host.shell.terminal import AtTheTerminal
     from dlpemu.host.testing.junit import begin_junit, write_junit
 
+    gc.freeze()  # so that Python does not take all the modules apart at exit, which takes a tenth of a short run
     begin_junit(junit)
     for output in filter(None, (options["trace"], options["lcov"])):
         remove_stale(output)

@@ -1,5 +1,6 @@
 """The command that plays scenarios with no program."""
 
+import gc
 import json
 from pathlib import Path
 from typing import Any
@@ -38,6 +39,7 @@ def test(files: tuple[str, ...], junit: Path | None, listing: bool, as_json: boo
     if listing:
         click.echo(json.dumps({"shipped": shipped()}) if as_json else "\n".join(shipped()))
         return 0
+    gc.freeze()  # so that Python does not take all the modules apart at exit, which takes a tenth of a short run
     begin_junit(junit)
     if not files or (options["trace"] and len(files) > 1):
         raise click.UsageError("--trace records one scenario." if files else "Missing argument 'FILE...'.")

@@ -3,16 +3,21 @@
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
-from xml.etree import ElementTree
+from typing import TYPE_CHECKING
 
 from dlpemu.common.files import remove_stale, write_whole
 from dlpemu.common.values import printable
 from dlpemu.host.runs.verdict import FAILED, SKIPPED, THE_RUN, Check, Verdict
 
+if TYPE_CHECKING:
+    from xml.etree.ElementTree import Element
+
 _LINES_IF_NOT_FAILED = 50  # of the findings, for a scenario may have thousands of checks
 
 
 def junit(verdicts: Iterable[Verdict]) -> bytes:
+    from xml.etree import ElementTree
+
     root = ElementTree.Element("testsuites")
     for verdict in verdicts:
         name, results = printable(verdict.name), [check.result for check in verdict.checks]
@@ -43,7 +48,9 @@ def begin_junit(path: Path | None) -> None:
     write_junit(path, [Verdict(name="dlpemu", checks=(Check(THE_RUN, FAILED, "it did not come to an end"),))])
 
 
-def _fill(case: ElementTree.Element, check: Check, findings: list[str]) -> None:
+def _fill(case: "Element", check: Check, findings: list[str]) -> None:
+    from xml.etree import ElementTree
+
     message = printable(check.message)
     if check.result == FAILED:
         ElementTree.SubElement(case, "failure", message=message).text = _text([str(check), *findings])

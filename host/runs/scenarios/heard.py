@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 from dlpemu.common.values import SECOND
-from dlpemu.emulator.core.channels.words import parse_heard
 from dlpemu.host.runs.scenarios.listener import Awaited, Entry, Listener, Match
 
 
@@ -14,6 +13,8 @@ class HeardOnChannel(Awaited):
     IN_FLIGHT = SECOND
 
     def __init__(self, listener: Listener, words: Sequence[str]) -> None:
+        from dlpemu.emulator.core.channels.words import parse_heard
+
         channel = listener.circuit.channel(words[0])
         super().__init__(listener, channel.name)
         self._pattern = parse_heard(channel, words[1:])
