@@ -90,7 +90,7 @@ def test_a_trace_shows_it_repeats_and_replays(play, ecu, tmp_path):
     shown = " ".join(shell("trace", "show", traces[0]).stdout.split())
     assert "host.state = OFF" in shown and "host.boots = 2" in shown and "renames a file" in shown
     assert shell("trace", "replay", traces[0]).returncode == 0
-    assert shell("trace", "vcd", traces[0], tmp_path / "vcd").returncode == 0
+    assert shell("trace", "vcd", "--analog", traces[0], tmp_path / "vcd").returncode == 0
     assert "boots" in (tmp_path / "vcd").read_text()
 
 
