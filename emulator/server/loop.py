@@ -17,6 +17,7 @@ from dlpemu.emulator.core.clock import NEVER, Clock
 
 READ, WRITE = 1, 4  # epoll's values
 _LONGEST_SLEEP = 3600.0
+_LONGEST_DEAFNESS = 0.25
 _MOST_TIMERS = 2000  # in one turn, or a board that cannot keep up with real time would shut its clients out
 
 
@@ -36,6 +37,8 @@ class PortablePoller:
         self._selector.unregister(fd)
 
     def poll(self, timeout: float | None, most: int) -> list[tuple[int, int]]:
+        if sys.platform == "win32":  # where Ctrl-C does not interrupt select()
+            timeout = _LONGEST_DEAFNESS if timeout is None else min(timeout, _LONGEST_DEAFNESS)
         return [(key.fd, events) for key, events in self._selector.select(timeout)]
 
     def close(self) -> None:

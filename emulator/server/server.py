@@ -22,7 +22,7 @@ from dlpemu.emulator.server.serprog_connection import SerprogConnection
 from dlpemu.protocols import link
 
 LOOPBACK = "127.0.0.1"
-MAX_CLIENTS = 512
+MAX_CLIENTS = 400 if sys.platform == "win32" else 512  # there, select() takes 512 sockets, with the listeners
 
 
 class Server:

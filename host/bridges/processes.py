@@ -5,16 +5,24 @@ import signal
 import subprocess
 import sys
 import threading
-from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from time import monotonic, sleep
 from typing import Any, NamedTuple
 
 from dlpemu.host.bridges.launch import CRASHES, signal_name
 
+if sys.platform == "win32":
+    from dlpemu.host.bridges import windows
+
+    SIGKILL, SIGCONT, SIGSTOP = 9, 18, 19  # Windows has none of these, and send() does what they would
+else:
+    SIGKILL, SIGCONT, SIGSTOP = signal.SIGKILL, signal.SIGCONT, signal.SIGSTOP
+
 _FROM_TERMINAL = 0x80  # SI_KERNEL
 _TIME_TO_DIE = 5  # seconds
+_TIME_TO_HEAR = 0.25  # seconds, for a Windows program's handler of Ctrl-Break to run
 _adopts_orphans = False
 
 
@@ -45,6 +53,10 @@ class Family:
         self._first = first
         self._known: set[tuple[int, bytes]] = set()  # each one's ID and start time
         self.exits: list[Exit] = []  # of those that this process has reaped, in that order
+        self.was_cut_off = False  # it was to be asked to end, and could only be killed
+
+    def send(self, pid: int, number: int) -> None:
+        send(pid, number)
 
     def living(self) -> list[int]:
         """List the processes. One that was seen once is not lost when its parent goes."""
@@ -81,6 +93,55 @@ class Family:
                 self.exits.append(Exit(ended.si_pid, name, os.waitstatus_to_exitcode(os.waitpid(ended.si_pid, 0)[1])))
 
 
+if sys.platform == "win32":
+
+    class WindowsFamily(Family):
+        """A program in a job. SIGTERM is Ctrl-Break, and exit codes are put as the signals that they stand for."""
+
+        def __init__(self, first: "subprocess.Popen[Any]", job: windows.Job) -> None:
+            super().__init__(first)
+            self._job = job
+            self._asked_with: int | None = None
+
+        def living(self) -> list[int]:
+            return self._job.living()
+
+        def send(self, pid: int, number: int) -> None:
+            if number == SIGKILL:
+                send(pid, number)
+                windows.has_ended(pid, _TIME_TO_DIE)
+            elif self._asked_with is None or number != signal.SIGTERM:  # one Ctrl-Break reaches them all
+                self._asked_with = number
+                self._ask_to_end()
+
+        def note_end_of_first(self) -> None:
+            code = self._first.returncode
+            endings = {windows.KILLED: SIGKILL, windows.CONTROL_C_EXIT: self._asked_with or signal.SIGINT}
+            if number := (windows.CRASHES | endings).get(code):
+                self._first.returncode = -number
+            super().note_end_of_first()
+
+        def _ask_to_end(self) -> None:
+            """Hold the caller, and so the board, until the program has heard. Else no two runs would end alike."""
+            if not windows.has_ended(self._first.pid) and windows.send_break(self._first.pid):
+                windows.has_ended(self._first.pid, _TIME_TO_HEAR)
+                return
+            for pid in self.living():
+                self.was_cut_off = True
+                windows.terminate(pid, windows.CONTROL_C_EXIT)
+                windows.has_ended(pid, _TIME_TO_DIE)
+
+
+def start(command: Sequence[str], stack: ExitStack, **options: Any) -> "tuple[subprocess.Popen[Any], Family]":
+    """Start a program that no supervisor follows. On Windows, none of its processes outlives the stack."""
+    if sys.platform == "win32":
+        job = stack.enter_context(closing(windows.Job()))
+        process = job.start(command, **options)
+        return process, WindowsFamily(process, job)
+    process = subprocess.Popen(command, **options)
+    return process, Family(process)
+
+
 def name_of(pid: int) -> str:
     with suppress(OSError):
         return Path(f"/proc/{pid}/comm").read_text(errors="replace").strip()
@@ -88,6 +149,9 @@ def name_of(pid: int) -> str:
 
 
 def send(pid: int, number: int) -> None:
+    if sys.platform == "win32":
+        {SIGKILL: windows.terminate, SIGSTOP: windows.suspend, SIGCONT: windows.resume}[number](pid)
+        return
     with suppress(OSError):
         os.kill(pid, number)
 
@@ -97,16 +161,18 @@ def kill_at_once(living: Callable[[], list[int]]) -> None:
     stopped: list[int] = []
     while new := [pid for pid in living() if pid not in stopped]:
         for pid in new:
-            send(pid, signal.SIGSTOP)
+            send(pid, SIGSTOP)
         stopped += new
     for pid in reversed(stopped):  # children first, as Linux wakes the stopped children of a parent that has gone
-        send(pid, signal.SIGKILL)
+        send(pid, SIGKILL)
     give_up_at = monotonic() + _TIME_TO_DIE
     while not all(map(_is_dead, stopped)) and monotonic() < give_up_at:
         sleep(0.0002)
 
 
 def _is_dead(pid: int) -> bool:
+    if sys.platform == "win32":
+        return windows.has_ended(pid)
     with suppress(OSError):
         for tid in os.listdir(f"/proc/{pid}/task"):
             with suppress(OSError):
@@ -161,6 +227,10 @@ class SignalRelay:
     @contextmanager
     def relaying(self, send: Callable[[int], None], note: Callable[[int], None]) -> Iterator[Callable[[], None]]:
         """Pass signals on with `send`, and tell `note` of each. Yield what to call once the program has started."""
+        if sys.platform == "win32":
+            with _relaying_on_windows(send, note):
+                yield lambda: None
+            return
         done = threading.Event()
 
         def relay() -> None:
@@ -179,3 +249,19 @@ class SignalRelay:
                 with suppress(ProcessLookupError):
                     signal.pthread_kill(thread.ident, signal.SIGUSR1)
                 thread.join()
+
+
+if sys.platform == "win32":
+
+    @contextmanager
+    def _relaying_on_windows(send: Callable[[int], None], note: Callable[[int], None]) -> Iterator[None]:
+        """Pass Ctrl-C on, which does not reach another process group. Ctrl-Break calls the run off in the same way."""
+
+        def relay(*_: object) -> None:
+            note(signal.SIGINT)
+            send(signal.SIGINT)
+
+        with ExitStack() as stack:
+            for number in (signal.SIGINT, signal.SIGBREAK):
+                stack.callback(signal.signal, number, signal.signal(number, relay))
+            yield

@@ -6,7 +6,8 @@ import signal
 import subprocess
 import sys
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import AbstractContextManager, ExitStack, closing, nullcontext, suppress
+from contextlib import AbstractContextManager, ExitStack, closing, nullcontext
+from dataclasses import replace
 from time import monotonic, sleep
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -57,6 +58,9 @@ class Program:
             raise DlpemuError(
                 "--gdb needs --clock program for a Linux program; on another clock, run gdb as the program"
             )
+        if sys.platform != "linux" and (launch.program_clock or launch.supervise):
+            other_way = "a host on the C client or Board repeats on --clock manual, with --no-nodes"
+            raise DlpemuError(f"--clock program and --supervise need Linux; {other_way}")
         base = options.pop("env", None)
         found = None
         if not options.get("shell"):
@@ -139,8 +143,7 @@ class Program:
 
     def send_signal(self, number: int) -> None:
         if self._process and self._process.returncode is None:
-            with suppress(ProcessLookupError):
-                os.kill(self._process.pid, number)
+            self._signal(self._process.pid, number)
 
     def living(self) -> list[int]:
         return self._family.living() if self._family else []
@@ -164,6 +167,8 @@ class Program:
                 raise
         assert self._family
         ending = Ending(self._why, process.returncode, self._detail, stdout, stderr, was_killed=self._was_killed)
+        if isinstance(self._family, Family) and self._family.was_cut_off:
+            ending = replace(ending, was_cut_off=True)
         others = [each for each in (*reported, *self._family.exits) if each.pid != process.pid]
         return exits.with_other_processes(ending, others, self._daemon(process, self._family.exits[-1:]), self._asked)
 
@@ -200,13 +205,19 @@ class Program:
             self._to_ask &= later
 
     def _send(self, pid: int, number: int) -> None:
-        processes.send(pid, number)
+        self._signal(pid, number)
         if self._server:
             self._server.loop.count_wake_up()
 
+    def _signal(self, pid: int, number: int) -> None:
+        if isinstance(self._family, Family):
+            self._family.send(pid, number)
+        else:
+            processes.send(pid, number)
+
     def _kill(self) -> None:
         for pid in self.living():
-            self._send(pid, getattr(signal, "SIGKILL", signal.SIGTERM))
+            self._send(pid, processes.SIGKILL)
 
     def _kill_after_grace(self) -> None:
         self._was_killed |= bool(self.living())
@@ -248,8 +259,7 @@ class Program:
             options = stdio.in_place_of(self._options) if stdio else self._options
             if self._is_supervised:
                 return self._start_supervised(stack, stdio, options)
-            process = subprocess.Popen(self._command, **options)
-            self._family = Family(process)
+            process, self._family = processes.start(self._command, stack, **options)
             return process
         except OSError as error:
             raise DlpemuError(f"cannot run {quote(self._command[0])}: {reason(error)}") from None
@@ -325,7 +335,9 @@ def _has_stdio(board: Server | str) -> bool:
 
 
 def _find(name: str, variables: Mapping[str, str], folder: Any) -> str:
-    place = os.path.join(os.path.abspath(folder), name) if folder and os.sep in name else name
+    place = os.path.join(os.path.abspath(folder), name) if folder and os.path.dirname(name) else name
+    if sys.platform == "win32" and os.path.dirname(name) and os.path.isfile(f"{place}.exe"):
+        place += ".exe"
     if path := shutil.which(place, path=variables.get("PATH")):
         return path
     if not os.path.isfile(place):

@@ -68,7 +68,7 @@ class Rebooting:
                     if not self._is_killed:
                         return self._at_the_end(ending)
                     self._clear_up()
-                has_failed_first = ending.code not in (0, -signal.SIGKILL)
+                has_failed_first = ending.code not in (0, -processes.SIGKILL)
                 if has_failed_first and ending.why in (Why.UNPOWERED, Why.EXITED):
                     return replace(ending, why=Why.EXITED)
                 if self._is_over:
@@ -91,7 +91,7 @@ class Rebooting:
     def send_signal(self, number: int) -> None:
         if self._host.state.value == RUNNING:
             self._program.send_signal(number)
-        elif number not in (signal.SIGUSR1, signal.SIGUSR2):
+        elif signal.Signals(number).name not in ("SIGUSR1", "SIGUSR2"):
             self._signal = number
             self._has_news.set()
 
@@ -199,7 +199,7 @@ class Rebooting:
             return
         self._is_paused = is_paused
         for pid in self._program.living():
-            processes.send(pid, signal.SIGSTOP if is_paused else signal.SIGCONT)
+            processes.send(pid, processes.SIGSTOP if is_paused else processes.SIGCONT)
         if is_paused:
             threading.Thread(target=self._sit_out_hang, name="dlpemu hang", daemon=True).start()
 

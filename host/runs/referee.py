@@ -1,11 +1,11 @@
 """Watching one run: playing its scenario, and collecting what the verdict needs."""
 
-import shlex
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Self
 
 from dlpemu.common.errors import DlpemuError
+from dlpemu.common.quoting import for_the_shell
 from dlpemu.common.values import SECOND, show_duration
 from dlpemu.emulator.boards.host import add_host
 from dlpemu.emulator.core.circuit import Circuit
@@ -50,7 +50,7 @@ class Referee:
         self._aftermath = circuit.clock.scratch_timer(lambda: None)
         if spec.until is not None:
             self._asked_to_end.start(spec.until)
-        self._tell(RunStarted(self._start, spec.name, shlex.join(spec.command)))
+        self._tell(RunStarted(self._start, spec.name, for_the_shell(spec.command)))
         self._player.start(self._traffic)
 
     def __enter__(self) -> Self:

@@ -14,6 +14,7 @@ import click
 
 from dlpemu.common.errors import DlpemuError
 from dlpemu.common.files import remove_stale, write_whole
+from dlpemu.common.quoting import CHANGE_FOLDER, for_the_shell
 from dlpemu.common.values import CORNERS, EVERY_CORNER, SECOND, TYPICAL
 from dlpemu.host.shell import show
 from dlpemu.host.shell.options import PATH, overlay_option
@@ -40,6 +41,13 @@ def _shard(context: click.Context, _: click.Parameter, text: str) -> tuple[int, 
 @_out_option
 @strict_option
 @program_options
+@click.option(
+    "--clock",
+    type=click.Choice(("program", "manual"), case_sensitive=False),
+    default="program",
+    show_default=True,
+    help="manual is for a host that waits through the C client or Board; with --no-nodes it runs on any system.",
+)
 @click.option("--board", help="Use this board, whichever the scenario names.")
 @overlay_option
 @click.option(
@@ -72,7 +80,7 @@ def campaign(
 ) -> int:
     """Run a program once for each fault and moment of a scenario's sweep line; exit with 1 if any run fails.
 
-    Each run is on --clock program, with a --timeout of 60s unless you give one. PROGRAM may be firmware.
+    Each run has a --timeout of 60s unless you give one. PROGRAM may be firmware.
     """
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
@@ -92,7 +100,6 @@ def campaign(
         command=tuple(program),
         folder=Path.cwd(),
         board=_anchored(board),
-        clock="program",
         no_stdin=True,
         overlay=tuple(path.absolute() for path in overlay),
         sysroot=sysroot and sysroot.absolute(),
@@ -174,7 +181,7 @@ def repeat(context: click.Context, folder: Path, number: int, trace: Path | None
 
     from dlpemu.host.runs.spec import run_command
     from dlpemu.host.testing.campaign import files
-    from dlpemu.host.testing.campaign.repeating import find_run, for_the_shell, scenario_of
+    from dlpemu.host.testing.campaign.repeating import find_run, scenario_of
 
     results = files.read(folder)
     chosen = find_run(results, number)
@@ -192,7 +199,7 @@ def repeat(context: click.Context, folder: Path, number: int, trace: Path | None
     words = run_command(options, scenario, results.command)
     command = for_the_shell(words)
     if os.path.isdir(results.folder) and not os.path.samefile(results.folder, os.curdir):
-        command = f"{for_the_shell(['cd', results.folder])} && {command}"
+        command = f"{for_the_shell([CHANGE_FOLDER, results.folder])} && {command}"
         os.chdir(results.folder)
     click.echo(command)
     with run.make_context("run", words[2:], parent=context.parent) as running:

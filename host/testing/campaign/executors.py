@@ -2,25 +2,31 @@
 
 import gc
 import multiprocessing
+import os
 import signal
+import sys
+import threading
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, ProcessPoolExecutor
 from contextlib import contextmanager
+from typing import Any
 
 from dlpemu.common.errors import DlpemuError, quote
-from dlpemu.host.bridges.linux.supervisor import machine
+from dlpemu.host.runs.spec import RunSpec
 
 _PR_SET_PDEATHSIG = 1
 _CONNECT_SECONDS = 10
+_MOST_WORKERS_ON_WINDOWS = 61  # ProcessPoolExecutor's limit
 
 
 @contextmanager
 def on_this_machine(jobs: int) -> Iterator[tuple[Executor, int]]:
-    """Gives the executor and its number of workers. A worker that is killed takes its program with it."""
-    if not machine.IS_SUPPORTED:
-        raise DlpemuError("campaigns need Linux on x86-64 or aarch64")
+    """Give the executor and its number of workers. A worker that is killed takes its program with it."""
+    if sys.platform == "win32":
+        jobs = min(jobs, _MOST_WORKERS_ON_WINDOWS)
+    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
     others = set(multiprocessing.active_children())
-    executor = ProcessPoolExecutor(jobs, multiprocessing.get_context("fork"), _become_worker)
+    executor = ProcessPoolExecutor(jobs, context, _become_worker)
     try:
         yield executor, jobs
     except BrokenExecutor:  # which has ended the other workers
@@ -54,11 +60,40 @@ def on_dask(address: str) -> Iterator[tuple[Executor, int]]:
             raise DlpemuError(f"the Dask cluster at {quote(address)} lost its workers or its scheduler") from None
 
 
+def program_options(spec: RunSpec) -> dict[str, Any]:
+    """Give Popen's options for a worker's program. Ctrl-C is kept from it, as that would look like a failure."""
+    if sys.platform == "win32":
+        return {}  # there, every program has a process group and a job of its own
+
+    def before_exec() -> None:
+        signal.pthread_sigmask(signal.SIG_SETMASK, ())
+        if sys.platform == "linux" and spec.clock == "manual":  # else the supervisor sees to it
+            _die_with_parent()
+
+    return {"start_new_session": True, "preexec_fn": before_exec}
+
+
 def _become_worker() -> None:
+    gc.freeze()  # after each run's fork, a collection would otherwise fault in every page again
+    if sys.platform == "linux":
+        _die_with_parent()
+    else:
+        threading.Thread(target=_exit_after_parent, daemon=True).start()
+    # Ctrl-C is the campaign's to answer, and SIGCHLD the supervisor's to wait for.
+    if sys.platform == "win32":
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+    else:
+        signal.pthread_sigmask(signal.SIG_BLOCK, (signal.SIGINT, signal.SIGCHLD))
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
+def _die_with_parent() -> None:
     from dlpemu.host.bridges.linux.supervisor import ptrace
 
-    gc.freeze()  # after each run's fork, a collection would otherwise fault in every page again
     ptrace.prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
-    # Ctrl-C is the campaign's to answer, and SIGCHLD the supervisor's to wait for.
-    signal.pthread_sigmask(signal.SIG_BLOCK, (signal.SIGINT, signal.SIGCHLD))
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
+def _exit_after_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)

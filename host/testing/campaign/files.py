@@ -8,12 +8,13 @@ from pathlib import Path
 
 from dlpemu.common.errors import DlpemuError, reason
 from dlpemu.common.files import MIB, read_json, remove_stale, write_whole
+from dlpemu.common.quoting import for_the_shell
 from dlpemu.common.values import printable
 from dlpemu.host.runs.scenarios.parser import parse
 from dlpemu.host.runs.spec import run_command
 from dlpemu.host.runs.verdict import FAILED, PASSED, SKIPPED, Check, Verdict
 from dlpemu.host.testing.campaign.page import page
-from dlpemu.host.testing.campaign.repeating import for_the_shell, repeat_command
+from dlpemu.host.testing.campaign.repeating import repeat_command
 from dlpemu.host.testing.campaign.results import Failure, Results, Run, corner_note
 from dlpemu.host.testing.junit import begin_junit, write_junit
 

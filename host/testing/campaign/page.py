@@ -6,8 +6,9 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+from dlpemu.common.quoting import for_the_shell
 from dlpemu.common.values import TYPICAL, printable, show_duration
-from dlpemu.host.testing.campaign.repeating import for_the_shell, repeat_command
+from dlpemu.host.testing.campaign.repeating import repeat_command
 from dlpemu.host.testing.campaign.results import Failure, Results, Run
 
 

@@ -1,11 +1,10 @@
 """The commands that make one of a campaign's runs again."""
 
 import os
-import shlex
-from collections.abc import Iterable
 from pathlib import Path
 
 from dlpemu.common.errors import DlpemuError
+from dlpemu.common.quoting import for_the_shell
 from dlpemu.host.runs.scenarios.parser import Scenario, parse
 from dlpemu.host.testing.campaign.results import Results, Run
 
@@ -29,21 +28,3 @@ def scenario_of(results: Results, run: Run) -> Scenario:
 def repeat_command(folder: Path, number: int) -> str:
     """Return what repeats a run from any working folder."""
     return for_the_shell(["dlpemu", "repeat", os.path.abspath(folder), str(number)])
-
-
-def for_the_shell(words: Iterable[str]) -> str:
-    """Quote words for a POSIX shell, with no character that a terminal would act on but a newline in a word."""
-    return " ".join(map(_quote, words))
-
-
-def _quote(word: str) -> str:
-    if word.replace("\n", "").isprintable():
-        return shlex.quote(word)
-    return "".join(
-        shlex.quote(letter) if letter.isprintable() or letter == "\n" else _by_printf(letter) for letter in word
-    )
-
-
-def _by_printf(letter: str) -> str:
-    escapes = "".join(f"\\{byte:03o}" for byte in os.fsencode(letter))
-    return f"\"$(printf '{escapes}')\""

@@ -1,7 +1,6 @@
 """What a campaign has found. It is the content of report.json, and two parts of it can be merged."""
 
 import re
-import shlex
 import sys
 from collections import Counter
 from dataclasses import asdict, dataclass, field
@@ -9,6 +8,7 @@ from typing import Any, NamedTuple
 
 from dlpemu.common.errors import DlpemuError
 from dlpemu.common.files import check_version
+from dlpemu.common.quoting import for_the_shell
 from dlpemu.common.values import TYPICAL, Report
 from dlpemu.host.runs.verdict import Check
 from dlpemu.host.testing.coverage import Coverage
@@ -127,8 +127,8 @@ class Results:
         """Say why the two are not parts of one campaign, if they are not."""
         if self.program and other.program and self.program != other.program:
             if self.command == other.command:
-                return f"they ran different programs: two builds of {shlex.join(self.command)}"
-            return f"they ran different programs: {shlex.join(self.command)} and {shlex.join(other.command)}"
+                return f"they ran different programs: two builds of {for_the_shell(self.command)}"
+            return f"they ran different programs: {for_the_shell(self.command)} and {for_the_shell(other.command)}"
         if (other.digest, other.corners) != (self.digest, self.corners):
             return "they are not parts of one campaign: the scenario, the options or the clean run differ"
         known = {run.number: run for run in self.runs}
@@ -137,7 +137,7 @@ class Results:
                 results = " in one and ".join(each.failure or "passed" for each in (known[run.number], run))
                 return f"both have run {run.number}, with different results: {results} in the other"
         if not (self.program and other.program) and self.command != other.command:
-            return f"they ran different programs: {shlex.join(self.command)} and {shlex.join(other.command)}"
+            return f"they ran different programs: {for_the_shell(self.command)} and {for_the_shell(other.command)}"
         return ""
 
     def merge(self, other: "Results") -> None:

@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import signal
 import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,6 +13,7 @@ from dlpemu.emulator.core.events import Event, SignalChange, Transaction
 from dlpemu.host.runs.runner import Hooks, run
 from dlpemu.host.runs.spec import RunSpec
 from dlpemu.host.runs.verdict import Verdict
+from dlpemu.host.testing.campaign.executors import program_options
 from dlpemu.host.testing.campaign.fingerprint import Fingerprint
 from dlpemu.host.testing.campaign.moments import MomentFinder, Moments
 
@@ -55,13 +55,7 @@ def observed_run(spec: RunSpec, make_observer: Callable[[Circuit], T]) -> Observ
             board.taps.append(observers[0].observe)
 
     with tempfile.TemporaryFile() as output:
-        hooks = Observing(
-            stdout=output,
-            stderr=output,
-            start_new_session=True,  # which keeps Ctrl-C from it, as that would look like a failure
-            preexec_fn=lambda: signal.pthread_sigmask(signal.SIG_SETMASK, ()),
-        )
-        verdict = run(spec, hooks)
+        verdict = run(spec, Observing(stdout=output, stderr=output, **program_options(spec)))
         output.seek(max(0, output.seek(0, 2) - _OUTPUT_KEPT))
         return Observed(verdict, output.read().decode(errors="replace"), observers[0])
 

@@ -1,10 +1,10 @@
 """Which channel or column is which: by its usual names, or as --channels says."""
 
 import re
-import shlex
 from collections.abc import Iterable, Sequence
 
 from dlpemu.common.errors import DlpemuError, choose, quote
+from dlpemu.common.quoting import for_the_shell
 from dlpemu.host.traces.captures.reading import Reading, listed
 from dlpemu.host.traces.captures.transactions import I2C, SPI
 
@@ -132,7 +132,7 @@ def as_option(names: dict[str, str]) -> str:
         match = _NUMBERED.fullmatch(name[:_LONGEST].lower())
         return match[1] if match else "".join(filter(str.isprintable, name[:_LONGEST]))
 
-    return "--channels " + shlex.quote(",".join(f"{role}={shortened(name)}" for role, name in names.items()))
+    return for_the_shell(["--channels", ",".join(f"{role}={shortened(name)}" for role, name in names.items())])
 
 
 def unmapped(

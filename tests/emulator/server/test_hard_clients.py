@@ -15,14 +15,14 @@ from dlpemu.emulator.boards.loader import load_board
 from dlpemu.emulator.server import connection, pty
 from dlpemu.emulator.server import server as server_module
 from dlpemu.emulator.server.background import serve_in_background
-from support import PATIENCE, Raw, server_process, serving
+from support import IS_WINDOWS, PATIENCE, Raw, on_linux, server_process, serving
 
 READ_ID = bytes.fromhex("01 0002 0000")
 
 
 @pytest.fixture
 def server(tmp_path):
-    with serving("lab", [("dlpa3000.spi", tmp_path / "pty")]) as served:
+    with serving("lab", [] if IS_WINDOWS else [("dlpa3000.spi", tmp_path / "pty")]) as served:
         yield served
 
 
@@ -130,6 +130,7 @@ def test_an_http_request_has_no_effect(server, client):
     assert client().spi("0E 00") == "00 00"
 
 
+@on_linux
 def test_the_pty_gets_back_in_step_after_noise(tmp_path, client, monkeypatch):
     now = [0]
     monkeypatch.setattr(pty, "monotonic_ns", lambda: now[0])
@@ -142,6 +143,7 @@ def test_the_pty_gets_back_in_step_after_noise(tmp_path, client, monkeypatch):
         assert port.read(5) == b"\0\0\x02\0\xd3"
 
 
+@on_linux
 def test_binding_beyond_loopback_warns(monkeypatch):
     """The sockets are never really bound there."""
 

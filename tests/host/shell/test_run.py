@@ -48,8 +48,9 @@ def test_death_by_signal_is_128_plus_its_number():
     assert shell("run", "pico", "--", "sh", "-c", "kill -PIPE $$").returncode == 128 + signal.SIGPIPE
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGUSR1])
-def test_a_signal_reaches_the_program_while_the_board_is_still_served(number):
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGUSR1"])
+def test_a_signal_reaches_the_program_while_the_board_is_still_served(name):
+    number = signal.Signals[name]
     code = f"""
 import os, signal
 signal.pthread_sigmask(signal.SIG_BLOCK, [{number}])
