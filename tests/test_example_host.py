@@ -129,3 +129,11 @@ def test_a_test_talks_to_it(dlp_server, hud):
         board.wait("dlpc230.brightness", "31%", "200ms", comparison="<")
         board.inject("tps99000.photodiode_open")
         assert board.hear("body", "HudStatus", Codes=">0", timeout="500ms").signals["LastCode"] == 1927
+
+
+def test_a_frozen_hosts_cyclic_frames_go_on(hud, write):
+    """So a scenario that checks only those is told that it cannot see a hang."""
+    steps = "send body HudRequest Ignition=Run every 10ms; when heard body HudStatus Showing=1; freeze; after 1s"
+    scenario = write("s", f"version 2; {steps}; expect heard body HudStatus Showing=1 within 20ms")
+    done = on_the_bus(hud, scenario=scenario)
+    assert done.returncode == 0 and "the scenario froze it" in done.stderr, done.stderr

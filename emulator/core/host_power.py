@@ -32,6 +32,7 @@ class HostPower(Chip):
         super().__init__(circuit, host.NAME, host.NAME, ChipMap(host.NAME), options)
         del circuit.parts[self.name], circuit.parts[f"{self.name}.registers"]
         self.has_a_program = False
+        self.is_frozen = False  # by a scenario, for good
         self.lowest = 0.0  # volts that the supply fell to when it last failed
         self._supply = supply
         self._boot = self.clock.scratch_timer(self._start)
@@ -64,6 +65,7 @@ class HostPower(Chip):
     def begin_run(self) -> None:
         """Count anew, as a test may run several programs on one board."""
         self.has_a_program = True
+        self.is_frozen = False
         self.boots.drive(int(self.is_up))
 
     def update(self) -> None:

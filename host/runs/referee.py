@@ -50,6 +50,7 @@ class Referee:
         self._aftermath = circuit.clock.scratch_timer(lambda: None)
         if spec.until is not None:
             self._asked_to_end.start(spec.until)
+            self._player.stage.runs_until_asked = True
         self._tell(RunStarted(self._start, spec.name, for_the_shell(spec.command)))
         self._player.start(self._traffic)
 

@@ -8,6 +8,7 @@ from pathlib import Path
 import click
 
 from dlpemu.common.errors import DlpemuError
+from dlpemu.common.files import remove_stale
 
 
 class WritesResults(click.Command):
@@ -28,6 +29,8 @@ class WritesResults(click.Command):
             with suppress(DlpemuError):
                 if option == "--junit" and option in known and Path(value).is_file():
                     begin_junit(Path(value))
+                elif option in ("--trace", "--lcov") and option in known:
+                    remove_stale(Path(value))
                 elif option == "--out" and option in known and Path(value).is_dir():
                     files.begin(Path(value), keep_data=self.name == "merge")
 

@@ -266,7 +266,9 @@ class BcmSocket(CanSocket):
 
     def release(self) -> None:
         super().release()
-        for task in (*self._transmissions.values(), *self._receptions.values()):
+        host = self.network.circuit.host
+        go_on = host and host.is_frozen  # Linux repeats the frames of a program that has stopped working
+        for task in (*(() if go_on else self._transmissions.values()), *self._receptions.values()):
             task.stop()
 
 

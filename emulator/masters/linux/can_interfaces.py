@@ -73,6 +73,7 @@ class Interface:
 
 class Network:
     def __init__(self, circuit: Circuit, clocks: HostClocks) -> None:
+        self.circuit = circuit
         self.clock, self.clocks = circuit.clock, clocks
         self.sockets: list[CanSocket] = []
         channels = [each for each in circuit.channels.values() if isinstance(each, CanChannel) and each.node]

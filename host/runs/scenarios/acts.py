@@ -149,6 +149,8 @@ class Freeze(Step):
         def play() -> None:
             stage.require_program()
             stage.is_frozen = True
+            if stage.circuit.host:
+                stage.circuit.host.is_frozen = True
             stage.on_freeze()
 
         return play

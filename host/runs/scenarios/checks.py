@@ -95,7 +95,7 @@ class WaitingStep(ConditionStep):
         raise NotImplementedError
 
     def _judge_signal(self, stage: Stage, condition: Condition, disturbance: Disturbance | None) -> Progress:
-        stage.turn_to(condition.subject)
+        stage.turn_to(condition)
         was_true_before_fault = bool(disturbance and condition in disturbance.true_before)
         return _along_ramps(stage, condition, self.judge(stage, condition, was_true_before_fault))
 
@@ -182,7 +182,9 @@ class Expect(WaitingStep):
         if stage.held_at is None:
             stage.held_at = stage.clock.now
             if is_recovery and isinstance(condition, Condition):
-                stage.watch = _along_ramps(stage, condition, recovery.stays_true(stage, condition, until, within))
+                may_exit = not (self.stays or stage.runs_until_asked)
+                watch = recovery.stays_true(stage, condition, until, within, may_exit)
+                stage.watch = _along_ramps(stage, condition, watch)
         if not self.lasting:
             return
 

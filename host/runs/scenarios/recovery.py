@@ -23,24 +23,25 @@ def while_unbroken(stage: Stage, condition: Condition) -> Progress:
         stage.held_at = began
 
 
-def stays_true(stage: Stage, condition: Condition, until: int, within: int) -> Watch:
+def stays_true(stage: Stage, condition: Condition, until: int, within: int, may_exit: bool) -> Watch:
     """Watch a condition that has come true again. It may break once more, but must hold when its time is up.
 
-    The watch ends early, with no failure, if the scenario turns to something else or the program exits by itself.
+    The watch ends early, with no failure, if the scenario turns to something else. With `may_exit`, so it does if
+    the program exits by itself, as it may have switched the board off on purpose.
     """
-    end, turn = stage.keep_going_until(max(until, stage.clock.now)), stage.turn_of(condition.subject)
+    end, turn = stage.keep_going_until(max(until, stage.clock.now)), stage.turn_of(condition)
     held_at: int | None = stage.clock.now
     try:
-        while stage.program_runs and stage.turn_of(condition.subject) == turn:
+        while stage.turn_of(condition) == turn and (stage.program_runs or not may_exit):
             if not condition.holds():
                 held_at = None
             elif held_at is None:
                 held_at = stage.clock.now
-            if held_at is None and (stage.is_ending or not end.running):
+            if not end.running or stage.is_ending or (not stage.program_runs and held_at is None):
+                if held_at is not None:
+                    break
                 when = "at the end of the run" if end.running else f"after {show_duration(within)}"
                 raise DlpemuError(f"it came true again, but {when} it is {condition.actual()}")
-            if stage.is_ending or not end.running:
-                break
             yield Resume.AFTER_ANY_CHANGE
     finally:
         end.cancel()

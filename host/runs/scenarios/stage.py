@@ -53,6 +53,7 @@ class Stage:
         # The host
         self.beside_program = beside_program
         self.program_runs = beside_program
+        self.runs_until_asked = False  # as the run has an --until
         self.is_ending = False  # it has been asked to end, so it may be switching the board off
         self.is_frozen = False
         self.on_freeze: Callable[[], None] = lambda: None
@@ -99,12 +100,12 @@ class Stage:
 
         return note_what_is_true
 
-    def turn_to(self, subject: str = "") -> None:
-        """End the watches on recovery: those of one signal, or all."""
-        self._turns[subject] += 1
+    def turn_to(self, condition: Condition | None = None) -> None:
+        """End the watches on recovery: all of them, or those that want this condition's signal to be otherwise."""
+        self._turns.update([condition.subject, condition.text] if condition else [""])
 
-    def turn_of(self, subject: str) -> int:
-        return self._turns[subject] + self._turns[""]
+    def turn_of(self, condition: Condition) -> int:
+        return self._turns[""] + self._turns[condition.subject] - self._turns[condition.text]
 
     def keep_going_until(self, time: int) -> Timer:
         """Keep the scenario from ending before this time, for a watch."""

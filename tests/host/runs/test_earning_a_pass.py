@@ -181,3 +181,14 @@ def test_the_work_for_sent_steps_grows_with_their_number(monkeypatch):
 
     text = "\n".join(f"expect sent dlpa3000 0x04 {value % 256}" for value in range(400))
     assert failures(judge("pico", text, host)) == [] and len(looks) < 5 * 400
+
+
+@pytest.mark.parametrize(("options", "passes"), [({}, True), ({"until": 10**9}, False)])
+def test_a_host_that_recovers_and_then_quits_passes_only_if_it_was_meant_to_exit(options, passes):
+    text = f"after 1ms; set dlpa3000.temperature 30 for 1ms; expect {IDAC} 9 within 100ms"
+    assert verdict("pico", text, writes((10, 0), (20, 9), (30, 0), ends="1ms"), **options).passed == passes
+
+
+def test_checking_the_same_again_does_not_end_the_watch():
+    text = f"after 1ms; set dlpa3000.temperature 30 for 1ms; expect {IDAC} 9 within 100ms; expect {IDAC} 9"
+    assert not verdict("pico", text, writes((10, 0), (20, 9), (30, 0))).passed
