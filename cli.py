@@ -74,11 +74,11 @@ def cli(address: str | None) -> None:
 
     Start a board with `dlpemu serve`, then talk to it from another shell.
     """
+    gc.set_threshold(10_000)  # imports and boards make many objects and no garbage; Python's 700 costs a tenth of a run
 
 
 def main() -> None:
     """Exit codes: 0 done, 1 failed, 2 wrong usage. An error is one line."""
-    gc.set_threshold(10_000)  # imports and boards make many objects and no garbage; Python's 700 costs a tenth of a run
     _let_no_output_fail()
     try:
         sys.exit(cli.main(prog_name="dlpemu", standalone_mode=False) or 0)

@@ -55,9 +55,11 @@ class LeadUps:
 
     def lines(self, violation: Finding) -> list[str]:
         """A run of like transactions is one line."""
+        if not (events := self._before.get(violation.key)):
+            return []
         from dlpemu.host.traces.folding import fold
 
-        lines = list(fold(self._circuit.describe(), self._before.get(violation.key, ())))
+        lines = list(fold(self._circuit.describe(), events))
         return [str(line) for line in lines[-SHOWN:]]
 
     def _on_finding(self, entry: Finding) -> None:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from dlpemu.common.values import TYPICAL
 from dlpemu.emulator.core.circuit import Circuit
-from dlpemu.emulator.core.events import Event
+from dlpemu.emulator.core.events import Event, Transaction
 from dlpemu.emulator.core.findings import NOTICE, VIOLATION, WARNING
 from dlpemu.host.runs.scenarios.parser import Scenario
 from dlpemu.host.runs.spec import RunSpec
@@ -123,6 +123,8 @@ class _Observer:
         self.meetings = Meetings.on_board(circuit)
 
     def observe(self, event: Event) -> None:
+        if isinstance(event, Transaction) and event.by:  # most traffic is the chips' own, which none of them counts
+            return
         self.reactions.observe(event)
         self.fingerprint.observe(event)
         self.meetings.observe(event)
