@@ -86,8 +86,8 @@ class I2cMaster(Master):
                 if self._size in self._late:
                     self.clock.run_to(self._late[self._size])
             finally:
-                with self._judging():
-                    self._stop([] if self.is_cut_off else unsent)
+                self.bus.hub.findings.muted |= self.is_not_the_hosts_doing  # it may have lost power meanwhile
+                self._stop([] if self.is_cut_off else unsent)
         self.finish()
         if self.is_cut_off:
             raise Nak(f"the host lost power in a transaction on {self.bus.name}")

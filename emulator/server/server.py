@@ -18,7 +18,6 @@ from dlpemu.emulator.server.connection import Connection, Stream
 from dlpemu.emulator.server.link_connection import LinkConnection
 from dlpemu.emulator.server.loop import READ, Loop
 from dlpemu.emulator.server.pty import Connect, Pty
-from dlpemu.emulator.server.serprog_connection import SerprogConnection
 from dlpemu.protocols import link
 
 LOOPBACK = "127.0.0.1"
@@ -95,6 +94,8 @@ class Server:
             raise DlpemuError(f"the {self.circuit.name} board has no flash to offer over serprog")
         bus = self.circuit.bus(f"{flashes[0]}.spi")
         assert isinstance(bus, SpiBus)
+        from dlpemu.emulator.server.serprog_connection import SerprogConnection
+
         self.addresses["serprog"] = self._listen(port, partial(SerprogConnection, self.loop, bus=bus))
 
     def run(self) -> None:

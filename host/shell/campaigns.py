@@ -5,6 +5,8 @@ import re
 import signal
 import sys
 from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
@@ -82,9 +84,6 @@ def campaign(
 
     Each run has a --timeout of 60s unless you give one. PROGRAM may be firmware.
     """
-    from rich.console import Console
-    from rich.progress import MofNCompleteColumn, Progress
-
     from dlpemu.host.runs.scenarios.parser import read_scenario
     from dlpemu.host.runs.spec import RunSpec
     from dlpemu.host.testing.campaign import executors, files
@@ -119,15 +118,11 @@ def campaign(
                 raise DlpemuError("there is nothing to run: nobody used the swept faults' buses during the sweep")
             which, of = shard
             mine = ((plan, trial) for plan in plans for trial in plan.trials() if trial.number % of == which - 1)
-            columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-            with Progress(
-                *columns, console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()
-            ) as bar:
-                task = bar.add_task("Running", total=len(range(which - 1, results.planned, of)))
+            with _progress(len(range(which - 1, results.planned, of))) as advance:
 
                 def on_run(tried: Tried) -> None:
                     runs_by_line.update(tried.lines)
-                    bar.advance(task)
+                    advance()
 
                 conduct(mine, executor, 2 * workers, results, on_run)
             results.controls = run_controls(plans[0], executor)
@@ -227,6 +222,21 @@ def _summarise(results: "Results", out: Path) -> bool:
 def _anchored(board: str | None) -> str | None:
     """Workers may be in another folder."""
     return os.path.abspath(board) if board and not board.isalnum() and os.path.isfile(board) else board
+
+
+@contextmanager
+def _progress(runs: int) -> Iterator[Callable[[], None]]:
+    """Show a bar, on a terminal only. Yield what to call after each run."""
+    if not sys.stderr.isatty():
+        yield lambda: None
+        return
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("Running", total=runs)
+        yield lambda: bar.advance(task)
 
 
 def _cores() -> int:

@@ -1,5 +1,6 @@
 """Finding a QEMU that the plugin can work in, and the command that starts it."""
 
+import hashlib
 import os
 import platform
 import re
@@ -10,6 +11,7 @@ from functools import cache
 from pathlib import Path
 
 from dlpemu.common.errors import DlpemuError, quote
+from dlpemu.host.bridges.cache import can_write, folders
 from dlpemu.host.bridges.mcu import elf
 from dlpemu.host.bridges.shared_library import COMPILERS, IS_64_BIT_LINUX, SharedLibrary
 from dlpemu.regmaps.mcu import Part
@@ -64,6 +66,23 @@ def _plugin_version(path: str) -> int:
     accepted = [plugin for (oldest, newest), plugin in _PLUGIN_VERSIONS.items() if oldest <= version <= newest]
     if not accepted:
         raise DlpemuError(f"{path} is QEMU {version[0]}.{version[1]}, which the plugin does not know; {_ADVICE}")
+    _check_exports_once(path)
+    return accepted[0]
+
+
+def _check_exports_once(path: str) -> None:
+    """Note in the cache that this very file has passed, as reading its hash table takes a tenth of a second."""
+    status = os.stat(path)
+    facts = (status.st_dev, status.st_ino, status.st_size, status.st_ctime_ns, needed_symbols())
+    passed = next(folders()) / f"qemu-{hashlib.sha256(repr(facts).encode()).hexdigest()[:16]}.passed"
+    if not os.path.exists(passed):
+        _check_exports(path)
+        if can_write(passed.parent):
+            with suppress(OSError):
+                passed.touch()
+
+
+def _check_exports(path: str) -> None:
     try:
         with elf.open_elf(path) as file:
             missing = elf.missing_exports(file, needed_symbols())
@@ -73,7 +92,6 @@ def _plugin_version(path: str) -> int:
         others = f" and {len(missing) - 1} more" if missing[1:] else ""
         advice = f"install Debian's {PROGRAM}, or configure QEMU with --enable-modules and --enable-plugins"
         raise DlpemuError(f"{path} does not export {missing[0]}{others}, which the plugin needs; {advice}")
-    return accepted[0]
 
 
 def _can_be_loaded(plugin: Path) -> bool:

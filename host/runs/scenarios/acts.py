@@ -6,7 +6,6 @@ from typing import Any
 
 from dlpemu.common.errors import DlpemuError, quote
 from dlpemu.common.values import parse_bytes
-from dlpemu.emulator.core.channels.words import parse_send, parse_stop
 from dlpemu.emulator.core.circuit import RELEASE, Circuit
 from dlpemu.emulator.core.netlist import AnyChannel
 from dlpemu.emulator.core.signals import INPUT
@@ -126,6 +125,8 @@ class Send(Step):
         return play
 
     def action(self, channel: AnyChannel, words: Sequence[str]) -> Callable[[], None]:
+        from dlpemu.emulator.core.channels.words import parse_send
+
         return parse_send(channel, words)
 
 
@@ -134,6 +135,8 @@ class Stop(Send):
     """`stop CHANNEL MESSAGE|ID`"""
 
     def action(self, channel: AnyChannel, words: Sequence[str]) -> Callable[[], None]:
+        from dlpemu.emulator.core.channels.words import parse_stop
+
         return parse_stop(channel, words)
 
 
