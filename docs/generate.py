@@ -16,7 +16,10 @@ CONTROLLERS = {  # by page: the chip, and what its table needs explained
         "A command is allowed in Standby, Display and Calibration unless its modes are listed; most modes are assumed. "
         "A held setting takes effect on leaving Standby or at the next `source_select`.",
     ),
-    "dlpc343x-commands.md": ("dlpc3433", "What is documented in part is so for another DLPC34xx."),
+    "dlpc343x-commands.md": (
+        "dlpc3433",
+        '"Documented in part" means that some or all of it is documented only for another DLPC34xx.',
+    ),
 }
 GENERATED = "<!-- Written by generate.py from regmaps/. -->"
 FROM_RUNS = "<!-- The rest is written by generate.py, from runs. -->"
