@@ -56,7 +56,8 @@ def assumptions() -> list[str]:
     for maps in families.values():
         title, found = " and ".join(each.part for each in maps), maps[0].assumptions.items()
         rows = ((f"`{topic}`", each.text, corrections(each.key)) for topic, each in found)
-        parts += [f"## {title}", table(("Topic", "Assumed", "Corrected by"), rows)]
+        if found:
+            parts += [f"## {title}", table(("Topic", "Assumed", "Corrected by"), rows)]
     return parts
 
 
@@ -153,7 +154,8 @@ def fault_tables() -> list[str]:
         with open_board(name) as board:
             prepare(board, name)
             start = board.snapshot()
-            chips = [chip for chip in board.description["chips"] if chip not in ("tmp411", "flash", "eeprom")]
+            with_states = [chip for chip, status in board.call("status")["chips"].items() if status["state"]]
+            chips = [chip for chip in with_states if chip not in ("flash", "eeprom")]
             for signal in (*signals, *(f"{chip}.state" for chip in chips)):
                 board.subscribe(signal)
             rows, unnoticed = [], []

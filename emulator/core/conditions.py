@@ -21,6 +21,7 @@ Slow = Generator[float | None, None, Any]
 class Condition:
     def __init__(self, circuit: Circuit, name: str, comparison: str, value: Value) -> None:
         self.text = f"{name} {comparison} {value}"
+        self._is_hex = str(value).strip().lower().startswith("0x")
         found = circuit.find(name)
         self._clock, self._signal = circuit.clock, found if isinstance(found, Signal) else None
         self.subject = found.name if isinstance(found, Signal) else name.lower()
@@ -56,6 +57,8 @@ class Condition:
 
     def actual(self) -> str:
         value = self._read()
+        if self._is_hex and isinstance(value, int) and value > 9:
+            return f"{value} (0x{value:X})"
         return show_quantity(value, self._unit) if self._unit else str(value)
 
 
