@@ -10,12 +10,12 @@ import serial
 
 from dlpemu.emulator.server import connection, loop
 from dlpemu.host import BusBusy, DlpemuError, connect
-from support import PATIENCE, Raw, server_process, serving, shell
+from support import IS_WINDOWS, PATIENCE, Raw, on_linux, server_process, serving, shell
 
 
 @pytest.fixture
 def server(tmp_path):
-    with serving("pico", ptys=[("dlpa3000.spi", tmp_path / "pty")]) as running:
+    with serving("pico", ptys=[] if IS_WINDOWS else [("dlpa3000.spi", tmp_path / "pty")]) as running:
         running.control, running.spi = running.addresses["control"], running.addresses["ports"]["dlpa3000.spi"]
         running.pty = str(tmp_path / "pty")
         yield running
@@ -139,6 +139,7 @@ def test_one_clients_settings_leave_another_alone(server):
         assert wrong.spi("02 00") != right.spi("02 00") == "00 70"
 
 
+@on_linux
 def test_the_pty_passes_every_byte_and_reopens(server):
     for _ in range(3):
         with serial.Serial(server.pty, timeout=PATIENCE) as port:
@@ -147,6 +148,7 @@ def test_the_pty_passes_every_byte_and_reopens(server):
                 assert port.read(10) == bytes([0, 0, 2, 0, 0, 0, 0, 2, 0, value])
 
 
+@on_linux
 def test_closing_the_pty_releases_chip_select(server):
     with serial.Serial(server.pty, timeout=PATIENCE) as port:
         port.write(bytes.fromhex("02 0001 00"))
@@ -155,7 +157,7 @@ def test_closing_the_pty_releases_chip_select(server):
         assert client.spi("00 00") == "00 D3"
 
 
-@pytest.mark.parametrize("address", ["{control}", "socket://{control}", "{pty}"])
+@pytest.mark.parametrize("address", ["{control}", "socket://{control}", pytest.param("{pty}", marks=on_linux)])
 def test_the_python_api_on_each_transport(server, address):
     with connect(address.format(**vars(server))) as board:
         assert board.peek("dlpa3000.0x00") == 0xD3
@@ -163,6 +165,7 @@ def test_the_python_api_on_each_transport(server, address):
             board.poke("dlpa3000.DMD_EN", 2)
 
 
+@on_linux
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_stops_the_server_cleanly(tmp_path, number):
     with server_process(tmp_path, "pico", "--pty", "dlpa3000.spi=tty") as (process, ready), Raw(ready["control"]):

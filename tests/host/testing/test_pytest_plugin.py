@@ -29,7 +29,7 @@ def test_violations_and_what_a_failure_shows(write, tmp_path):
     write(
         "test_mine.py",
         """
-import pytest, serial
+import os, pytest, serial
 pytestmark = pytest.mark.dlpemu("pico")
 
 def test_unexpected(dlp_board):
@@ -45,6 +45,9 @@ def test_allowed(dlp_board):
 
 @pytest.mark.dlpemu(cold=True)
 def test_pty(dlp_server):
+    if os.name != "posix":
+        assert dlp_server.ptys == {}
+        return
     with serial.Serial(dlp_server.ptys["dlpa3000.spi"], timeout=60) as port:
         port.write(bytes.fromhex("01 0002 0000"))
         assert port.read(5).hex() == "000002ffff"
@@ -88,7 +91,7 @@ def test_with_a_keyword(dlp_board):
     pass
 
 def test_one_board(dlp_board, dlp_server):
-    dlp_server.run("true", shell=True, nodes=False, check=True)
+    dlp_server.run("exit 0", shell=True, nodes=False, check=True)
     assert dlp_board is dlp_server.board
 """,
     )
@@ -136,7 +139,7 @@ def test_fails_in_process(dlp_board):
 @pytest.mark.dlpemu_forbid
 def test_fails_at_the_programs_end(dlp_server):
     show(dlp_server.board)
-    dlp_server.run("true", nodes=False)
+    dlp_server.run("exit 0", shell=True, nodes=False)
     dlp_server.board.set("tps99000.PROJ_ON", 0)
     dlp_server.board.advance("1s")
 

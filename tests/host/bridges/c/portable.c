@@ -40,6 +40,9 @@ int main(int count, char **arguments)
     const char *mode = count > 1 ? arguments[1] : "";
     int *volatile nowhere = NULL;
 
+#ifdef _WIN32
+    SetConsoleCtrlHandler(NULL, FALSE); /* else Wine 8 drops Ctrl-Break in a new process group */
+#endif
     if (strcmp(mode, "rude"))
         listen_for_the_end();
     check(open_board(&board, NULL));
