@@ -17,6 +17,7 @@ from dlpemu.emulator.server.background import serve_in_background
 
 ROOT = Path(__file__).parent.parent
 DLPEMU = [sys.executable, "-m", "dlpemu"]
+TRUE = ["cmd", "/c", "exit"] if sys.platform == "win32" else ["true"]  # a program that does nothing
 PATIENCE = 60  # seconds after which a test that should take moments gives up
 IS_WINDOWS = sys.platform == "win32"
 WINDOWS_PROGRAMS = ROOT / "build/wine/programs"  # .ci/wine builds them

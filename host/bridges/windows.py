@@ -54,7 +54,8 @@ class Job:
     def start(self, command: Sequence[str], **options: Any) -> "subprocess.Popen[Any]":
         """Start a program at the head of a process group. It is held until it is in the job, so no child escapes."""
         flags = options.pop("creationflags", 0) | subprocess.CREATE_NEW_PROCESS_GROUP | _CREATE_SUSPENDED
-        process = subprocess.Popen(command, creationflags=flags, **options)
+        line = " ".join(command) if options.get("shell") else command  # Popen would quote a whole command as one word
+        process = subprocess.Popen(line, creationflags=flags, **options)
         try:
             with _opened(process.pid) as handle:
                 _checked(_kernel32.AssignProcessToJobObject(self._handle, handle))

@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 import pytest
 
 from dlpemu.host.runs.scenarios.parser import shipped
-from support import ROOT, shell
+from support import IS_WINDOWS, ROOT, TRUE, shell
 
 BROWN_OUT = """\
 board hud
@@ -45,7 +45,7 @@ def test_a_scenario_as_people_save_it(write, content):
 
 
 def test_a_missed_deadline_fails_and_the_rest_is_skipped(write, tmp_path):
-    path = write("a<&\x1b.scenario", BROWN_OUT.replace("1ms ", "285us "))
+    path = write("a&.scenario" if IS_WINDOWS else "a<&\x1b.scenario", BROWN_OUT.replace("1ms ", "285us "))
     assert play(path, "--junit", tmp_path / "out.xml") == (1, ["failed", "skipped"])
     suite = ElementTree.parse(tmp_path / "out.xml").find("testsuite")
     assert [suite.get(key) for key in ("tests", "failures", "skipped")] == ["2", "1", "1"]
@@ -126,7 +126,7 @@ def test_cmd_reads_as_in_the_shell_and_may_be_refused_if_that_is_expected(write)
 
 def test_the_report_says_what_the_program_never_met(write):
     late = write("s.scenario", "after 1h: inject dlpa3000.overheat")
-    assert "after the program had exited" in shell("run", "--no-nodes", "--scenario", late, "--", "true").stderr
+    assert "after the program had exited" in shell("run", "--no-nodes", "--scenario", late, "--", *TRUE).stderr
 
 
 def test_a_run_that_ends_in_an_error_leaves_a_failure_in_its_report(tmp_path):

@@ -9,7 +9,7 @@ from dlpc230_frames import Host, frame
 from dlpemu.common.errors import DlpemuError
 from dlpemu.host.testing.junit import junit
 from refereeing import failures, judge, verdict
-from support import shell
+from support import on_linux, shell
 
 MS = 1_000_000
 
@@ -161,6 +161,7 @@ def test_each_junit_case_holds_the_reason_and_the_findings():
         assert "read-only" in body and "write MAIN_STATUS=0x01" in body
 
 
+@on_linux
 @pytest.mark.parametrize(
     ("option", "script", "code", "words"),
     [("--strict", "exit 3", 3, "it exited with 3"), ("--quiet", "kill -SEGV $$", 139, "it crashed with SIGSEGV")],
@@ -174,7 +175,7 @@ def test_how_the_program_ended(tmp_path, option, script, code, words):
 @pytest.mark.parametrize("within", ["", "within 5ms"])
 def test_a_failed_scenario_ends_the_program(write, within):
     path = write("s.scenario", f"board pico; expect dlpa3000.RESET_Z low {within}")
-    result = shell("run", "--no-nodes", "--scenario", path, "--", sys.executable, "-c", "import signal; signal.pause()")
+    result = shell("run", "--no-nodes", "--scenario", path, "--", sys.executable, "-c", "import time; time.sleep(600)")
     assert (result.returncode, "it was ended when the scenario failed" in result.stderr) == (1, True), result.stderr
 
 

@@ -132,15 +132,15 @@ def test_a_campaign_and_its_printed_command(host, write, tmp_path, mode, failed)
     assert len(json.loads((out / "report.json").read_bytes())["runs"]) == 2
     if failed:
         printed = next(line for line in done.stdout.splitlines() if "dlpemu repeat" in line).strip()
-        again = typed(printed.replace("dlpemu", for_the_shell(DLPEMU), 1))
+        again = typed(printed.replace("dlpemu", for_the_shell(DLPEMU), 1), tmp_path)
         assert again.returncode == 1 and "PROJ_ON low within 100ms" in again.stderr, again.stderr
 
 
-def test_the_shell_reads_a_printed_command_back():
+def test_the_shell_reads_a_printed_command_back(tmp_path):
     words = ["plain", "", "a b", "C:\\Program Files\\", 'say "a&b"', '\\"', "%PATH%", "a&b|c<d>^(e)", "it's $HOME", "Ω"]
     echo = [sys.executable, "-c", "import json, sys; print(json.dumps(sys.argv[1:]))"]
-    assert json.loads(typed(for_the_shell([*echo, *words])).stdout) == words
+    assert json.loads(typed(for_the_shell([*echo, *words]), tmp_path).stdout) == words
 
 
-def typed(command):
-    return subprocess.run(command, shell=True, capture_output=True, encoding="utf-8", timeout=PATIENCE)
+def typed(command, folder):
+    return subprocess.run(command, shell=True, cwd=folder, capture_output=True, encoding="utf-8", timeout=PATIENCE)

@@ -29,9 +29,10 @@ from capturing import (
     spi_levels,
     trace,
 )
+from dlpemu.common.quoting import for_the_shell
 from dlpemu.host.traces.captures.capture import Capture, open_capture
 from dlpemu.host.traces.captures.reading import Settings
-from support import PATIENCE, needs, shell
+from support import PATIENCE, needs, on_linux, shell
 
 
 @pytest.mark.parametrize(
@@ -62,7 +63,7 @@ def test_a_file_of_the_three_frames(name, options, framing):
     [
         ("logic2-table-two-analysers.csv", "'My SPI 1', 'My SPI 2'; pick one with --analyser"),
         ("logic2-table-ascii.csv", "as hexadecimal"),
-        ("logic2-raw-default-names.csv", "--channels mosi=0,miso=1,clock=2,select=3"),
+        ("logic2-raw-default-names.csv", for_the_shell(["--channels", "mosi=0,miso=1,clock=2,select=3"])),
         ("sigrok-data-rows.txt", "-A spi=mosi-transfer:miso-transfer"),
         ("sigrok-i2c.txt", "a capture of I2C, and dlpa3000.spi is not"),
     ],
@@ -273,6 +274,7 @@ def test_a_capture_that_is_cut_at_both_ends(write):
     assert "begins in the middle of a frame" in notes and "its last frame may be cut short" in notes
 
 
+@on_linux
 def test_a_pipe_is_refused_rather_than_read_in_part(tmp_path):
     os.mkfifo(tmp_path / "pipe")
     assert "save it to a file first" in refusal(tmp_path / "pipe")
