@@ -71,7 +71,7 @@ class MomentFinder:
         firsts = {label: (sent + busy) // 2 + US for sent, busy, label in reversed(self._commands) if sent >= start}
         marked = {time: label for label, time in firsts.items()} | dict(self._states)
         times = sorted(time for time in marked if start <= time <= end)
-        times = sorted({start, *spread(times, most - 1 - most // 4)})  # which leaves room for some in between
+        times = sorted({start, *spread(times, most - 1 - max(1, most // 4))})  # which leaves room for some in between
         while len(times) < most:
             gap, before = max((later - earlier, earlier) for earlier, later in pairwise([*times, end]))
             if gap < 2 * US:

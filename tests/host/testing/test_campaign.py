@@ -301,6 +301,16 @@ def test_a_frame_that_comes_in_pieces_is_one_transaction_of_its_whole_length():
     assert (frame.sent, frame.received) == (4, 4)
 
 
+@pytest.mark.parametrize("most", [2, 3, 8])
+def test_few_moments_still_reach_past_a_busy_start(most):
+    circuit = load_board("projector", cold=True)
+    finder = MomentFinder(circuit)
+    circuit.taps.append(finder.observe)
+    circuit.set("dlpa3000.PROJ_ON", True)
+    circuit.clock.run_to(2_000_000_000)
+    assert max(moment.delay for moment in finder.moments(0, circuit.clock.now, most).in_time) >= 1_000_000_000
+
+
 RECOVERY = "version 2\nboard hud\nwhen dlpc230.state DISPLAY\nsweep tps99000.brownout for 200ms within 500ms\n"
 
 
