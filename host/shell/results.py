@@ -20,6 +20,18 @@ class WritesResults(click.Command):
             self._void_results(given)
             raise
 
+    def invoke(self, ctx: click.Context) -> object:
+        try:
+            return super().invoke(ctx)
+        except DlpemuError as error:
+            from dlpemu.host.testing.junit import explain_junit
+
+            out = ctx.params.get("out")
+            if path := ctx.params.get("junit") or (out and out / "junit.xml"):
+                with suppress(DlpemuError, OSError):  # the first error is the one to report
+                    explain_junit(path, str(error))
+            raise
+
     def _void_results(self, words: list[str]) -> None:
         from dlpemu.host.testing.campaign import files
         from dlpemu.host.testing.junit import begin_junit

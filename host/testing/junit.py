@@ -45,7 +45,17 @@ def begin_junit(path: Path | None) -> None:
     """Write a failure, so that a run that ends in an error, or is killed, leaves no earlier success behind."""
     if path:
         remove_stale(path)  # first, as a full disk refuses the new file
-    write_junit(path, [Verdict(name="dlpemu", checks=(Check(THE_RUN, FAILED, "it did not come to an end"),))])
+    write_junit(path, _unfinished())
+
+
+def explain_junit(path: Path, why: str) -> None:
+    """Put the cause in the failure that `begin_junit` wrote. Real results stay."""
+    if path.is_file() and path.read_bytes() == junit(_unfinished()):
+        write_junit(path, _unfinished(why))
+
+
+def _unfinished(why: str = "it did not come to an end") -> list[Verdict]:
+    return [Verdict(name="dlpemu", checks=(Check(THE_RUN, FAILED, why),))]
 
 
 def _fill(case: "Element", check: Check, findings: list[str]) -> None:

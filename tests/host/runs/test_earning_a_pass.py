@@ -101,6 +101,15 @@ def test_no_earlier_result_outlives_a_refusal(tmp_path, words):
     assert is_red(tmp_path / "out/junit.xml") and ("--out" in words) != (tmp_path / "out/report.html").exists()
 
 
+@pytest.mark.parametrize(
+    "words",
+    ["run pico --junit out/junit.xml --scenario gone.scenario -- true", "campaign gone.scenario --out out -- true"],
+)
+def test_the_junit_of_a_refusal_gives_its_cause(tmp_path, words):
+    assert shell(*words.split(), cwd=tmp_path).returncode
+    assert "gone.scenario" in (tmp_path / "out/junit.xml").read_text()
+
+
 def test_nor_a_full_disk(write, tmp_path):
     """With no room for a byte, every write fails as it does there."""
     write("junit.xml", GREEN)
