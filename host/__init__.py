@@ -11,17 +11,17 @@ if TYPE_CHECKING:
     from dlpemu.host.client.board import Board as Board
     from dlpemu.host.client.board import connect as connect
     from dlpemu.host.client.board import open_board as open_board
-    from dlpemu.host.drivers.controller import AssumedCommandWarning as AssumedCommandWarning
     from dlpemu.host.drivers.controller import CommandError as CommandError
     from dlpemu.host.drivers.dlpa3000 import Dlpa3000 as Dlpa3000
     from dlpemu.host.drivers.dlpc230 import Dlpc230 as Dlpc230
     from dlpemu.host.drivers.dlpc230 import EmergencyShutdown as EmergencyShutdown
     from dlpemu.host.drivers.dlpc343x import Dlpc343x as Dlpc343x
     from dlpemu.host.drivers.tps9900x import Tps9900x as Tps9900x
+    from dlpemu.host.drivers.transport import AssumedCommandWarning as AssumedCommandWarning
 
 # Loaded on first use, so that the shell and pytest start without the chips' schemas.
 _HOMES = {
-    "AssumedCommandWarning": "host.drivers.controller",
+    "AssumedCommandWarning": "host.drivers.transport",
     "Board": "host.client.board",
     "BusBusy": "common.errors",
     "CommandError": "host.drivers.controller",

@@ -1,13 +1,12 @@
 """What every controller's driver offers, and how the shell, scenarios and the panel reach it."""
 
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self
 
 from dlpemu.common.errors import DlpemuError, choose
 from dlpemu.host.client.board import Board
-from dlpemu.host.client.ports import Port
+from dlpemu.host.drivers.transport import Guesses
 from dlpemu.regmaps import catalog
 from dlpemu.regmaps.chipmap import ChipMap
 from dlpemu.regmaps.commands import Command, Values, find_command, parse_fields
@@ -22,26 +21,15 @@ class CommandError(DlpemuError):
         self.errors = errors
 
 
-class AssumedCommandWarning(UserWarning):
-    """A driver has sent one of dlpemu's guesses to something that is not the emulator."""
-
-
 class Controller(ABC):
     def __init__(self, transport: object, chip_map: ChipMap, timeout: float) -> None:
         self.map = chip_map
         self.timeout = timeout
-        self._is_emulated = isinstance(transport, Port)
-        self._warned_of: set[str] = set()
+        self._guesses = Guesses(transport, chip_map.part)
 
     def _warn_of_guess(self, command: Command) -> None:
-        """Warn before an assumed command first goes to what may be a real chip, where it could mean anything."""
-        if command.guesses and not self._is_emulated and command.name not in self._warned_of:
-            message = (
-                f"{command.name} ({command.opcode:02X}h) is going to a {self.map.part} that may be real, and dlpemu "
-                f"has only guessed its {command.guesses}. Check TI's guide, and state it in an overlay"
-            )
-            warnings.warn(message, AssumedCommandWarning, stacklevel=4)  # which may raise, and so stop the command
-            self._warned_of.add(command.name)
+        if command.guesses:
+            self._guesses.warn(f"{command.name} ({command.opcode:02X}h)", command.guesses)
 
     @classmethod
     @abstractmethod

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from dlpemu.common.errors import DlpemuError
 from dlpemu.common.files import Overlays
 from dlpemu.common.values import SECOND, Value
-from dlpemu.host.drivers.transport import delay, map_for
+from dlpemu.host.drivers.transport import Guesses, delay, map_for
 from dlpemu.protocols.access import SpiTransport
 from dlpemu.protocols.ad3 import Link
 from dlpemu.protocols.tps9900x import Tps9900xAccess
@@ -34,6 +34,15 @@ class Tps9900x(Tps9900xAccess):
         self._link = Link(self.map)
         self._channels = adc.channels(self.map)
         self._rail_seconds = 2 * self.map.figure("rail_rise")
+        self._guesses = Guesses(spi, self.map.part)
+
+    def read_register(self, address: int) -> int:
+        self._warn_of_guesses("request", address)
+        return super().read_register(address)
+
+    def write_registers(self, values: dict[int, int]) -> None:
+        self._warn_of_guesses("request", *values)
+        super().write_registers(values)
 
     @property
     def state(self) -> str:
@@ -75,12 +84,20 @@ class Tps9900x(Tps9900xAccess):
         table = list(self._channels)
         if 0 in numbers:
             table[0] = table[0]._replace(gain=self.quantity("SENSE_GAIN"))
+        self._warn_of_guesses("command")
         self._ad3.transfer(self._link.command(*numbers))
         delay(self._ad3, self._link.conversion_time(len(numbers)) / SECOND)
         if not (answer := self._ad3.transfer(b"")):
             raise DlpemuError("the ADC did not answer: it works only while RESET_Z is high")
         results = self._link.results(answer, numbers)
         return [Reading(table[n].name, round(table[n].volts(code), 5), code, error) for n, code, error in results]
+
+    def _warn_of_guesses(self, frame: str, *addresses: int) -> None:
+        if self.map.frames[frame].source.kind == "assumed":
+            self._guesses.warn(f"a {frame} frame", "layout")
+        for register in map(self.map.registers.by_address.get, addresses):
+            if register and register.source.kind == "assumed":
+                self._guesses.warn(f"{register.name} ({register.address:02X}h)", "address")
 
     def _require_answer(self) -> None:
         if not self.answered:

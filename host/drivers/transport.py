@@ -1,12 +1,35 @@
 """What the drivers share. Each takes any transport, so the same code runs on real hardware."""
 
 import time
+import warnings
 
 from dlpemu.common.files import Overlays
 from dlpemu.host.client.board import Board
 from dlpemu.host.client.ports import Port
 from dlpemu.regmaps import catalog
 from dlpemu.regmaps.chipmap import ChipMap
+
+
+class AssumedCommandWarning(UserWarning):
+    """A driver is about to send one of dlpemu's guesses to something that is not the emulator."""
+
+
+class Guesses:
+    """Warns before each guess first goes to what may be a real chip, where it could mean anything."""
+
+    def __init__(self, transport: object, part: str) -> None:
+        self._is_emulated = isinstance(transport, Port)
+        self._part = part
+        self._warned_of: set[str] = set()
+
+    def warn(self, what: str, guessed: str) -> None:
+        if not self._is_emulated and what not in self._warned_of:
+            message = (
+                f"{what} is going to a {self._part} that may be real, and dlpemu has only guessed its {guessed}. "
+                "Check TI's guide, and state it in an overlay"
+            )
+            warnings.warn(message, AssumedCommandWarning, stacklevel=5)  # which may raise, and so stop the command
+            self._warned_of.add(what)
 
 
 def delay(transport: object, seconds: float) -> None:

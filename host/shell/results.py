@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import pairwise, takewhile
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -20,7 +21,7 @@ class WritesResults(click.Command):
             self._void_results(given)
             raise
 
-    def invoke(self, ctx: click.Context) -> object:
+    def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
         except DlpemuError as error:

@@ -4,7 +4,16 @@ import warnings
 
 import pytest
 
-from dlpemu.host import AssumedCommandWarning, CommandError, Dlpc230, Dlpc343x, DlpemuError, WaitTimeout, open_board
+from dlpemu.host import (
+    AssumedCommandWarning,
+    CommandError,
+    Dlpc230,
+    Dlpc343x,
+    DlpemuError,
+    Tps9900x,
+    WaitTimeout,
+    open_board,
+)
 from support import rules
 
 IMAGE = bytes(range(251)) * 9
@@ -89,6 +98,21 @@ def test_off_the_emulator_each_assumed_command_is_warned_of_once(tmp_path):
         ]
         (tmp_path / "ti.toml").write_text("[dlpc230.commands.read_dimming]\nopcode = 0x51\nreply = { level = 16 }\n")
         assert warned(lambda: Dlpc230(Hardware(port), overlay=tmp_path / "ti.toml").read("dimming")) == []
+
+
+def test_so_are_the_tps9900xs_frame_and_each_assumed_register(tmp_path):
+    with open_board("pmic") as board:
+        port = board.spi("tps99002s.spi1")
+        real = Tps9900x(Hardware(port))
+        assert warned(lambda: Tps9900x(port).read("PASSWORD")) == []
+        with pytest.warns(AssumedCommandWarning, match="a request frame .* guessed its layout"):
+            real.read("STATUS")
+        assert warned(lambda: real.read("STATUS"), *[lambda: real.write("PASSWORD", 0)] * 2) == ["PASSWORD"]
+        (overlay := tmp_path / "ti.toml").write_text(
+            "[tps99002s.frame]\nrequest = { address = 7, write = 1, data = 16 }\nreply = { reserved = 8, data = 16 }\n"
+            "[tps99002s.addresses]\nPASSWORD = 0x7E\n"
+        )
+        assert warned(lambda: Tps9900x(Hardware(port), overlay=overlay).write("PASSWORD", 0)) == []
 
 
 def test_as_an_error_the_warning_keeps_the_guess_off_the_bus():
