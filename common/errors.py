@@ -57,6 +57,8 @@ def fold(name: str) -> str:
 def choose(what: str, name: str, known: Iterable[str]) -> str:
     """The known name that `name` spells, in any letter case and with - for _."""
     names = list(known)
+    if name in names:
+        return name
     key = fold(name)
     for candidate in names:
         if fold(candidate) == key:

@@ -3,7 +3,7 @@
 import re
 import tomllib
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -53,6 +53,20 @@ def _check_size(text: str, path: Path) -> None:
         raise Located(f"{path}:{line}: {cause}")
 
 
+class _Blaming:
+    """A class, as each new board enters a hundred of these, and @contextmanager takes three times as long."""
+
+    def __init__(self, table: "Table", key: str) -> None:
+        self._table, self._key = table, key
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if isinstance(error, DlpemuError) and not isinstance(error, Located):
+            raise Located(f"{self._table.place(self._key)}: {error}") from None
+
+
 class Table:
     """One table of a file. Keys match in any letter case."""
 
@@ -82,19 +96,15 @@ class Table:
         return iter(self.data)
 
     def __contains__(self, key: str) -> bool:
-        return fold(key) in self._keys
+        return bool(self._keys) and fold(key) in self._keys
 
-    @contextmanager
-    def at(self, key: str) -> Iterator[None]:
-        """Blame `key` for any error raised inside."""
-        try:
-            yield
-        except Located:
-            raise
-        except DlpemuError as error:
-            line = self._line(key)
-            place = f"{self.origin}:{line}" if line else self.origin
-            raise Located(f"{place}: {error}") from None
+    def at(self, key: str) -> AbstractContextManager[None]:
+        """Blame `key` for any error raised inside the `with` block."""
+        return _Blaming(self, key)
+
+    def place(self, key: str) -> str:
+        line = self._line(key)
+        return f"{self.origin}:{line}" if line else self.origin
 
     def allow(self, keys: Iterable[str], what: str = "key") -> None:
         known = list(keys)

@@ -4,9 +4,9 @@ Each chip has one `Parser`, which is `PARSER` in its module here. Decoding, a sc
 captures, campaigns and the excusing of findings all read its result, and none of them reads the words.
 """
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import ClassVar, NamedTuple
 
 from dlpemu.common.values import show_bytes
@@ -143,15 +143,15 @@ class Parser:
 
     def __init__(self, chip_map: ChipMap) -> None:
         self.map = chip_map
-        self.request = lru_cache(_POLLS)(self._request)
 
     def parse(self, port: str, sent: bytes, received: bytes) -> Decoded:
         """Parse one transaction on `port` (spi, i2c, ...). `received` is empty if it was not captured."""
         return Decoded(map=self.map, sent=sent, received=received)
 
-    def _request(self, sent: bytes) -> Decoded:
-        """Parse what the host sent, without the answer."""
-        return self.parse("", sent, b"")
+    @cached_property
+    def request(self) -> Callable[[bytes], Decoded]:
+        """The function that parses what the host sent, without the answer. It remembers the latest."""
+        return lru_cache(_POLLS)(lambda sent: self.parse("", sent, b""))
 
     def is_its_own(self, sent: bytes) -> bool:
         """Tell whether a request carries that CHECK."""

@@ -51,6 +51,13 @@ class ChipMap:
 
     def figure(self, name: str) -> float:
         """A time or threshold in its unit. Whatever acts on one fetches it here, or through the three below."""
+        return self._values[name]
+
+    @cached_property
+    def _values(self) -> dict[str, float]:
+        return {name: self._at_the_corner(name) for name in self.figures}
+
+    def _at_the_corner(self, name: str) -> float:
         figure = self.figures[name]
         corner = self.changes.get("corner") if figure.unit == "s" else self.corner
         if corner in PACES and name in self.paced and figure.source.kind == "assumed":

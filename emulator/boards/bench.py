@@ -39,7 +39,7 @@ class Bench(Chip):
 def add_bench(circuit: Circuit, tables: Sequence[Table]) -> None:
     """Read the [bench] tables. A file may give a signal of a board that it includes another value."""
     signals: dict[str, tuple[Table, str]] = {}
-    for table in tables:
+    for table in (table for table in tables if NAME in table):
         signals |= {name.lower(): (table.table(NAME), name) for name in table.table(NAME)}
         if (signals and NAME in circuit.chips) or len(signals) > MAX_SIGNALS:
             with table.at(NAME):

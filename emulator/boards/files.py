@@ -10,6 +10,7 @@ from dlpemu.common.tables import Table
 
 VERSION = 1
 DEFAULT_BOARD = "lab"
+_WORKING_FOLDER = Path()
 MAX_FILES = 128
 _KEYS: tuple[str, ...] = (
     "version",
@@ -36,7 +37,7 @@ def built_in_boards() -> list[str]:
 def read_board(board: str | Path) -> list[Table]:
     """A board's files: those that it includes, then its own."""
     tables: list[Table] = []
-    for table in _Reader().read(board, Path(), within=()):
+    for table in _Reader().read(board, _WORKING_FOLDER, within=()):
         # Two files may include the same board, whose chips can be connected only once.
         connects = "buses" in table or "wires" in table
         if not (connects and any(table.data == earlier.data for earlier in tables)):

@@ -19,7 +19,8 @@ _IDEAL = "The battery failed, but the host ran on: its supply is ideal unless th
 
 def read_host(circuit: Circuit, tables: Sequence[Table]) -> None:
     """Read the [host] tables. A later file overrides the keys of one that it includes."""
-    layers = [table.table(NAME) for table in tables]
+    if not (layers := [table.table(NAME) for table in tables if NAME in table]):
+        return
     options = circuit.host_options = read_options(HostOptions, layers)
     for key, check in (("supply", _check_supply), ("watchdog", _check_watchdog)):
         if value := getattr(options, key):

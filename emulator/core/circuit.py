@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from dlpemu.emulator.core.store import Store
 
 RELEASE = "auto"
+_USUAL_HOST = host.HostOptions()
 M = TypeVar("M")
 
 
@@ -42,7 +43,7 @@ class Circuit(Netlist):
         self.presets: set[str] = set()  # the signals that the board file sets
         self.nodes: dict[str, Node] = {}  # by path
         self.mcu: mcu.Wiring | None = None
-        self.host_options = host.HostOptions()
+        self.host_options = _USUAL_HOST
         self.host: HostPower | None = None  # on a board that runs a program, or gives the host a supply or a watchdog
         self.host_outputs: set[str] = set()  # the pins that the host was the last to set
         self.ftdi: dict[str, str] = {}  # the board file's [ftdi] table

@@ -6,6 +6,7 @@ from math import inf
 from dlpemu.emulator.chips.dlpa3000.leds import Leds
 from dlpemu.emulator.core.chip import Chip
 from dlpemu.emulator.core.signals import RAIL, Signal
+from dlpemu.regmaps.chipmap import ChipMap
 from dlpemu.regmaps.dlpa3000 import DATA_SHEET
 
 _BUCKS = ("PWR1", "PWR2", "PWR5", "PWR6", "PWR7")
@@ -24,6 +25,16 @@ _RECOMMENDED = {
     _SENSE: ("least_input", "most_sense"),
     ("ACMPR_REF",): ("least_input", "most_reference"),
 }
+_ABSOLUTE_SOURCE = f"{DATA_SHEET}, 6.1"
+
+
+def _limits(chip_map: ChipMap) -> list[list[tuple[str, float, float]]]:
+    """List each pin with its two limits: the absolute ones, and then the recommended ones."""
+    figure = chip_map.figure
+    return [
+        [(name, figure(low), figure(high)) for names, (low, high) in table.items() for name in names]
+        for table in (_ABSOLUTE, _RECOMMENDED)
+    ]
 
 
 class Ratings:
@@ -32,12 +43,11 @@ class Ratings:
         self._reset_z = reset_z
         self._state = state
         figure = chip.map.figure
-        for names, (low, high) in _ABSOLUTE.items():
-            for name in names:
-                chip.rate(chip.own_signal(name), figure(low), figure(high), f"{DATA_SHEET}, 6.1")
-        for names, (low, high) in _RECOMMENDED.items():
-            for name in names:
-                self._recommend(chip.own_signal(name), figure(low), figure(high))
+        absolute, recommended = chip.map.derived(_limits)
+        for name, low, high in absolute:
+            chip.rate(chip.own_signal(name), low, high, _ABSOLUTE_SOURCE)
+        for name, low, high in recommended:
+            self._recommend(chip.own_signal(name), low, high)
         vled = chip.own_signal("VLED")
         self._recommend(
             vled, figure("least_input"), figure("most_vled"), registers=["ILLUM_OLV_SEL"], causes=leds.faults
