@@ -163,10 +163,13 @@ def fault_tables() -> list[str]:
                 board.restore(start)
                 list(iter(board.next_change, None))
                 if any(cells := effects(board, fault, chips)):
-                    rows.append((f"`{fault}`", *cells))
+                    board.clear(fault)
+                    board.advance("1s")
+                    rows.append((f"`{fault}`", *cells, board.get(f"{chips[0]}.state")))
                 else:
                     unnoticed.append(f"`{fault}`")
-        parts += [f"### `{name}`, {state}", table(("Fault", *(f"`{chip}`" for chip in chips)), rows)]
+        header = ("Fault", *(f"`{chip}`" for chip in chips), f"`{chips[0]}` once cleared")
+        parts += [f"### `{name}`, {state}", table(header, rows)]
         parts.append(f"None of these shows here: {', '.join(unnoticed)}.")
     return parts
 
