@@ -55,7 +55,7 @@ _OCCASIONS = {
 }
 _FAILURES = {
     Why.DEADLINE: "it hangs: it was still running after {} of board time",
-    Why.TIMEOUT: "it was still running after {} of wall time",
+    Why.TIMEOUT: "it was still running after {} of wall time (if it never exits, give --until)",
     Why.STUCK: "nothing can ever wake it: {}",
 }
 

@@ -207,8 +207,9 @@ def _summarise(results: "Results", out: Path) -> bool:
 
     counts = Counter(results.group_of(each) for each in results.runs if each.failure)
     for group, (_, failure) in results.groups().items():
+        how_many = "1 run," if counts[group] == 1 else f"{counts[group]} runs, the first"
         show.line(f"FAILED  {failure.reason}")
-        show.line(f"        {counts[group]} runs, the first with {failure.cause}. To repeat it:")
+        show.line(f"        {how_many} with {failure.cause}. To repeat it:")
         show.line(f"        {repeat_command(out, failure.number)}")
     for caveat in results.caveats():
         show.line(f"NOTE    {caveat}")
