@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from contextlib import closing
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, NamedTuple, Self
 
 from dlpemu.common.errors import DlpemuError
@@ -88,7 +89,7 @@ class Meetings:
         self.met: set[Item] = set()
         self._narrator = Narrator(description)
         self._joiner = FrameJoiner()
-        self._seen: set[object] = set()
+        self._items_by_form = _remembered(repr(description["chips"]))
         for name, value in levels.items():
             self._on_signal(name, value)
 
@@ -104,10 +105,13 @@ class Meetings:
             self.met.add(_fault(event.fault))
         elif isinstance(event, Transaction) and not event.by and (whole := self._joiner.join(event)):
             chip = self._narrator.chip_of(whole)
-            if (form := (chip, whole.sent, len(whole.received))) not in self._seen:
-                if len(self._seen) < _MOST_REMEMBERED and not getattr(whole, "nak", None):
-                    self._seen.add(form)
-                self._on_transaction(chip, whole)
+            if (items := self._items_by_form.get(form := (chip, whole.port, whole.sent, len(whole.received)))) is None:
+                items = self._items_in(chip, whole)
+                if len(self._items_by_form) < _MOST_REMEMBERED and not getattr(whole, "nak", None):
+                    self._items_by_form[form] = items
+            elif getattr(whole, "nak", None):
+                return
+            self.met.update(items)
 
     def _on_signal(self, name: str, value: Any) -> None:
         if name.endswith(".state"):
@@ -115,15 +119,21 @@ class Meetings:
         elif name.endswith(".last_error"):
             self.met.add(Item(_owner(name), ERRORS, value))
 
-    def _on_transaction(self, chip: str, whole: Transaction) -> None:
+    def _items_in(self, chip: str, whole: Transaction) -> list[Item]:
         if not (decoded := self._narrator.decode(whole)):
-            return
-        self.met |= {Item(chip, COMMANDS, each.command.name) for each in decoded.requests if isinstance(each, Call)}
+            return []
+        commands = [Item(chip, COMMANDS, each.command.name) for each in decoded.requests if isinstance(each, Call)]
         addresses = [each.address for each in decoded.requests if not isinstance(each, Call)]
         if isinstance(decoded, RegisterFrame) and not decoded.flaw:
             addresses += [access.address for access in decoded.accesses]
         registers = (decoded.map.registers.by_address.get(address) for address in addresses)
-        self.met |= {Item(chip, REGISTERS, register.name) for register in registers if register}
+        return commands + [Item(chip, REGISTERS, register.name) for register in registers if register]
+
+
+@lru_cache(1)
+def _remembered(chips: str) -> dict[object, list[Item]]:
+    """Share what has been decoded among the boards with these chips, as a campaign's runs send much the same."""
+    return {}
 
 
 def of_trace(trace: Trace) -> tuple[Coverage, list[str]]:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from dlpemu.common.values import TYPICAL
 from dlpemu.emulator.core.circuit import Circuit
-from dlpemu.emulator.core.events import Event, Transaction
+from dlpemu.emulator.core.events import Event, SignalChange, Transaction
 from dlpemu.emulator.core.findings import NOTICE, VIOLATION, WARNING
 from dlpemu.host.runs.scenarios.parser import Scenario
 from dlpemu.host.runs.spec import RunSpec
@@ -121,9 +121,14 @@ class _Observer:
         self.reactions = Reactions(circuit)
         self.fingerprint = Fingerprint(circuit)
         self.meetings = Meetings.on_board(circuit)
+        self._strobes = {each.name for each in circuit.signals.values() if not (each.wakes_pollers or each.choices)}
 
     def observe(self, event: Event) -> None:
-        if isinstance(event, Transaction) and event.by:  # most traffic is the chips' own, which none of them counts
+        # Most events are strobes and the chips' own traffic, which none of the three counts.
+        if isinstance(event, SignalChange):
+            if event.name in self._strobes:
+                return
+        elif isinstance(event, Transaction) and event.by:
             return
         self.reactions.observe(event)
         self.fingerprint.observe(event)

@@ -90,6 +90,7 @@ def _become_worker() -> None:
 def _die_with_parent() -> None:
     from dlpemu.host.bridges.linux.supervisor import ptrace
 
+    gc.set_threshold(2000, 2, 2)  # each run leaves a board behind, which only the collector frees
     ptrace.prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
 
 
