@@ -1,10 +1,10 @@
 """Which paths a board's nodes put under /dev and /sys, and what opening each one gives."""
 
+import posixpath
 import re
 from collections.abc import Callable
 from functools import partial
 from itertools import permutations
-from pathlib import PurePosixPath
 from typing import TYPE_CHECKING, NamedTuple
 
 from dlpemu.emulator.core.bus import Master
@@ -54,7 +54,7 @@ class Tree:
         chips = []
         for minor, (path, node) in enumerate(circuit.nodes.items(), _FIRST_MINOR):
             if isinstance(node, GpioNode):
-                chips.append(GpioChip(circuit, PurePosixPath(path).name, node))
+                chips.append(GpioChip(circuit, posixpath.basename(path), node))
                 self._add_gpio(path, minor, chips[-1], clocks)
             elif isinstance(bus := circuit.bus(node.port), SpiBus):
                 self._add_spi(path, minor, bus)
@@ -104,8 +104,8 @@ class Tree:
 
     def _add(self, path: str, entry: Entry) -> None:
         self._entries[path] = entry
-        for folder in PurePosixPath(path).parents:
-            self._entries.setdefault(str(folder), Entry(exists=entry.exists))
+        while (path := posixpath.dirname(path)) not in self._entries:
+            self._entries[path] = Entry(exists=entry.exists)
 
     def _add_device(self, path: str, major: int, minor: int, make: Callable[[], File]) -> None:
         number = ((minor >> 8) << 20) | (major << 8) | (minor & 0xFF)  # makedev(3)
