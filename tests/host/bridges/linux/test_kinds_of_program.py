@@ -126,11 +126,13 @@ class TestAnotherMachine:
         assert "-cross)" in shell("run", "pico", "--sysroot", tmp_path, "--", program).stderr
         assert "dynamic glibc" in shell("run", "pico", "--", built(source, tmp_path, CROSS, "-static")).stderr
 
+    @pytest.mark.slow
     def test_its_compiler_in_cc_is_passed_over(self, tmp_path):
         assert out("pico", "--", "sh", "-c", READ_ID, env={"CC": CROSS, "DLPEMU_CACHE": str(tmp_path)}) == "00 d3"
 
 
 @needs("arm-none-eabi-gcc")
+@pytest.mark.slow
 def test_a_bare_metal_compiler_is_passed_over_and_a_damaged_library_is_rebuilt(tmp_path):
     variables = {"CC": "arm-none-eabi-gcc", "DLPEMU_CACHE": str(tmp_path)}
     assert out("pico", "--", "sh", "-c", READ_ID, env=variables) == "00 d3"
@@ -140,6 +142,7 @@ def test_a_bare_metal_compiler_is_passed_over_and_a_damaged_library_is_rebuilt(t
     assert out("pico", "--", "sh", "-c", f"test -c /dev/spidev2.0 && {READ_ID}", env=variables) == "00 d3"
 
 
+@pytest.mark.slow
 def test_a_cache_that_does_not_load_gives_way_or_stops_the_run(tmp_path, monkeypatch):
     monkeypatch.setenv("DLPEMU_CACHE", str(tmp_path / "noexec"))
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))

@@ -265,6 +265,7 @@ def test_a_crash_after_until_is_still_a_crash(dlp_server):
     assert done.returncode == -11
 
 
+@pytest.mark.slow
 def test_a_host_that_polls_on_the_manual_clock_is_told_once():
     code = "import spidev, time; spi = spidev.SpiDev(2, 0)\nfor _ in range(30): spi.xfer2([0, 0]); time.sleep(0.001)"
     for clock, count in (("manual", 1), ("program", 0), ("real", 0)):
@@ -279,6 +280,7 @@ def test_with_until_a_daemon_may_detach_itself(clock):
     assert done.stdout == " 00 d3\n" and done.returncode == 134 and "crashed with SIGABRT" in done.stderr
 
 
+@pytest.mark.slow
 def test_a_daemon_may_wait_for_sigterm_through_a_pipe(python):
     code = """
         import asyncio, signal, time

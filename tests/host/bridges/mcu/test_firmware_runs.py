@@ -28,6 +28,7 @@ def hud(tmp_path_factory):
     return make_example(tmp_path_factory.mktemp("stm32"))
 
 
+@pytest.mark.slow
 def test_the_example_recovers_and_every_run_is_the_same(hud, tmp_path):
     for name in ("first", "second"):
         options = [
@@ -172,6 +173,7 @@ def test_a_served_board_answers_as_a_private_one(name, clock):
         assert served == own
 
 
+@pytest.mark.slow
 def test_a_served_board_is_left_at_until_and_the_mcus_findings_count():
     with serving(BOARD) as server, connect(address := server.addresses["control"]) as board:
         start = board.time
