@@ -7,6 +7,7 @@ import sys
 import threading
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
+from functools import cache
 from pathlib import Path
 from time import monotonic, sleep
 from typing import Any, NamedTuple
@@ -128,8 +129,15 @@ if sys.platform == "win32":
                 return
             for pid in self.living():
                 self.was_cut_off = True
+                _tell_of_cutting_off()
                 windows.terminate(pid, windows.CONTROL_C_EXIT)
                 windows.has_ended(pid, _TIME_TO_DIE)
+
+    @cache
+    def _tell_of_cutting_off() -> None:
+        """Say so once, and not for each run of a campaign."""
+        text = "Ctrl-Break cannot reach the program, so it is killed, and its shutdown is not tested"
+        print(f"dlpemu: {text}", file=sys.stderr, flush=True)
 
 
 def start(command: Sequence[str], stack: ExitStack, **options: Any) -> "tuple[subprocess.Popen[Any], Family]":

@@ -10,6 +10,7 @@ import pytest
 
 from dlpemu.common.quoting import for_the_shell
 from dlpemu.common.values import SECOND
+from dlpemu.host.bridges import processes
 from dlpemu.host.bridges.c import export
 from dlpemu.host.runs.runner import run
 from dlpemu.host.runs.scenarios.parser import parse
@@ -74,8 +75,10 @@ def test_a_host_that_will_not_end_is_killed(failures):
 
 
 @on_windows
-def test_with_no_console_a_host_cannot_be_asked_and_so_is_not_blamed(failures):
+def test_with_no_console_a_host_cannot_be_asked_and_so_is_not_blamed(failures, capsys):
+    processes._tell_of_cutting_off.cache_clear()
     assert failures("deaf", "forbid unclean-exit", send_break=lambda _: False) == ""
+    assert "its shutdown is not tested" in capsys.readouterr().err
 
 
 def test_a_crash_is_named(failures):
