@@ -71,7 +71,7 @@ class CanEnd:
 
 class CanChannel(Channel[CanFrame]):
     kind = CAN
-    RULES = Rules(violations=("can-bitrate", "channel-flood"), warnings=("channel-overrun",))
+    RULES = Rules(violations=("can-bitrate", "can-length", "channel-flood"), warnings=("channel-overrun",))
 
     def __init__(self, hub: Hub, name: str, bitrate: int, data_bitrate: int, database: Database) -> None:
         """With a `data_bitrate` of 0 the bus is classic, and takes no FD frames."""
@@ -107,6 +107,11 @@ class CanChannel(Channel[CanFrame]):
         if self._count_waiting(HOST) >= QUEUE:
             self._violation("channel-flood", f"the host had {QUEUE} frames waiting for the bus, and more were lost")
             return False
+        message = self.database.by_key.get(frame.key)
+        if message and message.signals and len(frame.data) < message.length and not frame.remote:
+            self._violation(
+                "can-length", f"{message.name} was sent with {len(frame.data)} of its {message.length} bytes"
+            )
         self._enter(_Waiting(priority(frame), frame, HOST, end=end))
         return True
 

@@ -8,7 +8,7 @@ from dlpemu.common.errors import DlpemuError
 from dlpemu.common.values import SECOND, Report
 from dlpemu.emulator.core.channels.channel import BENCH, HOST, SERIAL, Channel, flip
 from dlpemu.emulator.core.events import SerialData
-from dlpemu.emulator.core.findings import Rules
+from dlpemu.emulator.core.findings import WARNING, Rules
 from dlpemu.emulator.core.hub import Hub
 
 BUFFER = 1 << 16  # bytes that may wait to be sent, each way
@@ -79,7 +79,7 @@ class SerialEnd:
 
 class SerialChannel(Channel[bytes]):
     kind = SERIAL
-    RULES = Rules(violations=("channel-flood", "serial-format"), warnings=("channel-overrun",))
+    RULES = Rules(violations=("channel-flood", "serial-format"), warnings=("channel-overrun", "tty-echo"))
 
     def __init__(self, hub: Hub, name: str, line_format: LineFormat) -> None:
         super().__init__(hub, name)
@@ -102,6 +102,10 @@ class SerialChannel(Channel[bytes]):
         if taken:
             self.from_host.add(self._as_seen_by(end, taken), (), end.format if not end.is_garbled else self.format)
         return len(taken)
+
+    def warn_of_echo(self) -> None:
+        message = "the tty has ECHO on, so the bench hears its own text, and that can meet a `heard` check"
+        self.hub.findings.record(WARNING, self.name, "tty-echo", message, "termios(3)")
 
     def check(self, message: bytes) -> None:
         if not 0 < len(message) <= BUFFER:

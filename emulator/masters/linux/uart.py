@@ -114,7 +114,8 @@ class Uart:
         if not discipline.mode.cflag & t.CREAD or all(user.is_closed for user in self.users):
             return
         self.received += len(data)
-        echo = discipline.receive(data)
+        if echo := discipline.receive(data):
+            self.channel.warn_of_echo()
         self.send(echo[: max(0, BUFFER - self.pending)])
         if discipline.lost > lost:
             self.channel.overrun("the tty's buffer")

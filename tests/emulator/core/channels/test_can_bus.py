@@ -183,3 +183,10 @@ def test_a_question_and_its_answer_are_never_repeats(circuit):
         send(circuit, "7E0")
         circuit.clock.run_to(circuit.clock.now + MS)
     assert [each.repeat for each in circuit.events] == [False] * 4
+
+
+@pytest.mark.parametrize(("size", "rules"), [(7, ["can-length"]), (8, [])])
+def test_a_message_that_is_shorter_than_the_dbc_says(circuit, size, rules):
+    end, _ = attach(circuit)
+    end.send(CanFrame(0x200, bytes(size), extended=True))
+    assert [finding.rule for finding in circuit.findings.ever()] == rules

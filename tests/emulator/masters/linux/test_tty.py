@@ -273,3 +273,12 @@ def test_bench_signals_are_gpio_lines_in_both_directions(tmp_path):
     """
     scenario = "at 250ms: set bench.IGN high\nnever bench.LAMP high for 19ms\nexpect bench.LAMP high within 21ms"
     passed(python(tmp_path, code, "--strict", scenario=scenario))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("echo", "said"), [("|= termios.ECHO", "forbid tty-echo: vehicle"), ("&= -1", "DIM")])
+def test_an_echo_is_no_silent_stand_in_for_a_reply(tmp_path, echo, said):
+    deaf = f"mode = termios.tcgetattr(fd); mode[3] {echo}; termios.tcsetattr(fd, termios.TCSANOW, mode); time.sleep(2)"
+    steps = 'forbid tty-echo\nat 1s: send vehicle "DIM"\nexpect heard vehicle "DIM" within 100ms'
+    done = python(tmp_path, RAW + deaf, scenario=steps)
+    assert done.returncode == 1 and any("failed" in line and said in line for line in done.stderr.splitlines())
