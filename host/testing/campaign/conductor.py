@@ -13,6 +13,7 @@ from dlpemu.common.values import TYPICAL
 from dlpemu.emulator.core.circuit import Circuit
 from dlpemu.emulator.core.events import Event, SignalChange, Transaction
 from dlpemu.emulator.core.findings import NOTICE, VIOLATION, WARNING
+from dlpemu.host.bridges.launch import Why
 from dlpemu.host.runs.scenarios.parser import Scenario
 from dlpemu.host.runs.spec import RunSpec
 from dlpemu.host.runs.verdict import Verdict
@@ -157,6 +158,12 @@ def try_one(spec: RunSpec, swept: Scenario, trial: Trial, clean_end: int) -> Tri
         steps=trial.statements,
         reason=str(cause or ""),
     )
+    if not cause:
+        is_endless = spec.until is not None and clean_end - verdict.start >= spec.until
+        run = run._replace(
+            gave_up=is_endless and verdict.ending is not None and verdict.ending.why is Why.EXITED,
+            warnings=tuple(sorted({each.rule for each in verdict.findings if each.kind == WARNING})),
+        )
     notices = [f"{each.chip}: {each.message}" for each in verdict.findings if each.kind == NOTICE]
     end = min(clean_end, verdict.start + verdict.lasted)
     has_met_the_fault = reactions.injected_at is not None and reactions.injected_at < end

@@ -30,6 +30,8 @@ class Run(NamedTuple):
     steps: tuple[str, ...] = ()  # that take the sweep's place
     reason: str = ""  # the failed check, with its own times and values
     no_effect: bool = False  # it passed, and neither the chips nor the host did other than with no fault
+    gave_up: bool = False  # it passed, but exited, where with no fault it runs until --until
+    warnings: tuple[str, ...] = ()  # the rules of those that it drew, if it passed
 
 
 class Control(NamedTuple):
@@ -111,6 +113,14 @@ class Results:
                 f"In {self.no_effect} of the runs that passed, the fault had no effect:"
                 " neither the chips nor the host did anything different."
             )
+        if gave_up := [run for run in self.runs if run.gave_up]:
+            caveats.append(
+                f"The program exited by itself in {_some(gave_up)} that passed."
+                " With no fault it runs until it is told to end."
+            )
+        for rule in sorted({rule for run in self.runs for rule in run.warnings}):
+            drew_it = [run for run in self.runs if rule in run.warnings]
+            caveats.append(f"The warning {rule} was given in {_some(drew_it)} that passed. `forbid` fails on it.")
         if self.unmet:
             caveats.append(f"Faults that were never tried, as nothing used their bus in the sweep: {len(self.unmet)}.")
         return caveats
@@ -199,7 +209,11 @@ class Results:
             results = cls(**{name: data[name] for name in cls.__dataclass_fields__ if name in data})
             kinds = {"": ""} | {key: each.get("kind", key) for key, each in data["failures"].items()}
             results.runs = [
-                Run(**run | {"failure": kinds[run["failure"]], "steps": tuple(run.get("steps", ()))})
+                Run(
+                    **run
+                    | {"failure": kinds[run["failure"]]}
+                    | {key: tuple(run.get(key, ())) for key in ("steps", "warnings")}
+                )
                 for run in data["runs"]
             ]
             kept = Failure.__dataclass_fields__
@@ -221,6 +235,11 @@ class Results:
         for known in (self.reactions, *([self.reactions_by_corner.setdefault(corner, {})] if corner else [])):
             for fault, seen in reactions.items():
                 known[fault] = sorted({*known.get(fault, ()), *seen})
+
+
+def _some(runs: list[Run]) -> str:
+    first = min(run.number for run in runs)
+    return f"{len(runs)} runs (the first is number {first})" if runs[1:] else f"one run (number {first})"
 
 
 def corner_note(corner: str) -> str:

@@ -455,3 +455,17 @@ def test_an_interrupted_campaigns_page_is_not_green(tmp_path):
     results.add(Run(0, "f", 0, "the start", "", None, None), None, [], [])
     text = page_of(results, tmp_path)
     assert "Not finished" in text and 'class="verdict passed"' not in text
+
+
+@pytest.mark.slow
+@needs("gpioget")
+def test_notes_name_a_host_that_quits_and_the_warnings_of_passed_runs(write, tmp_path):
+    scenario = write("s.txt", "version 2\nboard hud\nafter 100ms\nsweep tps99000.photodiode_open within 1ms")
+    irq = "$(gpioget gpiochip0 1)"
+    script = f"{shlex.join(DLPEMU)} cmd dlpc230 operating_mode mode=display; until [ {irq} = 1 ]; do sleep .2; done"
+    done, report = campaign(
+        tmp_path, scenario, "--until", "1s", "--moments", 1, "--", "sh", "-c", f"{script}; sleep .2"
+    )
+    assert done.returncode == 0 and report["runs"][0]["gave_up"], done.stderr
+    for text in (done.stdout, *((tmp_path / name).read_text() for name in ("report.html", "junit.xml"))):
+        assert "exited by itself in one run (number 0)" in text and "warning unread-errors" in text
