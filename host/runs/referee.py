@@ -46,7 +46,7 @@ class Referee:
         self._player = Player(self._scenario, circuit, allowed, beside_program=bool(spec.command))
         self._traffic = HostTraffic(circuit)
         self._lead_ups = LeadUps(circuit, self._traffic)
-        self._asked_to_end = circuit.clock.scratch_timer(self._note_the_end)
+        self._asked_to_end = circuit.clock.scratch_timer(self._player.stage.ask_to_end)
         self._aftermath = circuit.clock.scratch_timer(lambda: None)
         if spec.until is not None:
             self._asked_to_end.start(spec.until)
@@ -138,9 +138,6 @@ class Referee:
     def _tell(self, event: RunEvent) -> None:
         if self._spec.is_recorded:
             self._circuit.emit(event)
-
-    def _note_the_end(self) -> None:
-        self._player.stage.is_ending = True
 
     def _outlast(self, frozen: Ending) -> Ending:
         """Play on for as long as a frozen host would have been left to run."""

@@ -97,7 +97,8 @@ class WaitingStep(ConditionStep):
     def _judge_signal(self, stage: Stage, condition: Condition, disturbance: Disturbance | None) -> Progress:
         stage.turn_to(condition)
         was_true_before_fault = bool(disturbance and condition in disturbance.true_before)
-        return _along_ramps(stage, condition, self.judge(stage, condition, was_true_before_fault))
+        yield from _along_ramps(stage, condition, self.judge(stage, condition, was_true_before_fault))
+        stage.require_no_shutdown()
 
     def _await(self, stage: Stage, awaited: Awaited) -> Progress:
         deadline = stage.deadline
@@ -113,6 +114,7 @@ class WaitingStep(ConditionStep):
             yield from stage.wait_until(lambda: awaited.holds() or not deadline.running)
         deadline.cancel()
         if awaited.holds():
+            stage.require_no_shutdown()
             stage.held_at = stage.clock.now
         elif stage.program_runs:
             raise DlpemuError(f"after {show_duration(self.within or 0)} it was {awaited.actual()}")

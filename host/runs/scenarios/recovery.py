@@ -9,6 +9,8 @@ from dlpemu.common.values import show_duration
 from dlpemu.emulator.core.conditions import Condition
 from dlpemu.host.runs.scenarios.stage import Progress, Resume, Stage, Watch
 
+MOST_RELAPSES = 2  # once the fault is over. More is a host that restarts for ever, and true at the end only by luck
+
 
 def while_unbroken(stage: Stage, condition: Condition) -> Progress:
     """Wait until the fault breaks the condition, or until the step's time is up."""
@@ -24,16 +26,20 @@ def while_unbroken(stage: Stage, condition: Condition) -> Progress:
 
 
 def stays_true(stage: Stage, condition: Condition, until: int, within: int, may_exit: bool) -> Watch:
-    """Watch a condition that has come true again. It may break once more, but must hold when its time is up.
+    """Watch a condition that has come true again. It may break again, but must hold when its time is up.
 
     The watch ends early, with no failure, if the scenario turns to something else. With `may_exit`, so it does if
     the program exits by itself, as it may have switched the board off on purpose.
     """
     end, turn = stage.keep_going_until(max(until, stage.clock.now)), stage.turn_of(condition)
     held_at: int | None = stage.clock.now
+    relapses = 0
     try:
         while stage.turn_of(condition) == turn and (stage.program_runs or not may_exit):
             if not condition.holds():
+                relapses += held_at is not None and not stage.has_more_to_undo
+                if relapses > MOST_RELAPSES:
+                    raise DlpemuError(f"it does not stay: it has come true and been lost again {relapses} times")
                 held_at = None
             elif held_at is None:
                 held_at = stage.clock.now

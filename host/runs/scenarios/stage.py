@@ -54,7 +54,7 @@ class Stage:
         self.beside_program = beside_program
         self.program_runs = beside_program
         self.runs_until_asked = False  # as the run has an --until
-        self.is_ending = False  # it has been asked to end, so it may be switching the board off
+        self._uses_when_asked: int | None = None  # to end; from then on it may be switching the board off
         self.is_frozen = False
         self.on_freeze: Callable[[], None] = lambda: None
         self.on_end_of_program: Callable[[], None] = lambda: None
@@ -113,6 +113,22 @@ class Stage:
         timer.start(time - self.clock.now)
         self._watch_ends = [each for each in self._watch_ends if each.running] + [timer]
         return timer
+
+    def ask_to_end(self) -> None:
+        self._uses_when_asked = self.circuit.host_uses
+
+    @property
+    def is_ending(self) -> bool:
+        return self._uses_when_asked is not None
+
+    def require_no_shutdown(self) -> None:
+        """Fail the step under way if what met it may be the host's shutdown at --until, and not its own work."""
+        has_begun = self.is_ending and self.circuit.host_uses != self._uses_when_asked
+        if has_begun and self.beside_program and not self.is_past_exit and self.version > 1:
+            raise DlpemuError(
+                "it was met only once --until had made the program shut down; "
+                "give a later --until, or put `at exit` before a check of the shutdown"
+            )
 
     @property
     def is_late(self) -> bool:

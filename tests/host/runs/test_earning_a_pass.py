@@ -201,3 +201,19 @@ def test_a_host_that_recovers_and_then_quits_passes_only_if_it_was_meant_to_exit
 def test_checking_the_same_again_does_not_end_the_watch():
     text = f"after 1ms; set dlpa3000.temperature 30 for 1ms; expect {IDAC} 9 within 100ms; expect {IDAC} 9"
     assert not verdict("pico", text, writes((10, 0), (20, 9), (30, 0))).passed
+
+
+@pytest.mark.parametrize(("relapses", "passes"), [(2, True), (3, False)])
+def test_a_host_that_restarts_in_a_loop_has_not_recovered(relapses, passes):
+    text = f"after 1ms; set dlpa3000.temperature 30 for 1ms; expect {IDAC} 9 within 100ms"
+    flickers = [(10 + 5 * turn, 9 * (turn % 2)) for turn in range(2 * relapses + 2)]
+    assert verdict("pico", text, writes(*flickers)).passed == passes
+
+
+@pytest.mark.parametrize("step", [f"expect {IDAC} 0 within 1s", f"when {IDAC} 0", "expect sent dlpa3000 SW1_IDAC=0"])
+def test_the_shutdown_at_until_meets_only_the_steps_after_at_exit(step):
+    def result(written_at, before="after 1ms"):
+        return judge("pico", f"{before}; {step}", writes((written_at, 0)), until=50 * MS)
+
+    assert failures(result(49)) == [] == failures(result(51, "after 1ms; at exit"))
+    assert "only once --until had made the program shut down" in failures(result(51))[0]
