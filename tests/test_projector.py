@@ -12,10 +12,9 @@ from dlpemu.emulator.core.trace import recording
 from dlpemu.host import Board, Dlpc343x
 from dlpemu.host.client.local import LocalLink
 from dlpemu.host.shell.lookup import decode
-from support import DLPEMU, PATIENCE, ROOT, needs, rules, serving, shell
+from support import DLPEMU, PATIENCE, ROOT, needs, on_linux, rules, serving, shell
 
 EXAMPLE = ROOT / "examples/projector"
-on_linux = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
 PROBED = ("--board", "projector", "--port", "dlpc3433.i2c")
 
 
