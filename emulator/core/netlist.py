@@ -51,6 +51,13 @@ class Netlist(Hub):
                 return True
         return False
 
+    def held_by(self, fault: str) -> set[str]:
+        """Name the signal that a chip's fault forces, and all that follow it."""
+        if fault not in self.causes:
+            return set()
+        forced = self.causes[fault].signal.name
+        return {forced} | {name for name, source in self.follows.items() if forced in self._upstream(source)}
+
     def switched_off_at(self, reset: Signal[int]) -> int | None:
         """Return when the host switched off the chip that drives this reset input. None if it has not."""
         for name in self._upstream(reset):

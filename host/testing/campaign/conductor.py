@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from dlpemu.common.values import TYPICAL
 from dlpemu.emulator.core.circuit import Circuit
-from dlpemu.emulator.core.events import Event, SignalChange, Transaction
+from dlpemu.emulator.core.events import Event, InjectFault, SignalChange, Transaction
 from dlpemu.emulator.core.findings import NOTICE, VIOLATION, WARNING
 from dlpemu.host.bridges.launch import Why
 from dlpemu.host.runs.scenarios.parser import Scenario
@@ -119,10 +119,11 @@ def _passes(spec: RunSpec) -> bool:
 
 class _Observer:
     def __init__(self, circuit: Circuit) -> None:
+        self._circuit = circuit
         self.reactions = Reactions(circuit)
         self.fingerprint = Fingerprint(circuit)
         self.meetings = Meetings.on_board(circuit)
-        self._strobes = {each.name for each in circuit.signals.values() if not (each.wakes_pollers or each.choices)}
+        self._strobes = {name for name in self.fingerprint.ignored if not circuit.signal(name).choices}
 
     def observe(self, event: Event) -> None:
         # Most events are strobes and the chips' own traffic, which none of the three counts.
@@ -131,6 +132,8 @@ class _Observer:
                 return
         elif isinstance(event, Transaction) and event.by:
             return
+        if isinstance(event, InjectFault):  # the fault's own signal is no effect of it
+            self.fingerprint.ignored |= self._circuit.held_by(event.fault)
         self.reactions.observe(event)
         self.fingerprint.observe(event)
         self.meetings.observe(event)

@@ -22,7 +22,8 @@ class Print(NamedTuple):
 class Fingerprint:
     def __init__(self, circuit: Circuit) -> None:
         # Strobes and the traffic between chips show only while the board is being stepped, which any fault causes.
-        self._strobes = {signal.name for signal in circuit.signals.values() if not signal.wakes_pollers}
+        self.ignored = {signal.name for signal in circuit.signals.values() if not signal.wakes_pollers}
+        self.ignored -= {f"{chip}.brightness" for chip in circuit.chips}  # which is no strobe, and is what people see
         self._times: list[int] = []
         self._prints = [Print(0, 0, 0)]
 
@@ -33,7 +34,7 @@ class Fingerprint:
                 return
             deed, reply = f"{event.time} {event.port} {event.sent.hex()}", event.received
         elif isinstance(event, SignalChange):
-            if event.name in self._strobes:
+            if event.name in self.ignored:
                 return
             deed = f"{event.time} {event.name} {event.value}"
         elif _is_the_benchs(event) or (isinstance(event, Found) and event.kind == NOTICE):

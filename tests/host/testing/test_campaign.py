@@ -469,3 +469,12 @@ def test_notes_name_a_host_that_quits_and_the_warnings_of_passed_runs(write, tmp
     assert done.returncode == 0 and report["runs"][0]["gave_up"], done.stderr
     for text in (done.stdout, *((tmp_path / name).read_text() for name in ("report.html", "junit.xml"))):
         assert "exited by itself in one run (number 0)" in text and "warning unread-errors" in text
+
+
+@pytest.mark.slow
+def test_a_chips_fault_that_nothing_meets_has_no_effect(hud, write, tmp_path):
+    """The DMD's ID is read only at start-up, and a self-test runs only when it is asked for. An open LED is dark."""
+    faults = {"dlp5532.wrong_id": True, "dlpc230.memory_broken": True, "tps99000.led_open": False}
+    scenario = write("s.txt", f"version 2\nboard hud\nafter 200ms; sweep {' '.join(faults)} for 200ms within 1ms")
+    _, report = campaign(tmp_path, scenario, "--until", "1s", "--moments", 1, "--", hud)
+    assert {run["fault"]: run["no_effect"] for run in report["runs"]} == faults
