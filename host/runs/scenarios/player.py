@@ -158,7 +158,7 @@ class Player:
             step = self._steps[index][0]
             try:
                 if self.stage.has_failed:
-                    self._checks[index] = Check(step.name, SKIPPED, "it held until another failure ended the run")
+                    self._checks[index] = Check(step.name, SKIPPED, "good so far, but another failure ended the run")
                     watch.close()
                 else:
                     next(watch)

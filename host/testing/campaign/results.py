@@ -120,7 +120,7 @@ class Results:
             )
         for rule in sorted({rule for run in self.runs for rule in run.warnings}):
             drew_it = [run for run in self.runs if rule in run.warnings]
-            caveats.append(f"The warning {rule} was given in {_some(drew_it)} that passed. `forbid` fails on it.")
+            caveats.append(f"The warning {rule} was given in {_some(drew_it)} that passed.")
         if self.unmet:
             caveats.append(f"Faults that were never tried, as nothing used their bus in the sweep: {len(self.unmet)}.")
         return caveats
