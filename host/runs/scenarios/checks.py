@@ -16,6 +16,7 @@ from dlpemu.host.runs.rules import as_rule, check_rule
 from dlpemu.host.runs.scenarios import recovery
 from dlpemu.host.runs.scenarios.heard import HeardOnChannel
 from dlpemu.host.runs.scenarios.listener import Awaited
+from dlpemu.host.runs.scenarios.pauses import AtExit
 from dlpemu.host.runs.scenarios.sent import sent_condition
 from dlpemu.host.runs.scenarios.stage import Disturbance, Progress, Resume, Stage, Watch
 from dlpemu.host.runs.scenarios.step import Play, Step, statement
@@ -206,6 +207,11 @@ class Never(ConditionStep):
 
     CLAUSES = ("for",)
     IS_CHECK = True
+
+    def check_form(self, earlier: Sequence[Step]) -> None:
+        kind = self.words[0].lower()
+        if kind in ("sent", "heard") and any(isinstance(step, AtExit) for step in earlier):
+            raise DlpemuError(f"`never {kind}` cannot fail once the program has ended: put it before `at exit`")
 
     def prepare(self, stage: Stage) -> Play:
         condition = self.condition(stage)

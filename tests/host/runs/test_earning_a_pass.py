@@ -7,6 +7,7 @@ from xml.etree import ElementTree
 
 import pytest
 
+from dlpemu.common.errors import DlpemuError
 from dlpemu.host.bridges.launch import Ending, Why
 from hosts import built, has_nodes
 from refereeing import failures, judge, verdict
@@ -217,3 +218,9 @@ def test_the_shutdown_at_until_meets_only_the_steps_after_at_exit(step):
 
     assert failures(result(49)) == [] == failures(result(51, "after 1ms; at exit"))
     assert "only once --until had made the program shut down" in failures(result(51))[0]
+
+
+@pytest.mark.parametrize("event", ["sent dlpa3000 ENABLE", "heard body 100"])
+def test_never_is_refused_where_no_host_is_left_to_break_it(event):
+    with pytest.raises(DlpemuError, match="put it before `at exit`"):
+        verdict("pico", f"at exit; never {event}", writes())
