@@ -9,6 +9,7 @@ from random import Random
 
 import pytest
 
+from dlpc230_frames import frame
 from dlpemu.emulator.boards.loader import load_board
 from dlpemu.host import Board, Dlpc230, DlpemuError, open_board
 from dlpemu.host.client.local import LocalLink
@@ -101,6 +102,23 @@ def test_unread_errors(hud, loss, reads):
     elif loss == "cycle":
         hud.cycle()
     assert hud.end() == ([] if reads else ["unread-errors"])
+
+
+@pytest.mark.parametrize("on_i2c", [False, True])
+@pytest.mark.parametrize(("taken", "expected"), [(6, ["unread-errors"]), (10, ["unread-errors"]), (11, [])])
+def test_a_read_that_stops_before_the_first_error_is_none(hud, on_i2c, taken, expected):
+    """The reply has a header of 6 bytes, the count, and 4 bytes for each error."""
+    hud.board.set("dlpc230.HOST_IF_SEL", on_i2c)
+    hud.cycle(low="1s")
+    hud.board.inject("dlpc230.ecc_single")
+    for request, count in ((frame(0x01, 2, 0xC1), 0), (frame(0x02, 3), taken)):
+        hud.board.advance("200ms")
+        hud.board.clear()
+        if on_i2c:
+            hud.board.i2c("dlpc230.i2c").write_read(0x1B, request, count)
+        else:
+            hud.spi.transfer(request.ljust(1 + count, b"\0"))
+    assert hud.end() == expected
 
 
 def test_errors_lost_to_a_brownout_are_not_the_hosts(hud):
@@ -249,8 +267,8 @@ def test_a_lost_write_enable_is_excused_until_the_next(hud):
     flash.transfer(b"\x06")
     flash.transfer(erase)
     assert rules(hud.board) == []
-    for frame in (b"\x06", erase, erase):
-        flash.transfer(frame)
+    for request in (b"\x06", erase, erase):
+        flash.transfer(request)
     assert rules(hud.board) == ["busy"]
 
 

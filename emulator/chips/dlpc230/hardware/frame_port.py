@@ -42,8 +42,9 @@ class FramePort(Block):
     def on_status_read(self) -> None:
         self.known_mode = ""
 
-    def on_data_read(self) -> None:
-        """Read Activate took the data that waited."""
+    def history_in_reply(self, opcode: int) -> int:
+        """Say how much of the reply to this frame a host must take, to have read the Error History. 0 if it is none."""
+        return 0
 
     def reset(self) -> None:
         self.tag = 0
@@ -101,9 +102,7 @@ class FramePort(Block):
                 message += ", as it is the diagnostic port; see HOST_IF_SEL"
             chip.violation("tag", message, GUIDE)
         if frame.opcode == framing.activate:
-            if self.available:
-                self.on_data_read()
-            elif not self.known_mode:
+            if not self.available and not self.known_mode:
                 chip.violation("no-read-data", "Read Activate came while Read Data Available was clear", GUIDE)
             self.data = b""
             self.available = False

@@ -9,9 +9,9 @@ from dlpemu.emulator.chips.dlpc230.hardware.pins import Pins
 from dlpemu.emulator.chips.dlpc230.hardware.status import Status
 from dlpemu.emulator.core.chip import Chip
 from dlpemu.emulator.core.firmware.block import Refused
-from dlpemu.protocols.dlpc230 import HOST_TAGS, Frame
+from dlpemu.protocols.dlpc230 import HOST_TAGS, LONG_HEADER, Frame
 from dlpemu.regmaps.commands import Command, Values
-from dlpemu.regmaps.dlpc230.layouts import SHORT_STATUS
+from dlpemu.regmaps.dlpc230.layouts import ERROR_ENTRY, SHORT_STATUS
 from dlpemu.regmaps.dlpc230.unknown import IGNORED, is_lacking
 
 _IN_PROGRESS, _BUSY = (SHORT_STATUS.join({flag: 1}) for flag in ("request_in_progress", "system_busy"))
@@ -51,9 +51,10 @@ class HostPort(FramePort):
         self.known_mode = ""
         self.status.unread.polled_at = self.clock.now
 
-    def on_data_read(self) -> None:
-        if self.holds_history:
-            self.status.unread.on_history_read()
+    def history_in_reply(self, opcode: int) -> int:
+        if not (self.holds_history and self.available and opcode == self.framing.activate):
+            return 0
+        return LONG_HEADER + 1 + (ERROR_ENTRY.size if any(self.data[:1]) else 0)  # the count, and the first error
 
     def take(self, frame: Frame) -> None:
         if len(self.fifo) == self._depth:

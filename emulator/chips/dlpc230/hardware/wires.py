@@ -53,6 +53,8 @@ class SpiWire(SpiDevice):
         self._slot = 0
         self._listening = False
         if heard:
+            if 0 < self.port.history_in_reply(request[0]) <= len(request) - len(LAG):
+                self.port.status.unread.on_history_read()
             self.port.receive(request)
         elif request:
             self.port.miss(request)
@@ -67,6 +69,7 @@ class I2cWire(I2cTarget, Saved):
         self._chip = chip
         self._request = bytearray()
         self.reply = bytearray()  # it waits over a stop, for a host that cannot send a repeated start
+        self._history_left = 0  # bytes of that reply, before the Error History counts as read
         chip.keep("i2c", self)
 
     def start(self, address: int, read: bool) -> bool:
@@ -81,7 +84,12 @@ class I2cWire(I2cTarget, Saved):
         return self.port.ready
 
     def read(self) -> int:
-        return self.reply.pop(0) if self.reply and self.port.ready else UNDRIVEN
+        if not (self.reply and self.port.ready):
+            return UNDRIVEN
+        if self._history_left == 1:
+            self.port.status.unread.on_history_read()
+        self._history_left = max(0, self._history_left - 1)
+        return self.reply.pop(0)
 
     def stop(self) -> None:
         request, port = bytes(self._request), self.port
@@ -90,4 +98,5 @@ class I2cWire(I2cTarget, Saved):
             self._chip.notice("i2c")
             is_read = len(request) > 1 and request[0] in (port.framing.status, port.framing.activate)
             self.reply[:] = port.reply(request[0], request[1]) if is_read else b""
+            self._history_left = port.history_in_reply(request[0])
             port.receive(request)
