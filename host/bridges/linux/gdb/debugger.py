@@ -44,7 +44,7 @@ class Debugger:
         self._frozen: set[int] = set()  # the threads that it left out
         self._last_caller: Thread | None = None
         self._reason = ""  # for a stop that has been asked for
-        self._signals_before = 0  # those that were pending when it stopped
+        self._signals_before = 0  # those pending at a stop, taken before anybody is told, who might then send one
         self._on_leaving: list[Callable[[], None]] = []
         tracer.next_stop = self.next_stop
         tracer.on_exec.append(self._after_exec)
@@ -151,6 +151,7 @@ class Debugger:
     def _pause_where_it_is(self) -> None:
         """Stop for a failure or for Ctrl-C, in the thread that was last at work."""
         reason, self._reason = self._reason, ""
+        self._signals_before = self._pending_signals()
         self._stops.halt(thread.tid for thread in self._gdb.threads())
         threads = [thread for thread in self._gdb.threads() if not thread.status("State").startswith("Z")]
         if self._last_caller:
@@ -177,11 +178,12 @@ class Debugger:
         was_running = bool(gdb.last_stop)
         gdb.selected, gdb.last_stop = thread.tid, f"T{signal_for_gdb(number)}thread:{id_of(thread)};{detail}"
         if was_running:
+            if status is not None:
+                self._signals_before = self._pending_signals()
             self._connection.send(gdb.last_stop)
         self._serve()
 
     def _serve(self) -> None:
-        self._signals_before = self._pending_signals()
         self._resumes = self._gdb.serve(self._is_called_off)
         self._frozen = {thread.tid for thread in self._gdb.threads()} - self._resumes.keys()
         for thread in self._tracer.threads.values():
@@ -200,6 +202,7 @@ class Debugger:
             self._gdb.processes.remove(pid)
             code = os.waitstatus_to_exitcode(status)
             self._stops.halt(thread.tid for thread in self._gdb.threads())
+            self._signals_before = self._pending_signals()
             try:
                 how = f"W{code:02x}" if code >= 0 else f"X{signal_for_gdb(-code)}"
                 self._connection.send(f"{how};process:{pid:x}")
