@@ -5,6 +5,7 @@ import os
 import sys
 import threading
 import tracemalloc
+from itertools import pairwise
 from pathlib import Path
 
 import psutil
@@ -253,11 +254,12 @@ def test_ten_times_the_restarts_take_no_more_memory_threads_or_files(dlp_server,
     try:
         with dlp_server.start(ecu("family", "quiet_orphan"), clock="program"):
             dlp_server.board.advance("3s")  # which fills the record of the last transactions
-            (memory, handles), (more_memory, more_handles) = after(4), after(36)
+            memory, handles = zip(*map(after, (4, 9, 9, 9, 9)), strict=True)
             assert dlp_server.board.get("host.boots") == 41
     finally:
         tracemalloc.stop()
-    assert more_memory - memory < 20_000 and more_handles <= handles + 2
+    # A leak grows in every round. Python's own tables grow in rare jumps.
+    assert min(later - earlier for earlier, later in pairwise(memory)) < 9 * 500 and handles[-1] <= handles[0] + 2
 
 
 def test_the_damage_of_a_cut_frame_is_not_held_against_it(play):

@@ -96,7 +96,7 @@ def test_a_trace_shows_it_repeats_and_replays(play, ecu, tmp_path):
 
 def test_a_host_that_stays_off_meets_the_timeout(play, ecu):
     done = play(ecu(), "inject host.power_loss; after 1h", clock="real", until=None, timeout=SECOND // 10)
-    assert "the program: it was still running after 100 ms of wall time" in done.failures
+    assert "the program: it was still running after 100 ms of wall time" in "\n".join(done.failures)
 
 
 @pytest.mark.slow
