@@ -53,7 +53,7 @@ class SpiWire(SpiDevice):
         self._slot = 0
         self._listening = False
         if heard:
-            if 0 < self.port.history_in_reply(request[0]) <= len(request) - len(LAG):
+            if self.port.available and 0 < self.port.history_in_reply(request[0]) <= len(request) - len(LAG):
                 self.port.status.unread.on_history_read()
             self.port.receive(request)
         elif request:
