@@ -29,6 +29,16 @@ SCRIPTS = [
 ]
 
 
+def the_one_trace(spec):
+    """Make the run again and again. Each must pass, and give the same trace."""
+    traces = set()
+    for _ in range(RUNS):
+        assert run(spec).passed
+        traces.add(spec.trace.read_text())
+    assert len(traces) == 1
+    return traces.pop()
+
+
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     return built(Path(__file__).with_name("repeats.c"), tmp_path_factory.mktemp("repeats"), "cc", "-pthread").parent
@@ -54,11 +64,7 @@ def test_twenty_runs_give_one_trace(folder, busy_machine, script):
         timeout=PATIENCE * SECOND,
         trace=folder / "trace",
     )
-    traces = set()
-    for _ in range(RUNS):
-        assert run(spec).passed
-        traces.add(spec.trace.read_text())
-    assert len(traces) == 1 and traces.pop().count('"spi"') >= 12
+    assert the_one_trace(spec).count('"spi"') >= 12
     assert "log" not in script or (folder / "log").read_text() == "shutting down\n" * 3
 
 
@@ -75,8 +81,4 @@ def test_twenty_runs_with_channels_give_one_trace(tmp_path, write, busy_machine,
         timeout=PATIENCE * SECOND,
         trace=tmp_path / "trace",
     )
-    traces = set()
-    for _ in range(RUNS):
-        assert run(spec).passed
-        traces.add(spec.trace.read_text())
-    assert len(traces) == 1 and traces.pop().count('"spi"') >= 70
+    assert the_one_trace(spec).count('"spi"') >= 70
