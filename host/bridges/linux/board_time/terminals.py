@@ -11,6 +11,7 @@ from dlpemu.host.bridges.linux.supervisor.readiness import POLLFD
 from dlpemu.host.bridges.linux.supervisor.threads import (
     ERESTARTSYS,
     INTERRUPTED,
+    IOVEC,
     Handler,
     Steps,
     Syscall,
@@ -21,7 +22,7 @@ from dlpemu.host.bridges.linux.supervisor.threads import (
 
 _TERMINALS = ("/dev/pts/", "/dev/tty", "/dev/console")
 _TERMIOS = Struct("12xIx5xBB")  # of the kernel's struct: the local flags, VTIME and VMIN
-_IOVEC, _INT, _SIGNALS = Struct("QQ"), Struct("i"), Struct("Q")
+_INT, _SIGNALS = Struct("i"), Struct("Q")
 _F_GETFL = 3
 
 
@@ -42,7 +43,7 @@ class Terminals:
         if not thread.link_of(fd).startswith(_TERMINALS):
             return None
         for index in range(int32(count)):
-            buffer, size = thread.unpack(_IOVEC, table + index * _IOVEC.size)
+            buffer, size = thread.unpack(IOVEC, table + index * IOVEC.size)
             if size:
                 return self._read_if_timed(thread, fd, buffer, size, Wait("readv", fd, table, count))
         return None

@@ -16,6 +16,7 @@ from dlpemu.host.bridges.linux.supervisor.threads import (
     AGAIN,
     ERESTARTSYS,
     INTERRUPTED,
+    IOVEC,
     Handler,
     Steps,
     Syscall,
@@ -31,7 +32,6 @@ _ERESTARTNOHAND = 514  # EINTR if a handler runs, and else a restart
 _FIONBIO = 0x5421
 _FOR_NO_DRIVER = (_FIONBIO, 0x5450, 0x5451)  # with FIONCLEX and FIOCLEX
 _LOCK_COMMANDS = (5, 6, 7, 36, 37, 38)
-_IOVEC = struct.Struct("QQ")
 _MOST_PARTS = 1024
 _MOST_REMEMBERED = 4096  # sockets, before we look for those that have been closed
 _MEMORY, _IOCTL = int(Effect.MEMORY), int(Op.IOCTL)
@@ -164,7 +164,7 @@ class Descriptors:
 
         def each_part() -> Steps:
             total = 0
-            for buffer, size in _IOVEC.iter_unpack(thread.read(table, min(int32(count), _MOST_PARTS) * _IOVEC.size)):
+            for buffer, size in IOVEC.iter_unpack(thread.read(table, min(int32(count), _MOST_PARTS) * IOVEC.size)):
                 at = offset + total if has_offset and offset >= 0 else NO_OFFSET
                 result, effects = self._forward(thread, op, handle, buffer, size, at) if size else (0, [])
                 if total:  # having read something, it does not wait for more

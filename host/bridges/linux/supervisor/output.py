@@ -2,13 +2,11 @@
 
 from collections.abc import Callable
 from functools import partial
-from struct import Struct
 
 from dlpemu.host.bridges.linux.supervisor.descriptors import Descriptors
-from dlpemu.host.bridges.linux.supervisor.threads import Handler, Thread, int32
+from dlpemu.host.bridges.linux.supervisor.threads import IOVEC, Handler, Thread, int32
 
 _STREAMS = {1: "stdout", 2: "stderr"}
-_IOVEC = Struct("QQ")
 
 
 class Output:
@@ -32,7 +30,7 @@ class Output:
             for index in range(int32(count) if is_vector else 1):
                 if len(data) >= written:
                     break
-                start, size = thread.unpack(_IOVEC, address + index * _IOVEC.size) if is_vector else (address, count)
+                start, size = thread.unpack(IOVEC, address + index * IOVEC.size) if is_vector else (address, count)
                 data += thread.read(start, min(size, written - len(data)))
             self._record(stream, data)
 

@@ -24,6 +24,7 @@ from dlpemu.host.bridges.linux.supervisor import ptrace
 from dlpemu.host.bridges.linux.supervisor.machine import MACHINE, NAMES
 
 AGAIN = -(1 << 62)  # as a result: make the same call once more
+IOVEC = Struct("QQ")  # the address and the size
 ERESTARTSYS, ERESTART_RESTARTBLOCK = 512, 516  # the kernel's own, which turn into EINTR or a restart
 INTERRUPTED = range(-ERESTART_RESTARTBLOCK, -ERESTARTSYS + 1)
 SCRATCH_SIZE = 4096
